@@ -1,0 +1,58 @@
+package floor
+
+import (
+	"net/netip"
+	"time"
+)
+
+// EventKind names a kind of journal entry. The names are stored, so none is ever changed.
+// Packages that journal their own actions declare further kinds.
+type EventKind string
+
+// What the legs journal.
+const (
+	// EventReceived and EventSent carry a floor datagram.
+	EventReceived EventKind = "received"
+	EventSent     EventKind = "sent"
+	// EventMalformed carries a datagram that could not be read, and the cause as its detail.
+	EventMalformed EventKind = "malformed"
+	// EventOmitted counts the datagrams that a rate limit kept out of the journal.
+	EventOmitted EventKind = "omitted"
+	// EventSpeech gives, at a burst's end, the first and last packet of its RTP stream.
+	EventSpeech EventKind = "speech"
+
+	// Between EventLinkDown and the next EventLinkUp nothing of the group could be recorded.
+	EventLinkUp   EventKind = "link_up"
+	EventLinkDown EventKind = "link_down"
+
+	EventCallStarted EventKind = "call_started"
+	EventCallEnded   EventKind = "call_ended"
+
+	// EventRequested is a dispatcher's press, with the level as its detail. The rest are what became of it.
+	EventRequested EventKind = "requested"
+	EventQueued    EventKind = "queued"
+	EventGranted   EventKind = "granted"
+	EventDenied    EventKind = "denied"
+	EventRevoked   EventKind = "revoked"
+	EventNoAnswer  EventKind = "no_answer"
+	EventReleased  EventKind = "released"
+)
+
+// Event is one entry in the journal.
+type Event struct {
+	At   time.Time
+	Kind EventKind
+	// Group is empty for what concerns the whole console.
+	Group string
+	// Actor is the account or token that acted, or the radio's user ID.
+	Actor string
+	// Detail says the rest in words.
+	Detail string
+	// Burst is the burst concerned, or 0.
+	Burst int64
+	// Wait is the time from the press to EventGranted: the access time.
+	Wait time.Duration
+	// Datagram is the floor datagram, without its protection, that went between From and To.
+	Datagram []byte
+	From, To netip.AddrPort
+}
