@@ -25,8 +25,7 @@ func (c Codec) compress(sample int16) byte {
 	if c == PCMA {
 		return g711.EncodeAlawFrame(sample)
 	}
-	// The library negates the sample, which overflows for the lowest one.
-	return g711.EncodeUlawFrame(max(sample, -math.MaxInt16))
+	return g711.EncodeUlawFrame(sample)
 }
 
 // halfBand holds the odd taps of a low-pass filter at 4 kHz: a sinc under a Hamming window. Its
