@@ -1,0 +1,108 @@
+package config
+
+import (
+	"crypto/x509"
+	"fmt"
+	"net"
+	"strings"
+	"time"
+)
+
+// portsPerCall covers speech on an even port, its RTCP above it, and floor control on the next even one.
+const portsPerCall = 4
+
+// Authorities returns the certificates in CAFile, or nil where the machine's own apply.
+func (s *SIP) Authorities() (*x509.CertPool, error) {
+	if s.CAFile == "" {
+		return nil, nil //nolint:nilnil // To crypto/tls a nil pool means the machine's.
+	}
+	pem, err := readFile(s.CAFile, maxFileSize)
+	if err != nil {
+		return nil, err
+	}
+	text, _ := decodeText(pem)
+	pool := x509.NewCertPool()
+	if !pool.AppendCertsFromPEM([]byte(text)) {
+		return nil, fmt.Errorf("%s holds no certificate: it must be PEM text, with a BEGIN CERTIFICATE line", s.CAFile)
+	}
+	return pool, nil
+}
+
+func (s *SIP) read(t *table) {
+	read(t, "server", &s.Server, serverAddress)
+	read(t, "transport", &s.Transport, oneOf("udp", "tcp", "tls"))
+	read(t, "listen", &s.Listen, localAddress)
+	read(t, "advertise", &s.Advertise, ipAddress)
+	read(t, "media_ports", &s.MediaPorts, portRange)
+	read(t, "uri", &s.URI, sipURI)
+	read(t, "service_uri", &s.ServiceURI, sipURI)
+	read(t, "client_id", &s.ClientID, clientID)
+	read(t, "username", &s.Username, plainText(maxIdentity))
+	t.readPath("password_file", &s.PasswordFile)
+	t.readPath("access_token_file", &s.AccessTokenFile)
+	t.readBool("token_in_register", &s.TokenInRegister)
+	readNumber(t, "profile_index", &s.ProfileIndex, 0, 255)
+	t.readPath("ca_file", &s.CAFile)
+	read(t, "server_name", &s.ServerName, host)
+	read(t, "register_expires", &s.RegisterExpires, duration(2*time.Second, day))
+	// RFC 4028 section 4 sets the least session interval.
+	read(t, "session_expires", &s.SessionExpires, duration(90*time.Second, day))
+	read(t, "keep_alive", &s.KeepAlive, duration(time.Second, 10*time.Minute))
+	read(t, "normal_resource_priority", &s.NormalResourcePriority, resourcePriority)
+	read(t, "emergency_resource_priority", &s.EmergencyResourcePriority, resourcePriority)
+}
+
+// completeSIP checks what only matters once a group is joined by SIP, and fills in the defaults
+// that follow from other keys.
+func (c *Config) completeSIP(t *table) {
+	s := &c.SIP
+	t.require("server", "sip.example.org:5060")
+	t.require("service_uri", "sip:mcptt@example.org")
+	if _, _, hasPort := splitHostPort(s.Server); !hasPort {
+		port := "5060"
+		if s.Transport == "tls" {
+			port = "5061"
+		}
+		s.Server = net.JoinHostPort(s.Server, port)
+	}
+	if !t.has("uri") && c.Identity.MCPTTID != "" {
+		var err error
+		if s.URI, err = sipURI(c.Identity.MCPTTID); err != nil {
+			t.require("uri", "sip:console1@ims.example.org")
+		}
+	}
+	if s.Username == "" {
+		_, address, _ := strings.Cut(s.URI, ":")
+		s.Username, _, _ = strings.Cut(address, "@")
+	}
+	s.checkFiles(t)
+
+	calls := 0
+	for _, g := range c.Groups {
+		if g.Join.BySIP() {
+			calls++
+		}
+	}
+	if ports := s.MediaPorts; ports.First != 0 && int(ports.Last-ports.First)+1 < calls*portsPerCall {
+		t.mistake("media_ports", "too few for %d groups: allow %d ports for each", calls, portsPerCall)
+	}
+}
+
+func (s *SIP) checkFiles(t *table) {
+	if s.PasswordFile == "" {
+		t.ignore("there is no password_file", "username")
+	} else if _, err := ReadSecret(s.PasswordFile); err != nil {
+		t.mistake("password_file", "%v", err)
+	}
+	// Another program may write the token after the console has started.
+	if s.AccessTokenFile != "" {
+		if _, err := ReadSecret(s.AccessTokenFile); err != nil {
+			t.warn("access_token_file", "%v; the console will use the token once it is there", err)
+		}
+	}
+	if s.Transport != "tls" {
+		t.ignore(`transport is not "tls"`, "ca_file", "server_name")
+	} else if _, err := s.Authorities(); err != nil {
+		t.mistake("ca_file", "%v", err)
+	}
+}
