@@ -1,0 +1,180 @@
+package hub
+
+import (
+	"maps"
+	"runtime"
+	"slices"
+	"sync"
+	"time"
+)
+
+const (
+	heartbeatInterval = time.Second
+	// screensPerWorker is the fewest screens that repay waking another core.
+	screensPerWorker = 32
+)
+
+// Screen is the way to one viewer. Neither method may block.
+type Screen interface {
+	// Behind reports that earlier frames have not left yet. The hub then skips the screen,
+	// whose owner calls CatchUp once they have.
+	Behind() bool
+	// Send must not keep or change the frame.
+	Send(frame []byte)
+}
+
+// Audience is the screens that get the same bytes.
+type Audience struct {
+	// Key is equal for audiences whose Frame gives the same result.
+	Key string
+	// Frame encodes an update, or returns nil if nothing in it concerns this audience.
+	Frame func(Update) []byte
+}
+
+// Subscription feeds one screen.
+type Subscription struct {
+	hub      *Hub
+	audience Audience
+	screen   Screen
+
+	mu sync.Mutex
+	// version is how much of the picture the screen has been sent.
+	version uint64
+}
+
+type fanout struct {
+	wake chan struct{}
+
+	mu sync.Mutex
+	// audiences and its slices are replaced, never changed, so that sending needs no lock.
+	audiences map[string][]*Subscription
+	// stop ends the goroutine, which runs only while there are screens.
+	stop chan struct{}
+}
+
+// Subscribe sends the screen the whole picture, and then every change until Close.
+func (h *Hub) Subscribe(audience Audience, screen Screen) *Subscription {
+	s := &Subscription{hub: h, audience: audience, screen: screen}
+	s.CatchUp()
+	h.editAudience(audience.Key, func(members []*Subscription) []*Subscription { return append(members, s) })
+	// A change made between the snapshot and joining has been offered to the others only.
+	s.CatchUp()
+	return s
+}
+
+// Close stops the feed.
+func (s *Subscription) Close() {
+	s.hub.editAudience(s.audience.Key, func(members []*Subscription) []*Subscription {
+		return slices.DeleteFunc(members, func(member *Subscription) bool { return member == s })
+	})
+}
+
+// CatchUp sends, in one frame, the newest state of everything that the screen has missed.
+func (s *Subscription) CatchUp() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.catchUp()
+}
+
+func (s *Subscription) catchUp() {
+	if s.screen.Behind() {
+		return
+	}
+	update := s.hub.since(s.version)
+	s.send(s.audience.Frame(update), update.version)
+}
+
+func (s *Subscription) send(frame []byte, version uint64) {
+	s.version = version
+	if frame != nil {
+		s.screen.Send(frame)
+	}
+}
+
+// offer sends the frame that leads from one version to the next, if that is what the screen needs.
+func (s *Subscription) offer(frame []byte, from, to uint64) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch {
+	case s.version == from:
+		if !s.screen.Behind() {
+			s.send(frame, to)
+		}
+	case s.version < to:
+		s.catchUp()
+	}
+}
+
+// Screens counts the subscriptions.
+func (h *Hub) Screens() int {
+	count := 0
+	for _, members := range h.audiences() {
+		count += len(members)
+	}
+	return count
+}
+
+func (h *Hub) audiences() map[string][]*Subscription {
+	h.fanout.mu.Lock()
+	defer h.fanout.mu.Unlock()
+	return h.fanout.audiences
+}
+
+func (h *Hub) editAudience(key string, edit func([]*Subscription) []*Subscription) {
+	f := &h.fanout
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	audiences := map[string][]*Subscription{}
+	maps.Copy(audiences, f.audiences)
+	if audiences[key] = edit(slices.Clone(audiences[key])); len(audiences[key]) == 0 {
+		delete(audiences, key)
+	}
+	f.audiences = audiences
+
+	switch {
+	case len(audiences) > 0 && f.stop == nil:
+		f.stop = make(chan struct{})
+		go h.broadcast(h.Snapshot().version, f.stop)
+	case len(audiences) == 0 && f.stop != nil:
+		close(f.stop)
+		f.stop = nil
+	}
+}
+
+// broadcast sends changes as they come. Those made while it is sending go out together in the next frame.
+func (h *Hub) broadcast(sent uint64, stop <-chan struct{}) {
+	heartbeat := time.NewTicker(heartbeatInterval)
+	defer heartbeat.Stop()
+	for {
+		beat := false
+		select {
+		case <-stop:
+			return
+		case <-h.fanout.wake:
+		case <-heartbeat.C:
+			beat = true
+		}
+		update := h.since(sent)
+		update.Heartbeat = beat
+		for _, members := range h.audiences() {
+			offerAll(members, members[0].audience.Frame(update), sent, update.version)
+		}
+		sent = update.version
+	}
+}
+
+func offerAll(members []*Subscription, frame []byte, from, to uint64) {
+	offer := func(share []*Subscription) {
+		for _, member := range share {
+			member.offer(frame, from, to)
+		}
+	}
+	var helpers sync.WaitGroup
+	for workers := min(runtime.GOMAXPROCS(0), len(members)/screensPerWorker); workers > 1; workers-- {
+		share := members[:len(members)/workers]
+		members = members[len(share):]
+		helpers.Go(func() { offer(share) })
+	}
+	offer(members)
+	helpers.Wait()
+}

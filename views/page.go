@@ -1,0 +1,59 @@
+// Package views holds the pages and their wording. It makes no queries and no decisions.
+package views
+
+import (
+	"strings"
+
+	"github.com/a-h/templ"
+)
+
+// Page is what every page has around its content.
+type Page struct {
+	Title string
+	// Base is the path under which the console is served; it ends in a slash.
+	Base string
+	// Section is the Path of the Nav link that the page belongs to.
+	Section string
+	// Nav holds the links that this user may follow.
+	Nav []Link
+	// User and Role are empty before sign-in.
+	User, Role string
+	Training   bool
+	// Notices are faults that everyone must know of, such as "not recording".
+	Notices []string
+	// TimeZone is the IANA name of the zone in which times are shown.
+	TimeZone string
+	// Styles and Scripts name the page's own files in static/css and static/js.
+	Styles, Scripts []string
+	// Frame is how the content is placed.
+	Frame Frame
+}
+
+// Link is an entry in the navigation. Its Path is relative to the base.
+type Link struct {
+	Label, Path string
+}
+
+// Frame is a way of placing a page's content.
+type Frame string
+
+// The frames.
+const (
+	// FrameDocument is a padded column that scrolls under the top bar.
+	FrameDocument Frame = ""
+	// FrameCentred is one narrow card in the middle, as for signing in.
+	FrameCentred Frame = "centred"
+	// FrameFull gives the content all the window below the top bar.
+	FrameFull Frame = "full"
+	// FrameBare has no top bar: the content must show the training mark itself.
+	FrameBare Frame = "bare"
+)
+
+// URL returns the address of one of the console's paths.
+func (p Page) URL(path string) templ.SafeURL {
+	return templ.SafeURL(strings.TrimSuffix(p.Base, "/") + "/" + strings.TrimPrefix(path, "/"))
+}
+
+func (p Page) inSection(link Link) bool {
+	return strings.Trim(link.Path, "/") == strings.Trim(p.Section, "/")
+}
