@@ -1,0 +1,192 @@
+package db
+
+import (
+	"bytes"
+	"context"
+	"crypto/ed25519"
+	"database/sql"
+	"fmt"
+	"strings"
+
+	"floorwatch/internal/floor"
+)
+
+// head is the journal's last entry, signed, so that entries cannot be cut off or rehashed without the key.
+type head struct {
+	seq                  int64
+	hash, key, signature []byte
+}
+
+func readHead(ctx context.Context, from querier) (head, error) {
+	var h head
+	err := from.QueryRowContext(ctx, `SELECT head_seq, head_hash, head_key, head_signature FROM state`).Scan(&h.seq, &h.hash, &h.key, &h.signature)
+	return h, err
+}
+
+func (h head) message() []byte {
+	return canonical(nil).text("floorwatch head").number(h.seq).text(string(h.hash))
+}
+
+func (h head) genuine() bool { return h.seq == 0 || signedBy(h.key, h.message(), h.signature) }
+
+func (h head) equal(other head) bool {
+	return h.seq == other.seq && bytes.Equal(h.hash, other.hash) && bytes.Equal(h.key, other.key) && bytes.Equal(h.signature, other.signature)
+}
+
+// chain appends to the journal within one transaction.
+type chain struct {
+	store   *Store
+	tx      *sql.Tx
+	head    head
+	skew    int64
+	facets  map[facet]int64
+	entries inserter
+	bursts  inserter
+}
+
+// Journal writes one event and returns when it is on disk. A server uses its Recorder instead.
+func (s *Store) Journal(ctx context.Context, event floor.Event) error {
+	return s.write(ctx, func(tx *sql.Tx) error { return s.journal(ctx, tx, event) })
+}
+
+// journal adds an event within the transaction that does what it tells of. One with no time happens now.
+func (s *Store) journal(ctx context.Context, tx *sql.Tx, event floor.Event) error {
+	return s.extend(ctx, tx, func(c *chain) error { return c.note(ctx, event) })
+}
+
+// writeChain is write for changes that append to the journal.
+func (s *Store) writeChain(ctx context.Context, add func(*chain) error) error {
+	return s.write(ctx, func(tx *sql.Tx) error { return s.extend(ctx, tx, add) })
+}
+
+// extend lets add append to the journal, and signs the new head.
+func (s *Store) extend(ctx context.Context, tx *sql.Tx, add func(*chain) error) error {
+	found, err := readHead(ctx, tx)
+	if err != nil {
+		return err
+	}
+	c := &chain{
+		store: s, tx: tx, head: found, facets: map[facet]int64{},
+		entries: inserter{statement: &insertEntries}, bursts: inserter{statement: &upsertBursts},
+	}
+	if err := c.takeOver(ctx); err != nil {
+		return err
+	}
+	if err := add(c); err != nil {
+		return err
+	}
+	if err := c.flush(ctx); err != nil || c.head.seq == found.seq {
+		return err
+	}
+	c.head.signature = ed25519.Sign(s.key, c.head.message())
+	s.ownHead = c.head
+	_, err = tx.ExecContext(ctx, `UPDATE state SET head_seq = ?, head_hash = ?, head_key = ?, head_signature = ?, skew_us = max(skew_us, ?)`,
+		c.head.seq, c.head.hash, c.head.key, c.head.signature, c.skew)
+	return err
+}
+
+// takeOver checks the head before this process signs on top of it. Recording goes on whatever it finds.
+func (c *chain) takeOver(ctx context.Context) error {
+	var last int64
+	if err := c.tx.QueryRowContext(ctx, `SELECT coalesce(max(seq), 0) FROM journal`).Scan(&last); err != nil {
+		return err
+	}
+	var finding string
+	if last > c.head.seq {
+		finding = fmt.Sprintf("entries were added after entry %d, the last that was signed", c.head.seq)
+		c.head.seq = last
+	} else if !c.head.equal(c.store.ownHead) && !c.head.genuine() {
+		finding = fmt.Sprintf("the signature on entry %d was wrong", c.head.seq)
+	}
+	if key := c.store.PublicKey(); !bytes.Equal(c.head.key, key) {
+		c.head.key = key
+		if err := c.note(ctx, floor.Event{Kind: eventKey, Detail: Fingerprint(key), Datagram: key}); err != nil {
+			return err
+		}
+	}
+	if finding == "" {
+		return nil
+	}
+	return c.tampered(ctx, finding)
+}
+
+func (c *chain) tampered(ctx context.Context, finding string) error {
+	c.store.log.Error("the records were changed from outside the console", "finding", finding)
+	return c.note(ctx, floor.Event{Kind: eventTampered, Detail: finding})
+}
+
+func (c *chain) note(ctx context.Context, event floor.Event) error {
+	if event.At.IsZero() {
+		event.At = c.store.now()
+	}
+	return c.append(ctx, rowOfEvent(event))
+}
+
+func (c *chain) append(ctx context.Context, r entryRow) error {
+	var facetID any
+	if r.forPeople() {
+		id, err := c.facetID(ctx, facetOfEntry(&r))
+		if err != nil {
+			return err
+		}
+		facetID = id
+	}
+	r.seq = c.head.seq + 1
+	c.head.seq, c.head.hash = r.seq, r.hashAfter(c.head.hash)
+	c.skew = max(c.skew, r.place-r.at)
+	return c.entries.add(ctx, c.tx, r.seq, r.at, r.place, string(r.kind), r.group, r.actor, r.detail, r.burst, r.span,
+		r.data, r.source, r.destination, r.imported, facetID, c.head.hash)
+}
+
+// flush makes what was appended visible to the transaction's own queries.
+func (c *chain) flush(ctx context.Context) error {
+	if err := c.bursts.flush(ctx, c.tx); err != nil {
+		return err
+	}
+	return c.entries.flush(ctx, c.tx)
+}
+
+var insertEntries = newInsert(`INSERT INTO journal (seq, at_us, place, kind, group_id, actor, detail, burst, span_us, data, source, destination, imported, facet, hash)`, 15, "")
+
+// rowsPerInsert spreads the cost of a call into SQLite, which is several times that of a row.
+const rowsPerInsert = 32
+
+type insert struct {
+	one, many string
+	columns   int
+}
+
+func newInsert(into string, columns int, onConflict string) insert {
+	row := "(?" + strings.Repeat(",?", columns-1) + ")"
+	return insert{
+		one:     into + " VALUES " + row + onConflict,
+		many:    into + " VALUES " + row + strings.Repeat(","+row, rowsPerInsert-1) + onConflict,
+		columns: columns,
+	}
+}
+
+// inserter gathers rows for one table.
+type inserter struct {
+	statement *insert
+	values    []any
+}
+
+func (i *inserter) add(ctx context.Context, tx *sql.Tx, row ...any) error {
+	i.values = append(i.values, row...)
+	if len(i.values) < rowsPerInsert*i.statement.columns {
+		return nil
+	}
+	_, err := tx.ExecContext(ctx, i.statement.many, i.values...)
+	i.values = i.values[:0]
+	return err
+}
+
+func (i *inserter) flush(ctx context.Context, tx *sql.Tx) error {
+	for at := 0; at < len(i.values); at += i.statement.columns {
+		if _, err := tx.ExecContext(ctx, i.statement.one, i.values[at:at+i.statement.columns]...); err != nil {
+			return err
+		}
+	}
+	i.values = i.values[:0]
+	return nil
+}

@@ -1,0 +1,147 @@
+package db
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"syscall"
+	"time"
+
+	"github.com/mattn/go-sqlite3"
+
+	"floorwatch/internal/floor"
+)
+
+const (
+	// commitEvery groups records into few commits, and leaves most of 100 ms for the commit itself.
+	commitEvery = 25 * time.Millisecond
+	// heartbeatEvery bounds how much of a quiet time a crash can turn into a gap.
+	heartbeatEvery = time.Second
+	retryEvery     = 250 * time.Millisecond
+	stalledAfter   = 5 * time.Second
+)
+
+// run writes the backlog until the recorder is closed, or the database turns out to be damaged.
+func (r *Recorder) run(ctx context.Context) {
+	defer close(r.stopped)
+	heartbeat := time.NewTicker(heartbeatEvery)
+	defer heartbeat.Stop()
+	for stopping := false; ; {
+		select {
+		case <-r.wake:
+		case <-heartbeat.C:
+		case <-r.stop:
+			stopping = true
+		}
+		began := time.Now()
+		r.mu.Lock()
+		r.backlog.tick(r.store.now())
+		records, upTo := r.backlog.next()
+		r.mu.Unlock()
+
+		if !r.commitUntilDone(ctx, records, upTo) {
+			<-r.stop
+			return
+		}
+		r.mu.Lock()
+		r.backlog.done(len(records))
+		waiting := len(r.backlog.records)
+		close(r.progress)
+		r.progress = make(chan struct{})
+		r.mu.Unlock()
+
+		switch {
+		case stopping && waiting == 0:
+			return
+		case waiting >= maxBatch || stopping:
+			nudge(r.wake)
+		default:
+			if waiting > 0 {
+				nudge(r.wake)
+			}
+			time.Sleep(commitEvery - time.Since(began))
+		}
+	}
+}
+
+// commitUntilDone tries the same batch until it is on disk, and reports whether it is.
+func (r *Recorder) commitUntilDone(ctx context.Context, records []record, upTo int64) bool {
+	r.batch++
+	var firstFailure error
+	began := time.Now()
+	for lastTry := false; ; {
+		stalled := time.AfterFunc(stalledAfter, func() { r.setProblem("Not recording: the disk is not answering.") })
+		err := r.store.writeChain(ctx, func(c *chain) error { return r.commit(ctx, c, records, upTo) })
+		stalled.Stop()
+		if err == nil {
+			break
+		}
+		if firstFailure == nil {
+			firstFailure = err
+			r.store.log.Error("not recording", "error", err)
+		}
+		r.setProblem("Not recording: " + causeInWords(err) + ".")
+		if lastTry || errors.Is(err, ErrDamaged) {
+			return false
+		}
+		select {
+		case <-time.After(retryEvery):
+		case <-r.stop:
+			lastTry = true
+		}
+	}
+	for _, written := range records {
+		if written.audio != nil {
+			r.store.shelve(written.audio.name)
+		}
+	}
+	if firstFailure != nil {
+		lasted := time.Since(began).Round(time.Second)
+		r.store.log.Info("recording again", "after", lasted)
+		r.Record(floor.Event{Kind: EventRecordingResumed, Detail: fmt.Sprintf("for %s %s; audio of that time may be missing", lasted, causeInWords(firstFailure))})
+	}
+	r.setProblem("")
+	return true
+}
+
+func (r *Recorder) commit(ctx context.Context, c *chain, records []record, upTo int64) error {
+	// A commit that reported failure may have reached the disk all the same.
+	result, err := c.tx.ExecContext(ctx, `UPDATE state SET batch = ?1, alive_us = ?2, next_burst = ?3 WHERE batch <> ?1`,
+		r.batch, upTo, r.nextID.Load()+burstIDMargin)
+	if err != nil {
+		return err
+	}
+	if fresh, err := result.RowsAffected(); err != nil || fresh == 0 {
+		return err
+	}
+	for _, next := range records {
+		switch {
+		case next.burst != nil:
+			err = c.saveBurst(ctx, next.burst)
+		case next.audio != nil:
+			err = c.saveAudio(ctx, next.audio)
+		default:
+			if err = c.append(ctx, *next.entry); err == nil {
+				err = c.followLink(ctx, next.entry)
+			}
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// causeInWords is for every screen, so it names no path.
+func causeInWords(err error) string {
+	failure, _ := errors.AsType[sqlite3.Error](err)
+	switch {
+	case errors.Is(err, ErrDamaged):
+		return "the database is damaged, and the log says how to restore it"
+	case failure.Code == sqlite3.ErrFull || failure.SystemErrno == syscall.ENOSPC:
+		return "the disk is full"
+	case failure.Code == sqlite3.ErrBusy:
+		return "another program has locked the database"
+	}
+	return "the disk cannot be written"
+}

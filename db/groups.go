@@ -1,0 +1,42 @@
+package db
+
+import (
+	"context"
+	"database/sql"
+)
+
+// Group is a group that history knows, whether or not the console still joins it.
+type Group struct {
+	ID, Name string
+	// Capture is the file that an imported group came from; it is empty for one that was witnessed.
+	Capture string
+}
+
+// NameGroups remembers the names of the configured groups, by ID, for history and its exports.
+func (s *Store) NameGroups(ctx context.Context, names map[string]string) error {
+	return s.write(ctx, func(tx *sql.Tx) error {
+		for id, name := range names {
+			_, err := tx.ExecContext(ctx, `INSERT INTO groups (id, name) VALUES (?, ?)
+				ON CONFLICT DO UPDATE SET name = excluded.name WHERE import IS NULL`, id, name)
+			if err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+// Groups returns the witnessed groups by name, and then the imported ones.
+func (s *Store) Groups(ctx context.Context) ([]Group, error) {
+	return allRows(ctx, s.read, func(rows *sql.Rows) (Group, error) {
+		var g Group
+		err := rows.Scan(&g.ID, &g.Name, &g.Capture)
+		return g, err
+	}, `WITH RECURSIVE heard(id) AS (
+			SELECT min(group_id) FROM facets WHERE kind = 'burst'
+			UNION ALL SELECT (SELECT min(group_id) FROM facets WHERE kind = 'burst' AND group_id > heard.id) FROM heard WHERE id IS NOT NULL)
+		SELECT known.id, coalesce(nullif(g.name, ''), known.id) AS shown, coalesce(i.file, '')
+		FROM (SELECT id FROM groups UNION SELECT id FROM heard WHERE id IS NOT NULL) known
+		LEFT JOIN groups g ON g.id = known.id LEFT JOIN imports i ON i.id = g.import
+		ORDER BY g.import, shown COLLATE NOCASE`)
+}
