@@ -44,7 +44,7 @@ func Traffic(t testing.TB, file string) string {
 		folder = filepath.Join(Root(t), "..", "shared", "traffic")
 	}
 	path := filepath.Join(folder, file)
-	if _, err := os.Stat(path); err != nil { //nolint:gosec // The developer names the folder.
+	if _, err := os.Stat(path); err != nil {
 		Missing(t, "test traffic is absent (set FLOORWATCH_TRAFFIC to its folder): %v", err)
 	}
 	return path
