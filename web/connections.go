@@ -1,0 +1,76 @@
+package web
+
+import (
+	"context"
+	"crypto/tls"
+	"fmt"
+	"net"
+	"net/http"
+	"sync"
+	"sync/atomic"
+)
+
+const (
+	maxConnections = 10_000
+	// surplusConnections past the limit are told why they are refused; any more are just closed.
+	surplusConnections = 100
+)
+
+// countingListener refuses connections past its limit at once. One that stopped accepting
+// would leave them hanging with no explanation.
+type countingListener struct {
+	net.Listener
+	limit int64
+	open  atomic.Int64
+}
+
+// countedConn embeds the concrete type to keep its vectored writes and raw access.
+type countedConn struct {
+	*net.TCPConn
+	surplus bool
+	uncount func()
+}
+
+func (l *countingListener) Accept() (net.Conn, error) {
+	for {
+		conn, err := l.Listener.Accept()
+		tcp, ok := conn.(*net.TCPConn)
+		if !ok {
+			return conn, err
+		}
+		open := l.open.Add(1)
+		counted := &countedConn{TCPConn: tcp, surplus: open > l.limit, uncount: sync.OnceFunc(func() { l.open.Add(-1) })}
+		if open <= l.limit+surplusConnections {
+			return counted, nil
+		}
+		_ = counted.Close()
+	}
+}
+
+func (c *countedConn) Close() error {
+	c.uncount()
+	return c.TCPConn.Close()
+}
+
+type surplusKey struct{}
+
+func markSurplus(ctx context.Context, conn net.Conn) context.Context {
+	if secure, ok := conn.(*tls.Conn); ok {
+		conn = secure.NetConn()
+	}
+	if counted, ok := conn.(*countedConn); ok && counted.surplus {
+		return context.WithValue(ctx, surplusKey{}, true)
+	}
+	return ctx
+}
+
+func (s *Server) checkCapacity(w http.ResponseWriter, r *http.Request) bool {
+	if r.Context().Value(surplusKey{}) == nil {
+		return true
+	}
+	w.Header().Set("Connection", "close")
+	w.Header().Set("Retry-After", "5")
+	writeError(w, http.StatusServiceUnavailable, "too_many_connections",
+		fmt.Sprintf("The console already has its limit of %d connections.", s.connectionLimit))
+	return false
+}
