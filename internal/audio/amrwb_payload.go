@@ -2,10 +2,14 @@ package audio
 
 import "fmt"
 
-// AMR-WB frame types with no speech, as whole storage frames (RFC 4867 5.3).
 const (
-	storedLost   = 14<<3 | qualityBit
-	storedNoData = 15<<3 | qualityBit
+	typeSID    = 9
+	typeLost   = 14
+	typeNoData = 15
+
+	// These two are whole storage frames (RFC 4867 5.3).
+	storedLost   = typeLost<<3 | qualityBit
+	storedNoData = typeNoData<<3 | qualityBit
 
 	qualityBit     = 1 << 2
 	maxStoredFrame = 61

@@ -83,22 +83,35 @@ func (c Codec) Unpack(stored, payload []byte) (_ []byte, span uint32, _ error) {
 	return append(stored, payload...), uint32(len(payload)), nil
 }
 
-// Fill appends what stands for span timestamp units in which no speech arrived: lost on the way,
-// or else never sent because the talker was silent.
-func (c Codec) Fill(stored []byte, span uint32, lost bool) []byte {
-	filler := byte(muLawSilence)
+// Fill appends what stands for a time in which no speech arrived: lost on the way, or else never
+// sent because the talker was silent.
+func (c Codec) Fill(stored []byte, gap time.Duration, lost bool) []byte {
+	filler, unit := byte(muLawSilence), time.Second/g711Rate
 	switch {
 	case c.IsAMRWB() && lost:
-		filler, span = storedLost, span/FrameSamples
+		filler, unit = storedLost, FrameDuration
 	case c.IsAMRWB():
-		filler, span = storedNoData, span/FrameSamples
+		filler, unit = storedNoData, FrameDuration
 	case c == PCMA:
 		filler = aLawSilence
 	}
-	for range span {
+	for range gap / unit {
 		stored = append(stored, filler)
 	}
 	return stored
+}
+
+// Silent reports whether what Unpack gave only describes a pause, as a talker with DTX sends.
+func (c Codec) Silent(stored []byte) bool {
+	if !c.IsAMRWB() {
+		return false
+	}
+	for ; len(stored) > 0; stored = stored[storedSize(stored[0]):] {
+		if kind := frameType(stored[0]); kind != typeSID && kind != typeNoData {
+			return false
+		}
+	}
+	return true
 }
 
 // ModeSet holds the AMR-WB modes that may be sent: bit n for mode n. Zero allows them all.

@@ -1,0 +1,118 @@
+// Package voice takes each burst's RTP from the legs, plays it to whoever listens and records it.
+// Playing and recording each have a goroutine and a queue, so neither waits for the other, and the
+// legs wait for neither.
+package voice
+
+import (
+	"cmp"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+
+	"floorwatch/internal/audio"
+)
+
+// The keys of the notices that the service raises.
+const (
+	noticeCodec     = "codec"
+	noticeRecording = "speech-recording"
+)
+
+// Options are what a Service works with. Only Archive is required.
+type Options struct {
+	Archive *Archive
+	Log     *slog.Logger
+	// Notice shows a text on every page, or with "" takes it away.
+	Notice func(key, text string)
+	// Finished is told of each recording once it is complete and on disk, from any goroutine.
+	Finished func(Recording)
+}
+
+// Group is how one group's speech is treated.
+type Group struct {
+	ID string
+	// Codec is empty on a floor-only leg.
+	Codec  audio.Codec
+	Record bool
+}
+
+// Service plays and records speech. Its methods are safe for concurrent use.
+type Service struct {
+	options  Options
+	groups   atomic.Pointer[map[string]Group]
+	audience *audience
+	player   *player
+	recorder *recorder
+
+	codecNotice sync.Once
+	running     sync.WaitGroup
+}
+
+// Start returns a running Service, which must be closed.
+func Start(options Options) *Service {
+	options.Log = cmp.Or(options.Log, slog.New(slog.DiscardHandler))
+	if options.Notice == nil {
+		options.Notice = func(string, string) {}
+	}
+	if options.Finished == nil {
+		options.Finished = func(Recording) {}
+	}
+	s := &Service{options: options, audience: newAudience(), recorder: newRecorder(options)}
+	s.player = newPlayer(s.audience)
+	s.SetGroups(nil)
+	s.running.Go(s.player.run)
+	s.running.Go(s.recorder.run)
+	return s
+}
+
+// Archive is where the service keeps its recordings.
+func (s *Service) Archive() *Archive { return s.options.Archive }
+
+// SetGroups replaces the groups. Speech on any other group is played but not recorded.
+func (s *Service) SetGroups(groups []Group) {
+	byID := make(map[string]Group, len(groups))
+	for _, group := range groups {
+		byID[group.ID] = group
+		s.requireCodec(group.Codec)
+	}
+	s.groups.Store(&byID)
+}
+
+// Packet takes a burst's next RTP packet in order of arrival, duplicates included. It never blocks.
+func (s *Service) Packet(p audio.Packet) {
+	s.requireCodec(p.Format.Codec)
+	if s.audience.wants(p.Group, p.Holder) {
+		s.player.inbox.offer(p)
+	}
+	if (*s.groups.Load())[p.Group].Record {
+		s.recorder.inbox.offer(input{Packet: p})
+	}
+}
+
+// End says that a burst is over. It never blocks.
+func (s *Service) End(group string, burst int64) {
+	s.recorder.inbox.force(input{Packet: audio.Packet{Group: group, Burst: burst}, end: true})
+}
+
+// Listen returns a Listener that hears nothing until it is tuned, and must be closed.
+func (s *Service) Listen() *Listener { return s.audience.join() }
+
+// Close finishes every open recording, and returns when they are on disk.
+func (s *Service) Close() {
+	s.player.inbox.close()
+	s.recorder.inbox.close()
+	s.running.Wait()
+}
+
+func (s *Service) requireCodec(codec audio.Codec) {
+	if !codec.IsAMRWB() {
+		return
+	}
+	s.codecNotice.Do(func() {
+		if err := audio.Available(); err != nil {
+			s.options.Log.Warn("no sound on AMR-WB groups; talkers are still shown and speech is still recorded", "error", err)
+			s.options.Notice(noticeCodec, "No sound on AMR-WB groups: the codec is not installed. Speech is still recorded. "+
+				"To turn sound on, run “"+audio.InstallCommand+"” on the server and restart the console.")
+		}
+	})
+}
