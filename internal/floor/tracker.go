@@ -1,0 +1,232 @@
+package floor
+
+import (
+	"slices"
+	"time"
+
+	"floorwatch/internal/mcpt"
+)
+
+const (
+	// StragglerWindow is how long after a burst's end its last RTP packets may still arrive.
+	StragglerWindow = 300 * time.Millisecond
+	// A talker who seems to have stopped has this long to show otherwise before the burst is closed.
+	partingGrace = time.Second
+	// MaxTalkers bounds the bursts open at once in one group.
+	MaxTalkers = 32
+)
+
+// TrackerConfig says what a Tracker listens to.
+type TrackerConfig struct {
+	Group string
+	// Silence is T103: a talker unheard for this long has stopped. Zero means that there is no RTP,
+	// and then MaxTalk is how long a Floor Taken is believed.
+	Silence, MaxTalk time.Duration
+	// OffNetwork reads the messages as clause 7 means them.
+	OffNetwork bool
+	NextID     func() int64
+	// Name looks a talker up in the directory; it may be nil.
+	Name func(userID, alias string) string
+}
+
+// Tracker works out who is talking from the floor messages and RTP that reach a listener.
+type Tracker struct {
+	config     TrackerConfig
+	sequence   sequence
+	known      bool
+	indicators Indicators
+	forbidden  bool
+	turns      []*turn
+	last       *Burst
+	changes    []Burst
+	streams    streamMemory
+	senders    senderMemory
+}
+
+// A turn is an open burst and what is known of it.
+type turn struct {
+	Burst
+	// namedSSRC is the stream that the announcement promised; Burst.SSRC becomes the one heard.
+	namedSSRC  *uint32
+	overriding bool
+	// local is set on a turn granted through this console, which only the console ends.
+	local string
+	// evidence is the last sign that the talker was still talking.
+	evidence time.Time
+	// A parted turn is off the screen, and is closed as of partedAt unless the talker turns out to go on.
+	partedAt  time.Time
+	partedFor EndReason
+	claim     *claim
+}
+
+func (u *turn) heard() bool  { return !u.FirstSpeech.IsZero() }
+func (u *turn) parted() bool { return u.partedFor != "" }
+
+// NewTracker returns a tracker that knows nothing yet.
+func NewTracker(config TrackerConfig) *Tracker { return &Tracker{config: config} }
+
+// Message takes a floor message that a listener received.
+func (t *Tracker) Message(m mcpt.Message, now time.Time) {
+	t.Tick(now)
+	if t.sequence.accept(m, now) {
+		t.apply(m, now)
+	}
+}
+
+// Tick ends the bursts whose time has run out.
+func (t *Tracker) Tick(now time.Time) {
+	for i := 0; i < len(t.turns); {
+		u := t.turns[i]
+		expiry := t.expiry(u)
+		switch {
+		case !due(expiry, now):
+			i++
+		case u.heard():
+			t.close(u, TimedOut, u.LastSpeech)
+		default:
+			t.close(u, TimedOut, expiry)
+		}
+	}
+}
+
+// Deadline is when Tick is next needed, or zero.
+func (t *Tracker) Deadline() (next time.Time) {
+	for _, u := range t.turns {
+		next = earliest(next, t.expiry(u))
+	}
+	return next
+}
+
+func (t *Tracker) expiry(u *turn) time.Time {
+	switch {
+	case u.local != "":
+		return time.Time{}
+	case u.parted():
+		return u.partedAt.Add(partingGrace)
+	case t.config.Silence > 0:
+		return u.evidence.Add(t.config.Silence)
+	case t.config.MaxTalk > 0:
+		return u.evidence.Add(t.config.MaxTalk)
+	}
+	return time.Time{}
+}
+
+// End closes every burst and forgets the call, because it is over or can no longer be followed.
+func (t *Tracker) End(reason EndReason, now time.Time) {
+	t.Tick(now)
+	for len(t.turns) > 0 {
+		t.close(t.turns[0], reason, now)
+	}
+	*t = Tracker{config: t.config, last: t.last, changes: t.changes}
+}
+
+// Changes returns the bursts that opened, changed or closed since it was last called, in that order of events.
+func (t *Tracker) Changes() []Burst {
+	changes := t.changes
+	t.changes = nil
+	return changes
+}
+
+// Picture fills in what the tracker knows of its group.
+func (t *Tracker) Picture() Picture {
+	picture := Picture{Group: t.config.Group, State: StateUnknown, Indicators: t.indicators, Last: t.last}
+	if t.known {
+		picture.State = StateIdle
+	}
+	dual := false
+	for _, u := range t.turns {
+		if u.parted() {
+			continue
+		}
+		shown := u.Burst
+		if u.claim != nil {
+			shown.Talker = u.claim.talker
+		}
+		picture.State, picture.Talkers, dual = StateTaken, append(picture.Talkers, shown), dual || u.overriding
+	}
+	if picture.Indicators &^= DualFloor; dual {
+		picture.Indicators |= DualFloor
+	}
+	return picture
+}
+
+func (t *Tracker) open(talker Talker, indicators Indicators, now time.Time) *turn {
+	if len(t.turns) >= MaxTalkers {
+		if oldest := t.find(func(u *turn) bool { return u.local == "" }); oldest != nil {
+			t.close(oldest, Superseded, now)
+		}
+	}
+	u := &turn{namedSSRC: talker.SSRC, evidence: now}
+	u.Burst = Burst{ID: t.config.NextID(), Group: t.config.Group, Talker: t.named(talker), Start: now, Indicators: indicators}
+	t.turns, t.known = append(t.turns, u), true
+	return u
+}
+
+func (t *Tracker) named(talker Talker) Talker {
+	if t.config.Name != nil && (talker.UserID != "" || talker.Alias != "") {
+		talker.Name = t.config.Name(talker.UserID, talker.Alias)
+	}
+	return talker
+}
+
+func (t *Tracker) changed(u *turn) { t.changes = append(t.changes, u.Burst) }
+
+func (t *Tracker) close(u *turn, reason EndReason, at time.Time) {
+	if u.claim != nil {
+		u = t.settleClaim(u, u.LastSpeech.After(u.claim.at))
+		at = latest(at, u.Start)
+	}
+	if u.parted() {
+		reason, at = u.partedFor, u.partedAt
+	}
+	ended := u.endedAt(reason, at)
+	t.turns = slices.DeleteFunc(t.turns, func(other *turn) bool { return other == u })
+	t.changes = append(t.changes, ended)
+	t.streams.retire(ended)
+	t.rememberLast(ended)
+}
+
+func (u *turn) endedAt(reason EndReason, at time.Time) Burst {
+	ended := u.Burst
+	ended.End, ended.Duration, ended.EndReason = at, at.Sub(u.Start), reason
+	return ended
+}
+
+func (t *Tracker) rememberLast(ended Burst) {
+	if t.last == nil || !ended.End.Before(t.last.End) {
+		t.last = &ended
+	}
+}
+
+func (t *Tracker) part(u *turn, reason EndReason, now time.Time) {
+	if u.claim != nil {
+		u = t.settleClaim(u, u.LastSpeech.After(u.claim.at))
+	}
+	if !u.parted() {
+		u.partedAt, u.partedFor = now, reason
+		t.rememberLast(u.endedAt(reason, now))
+	}
+}
+
+func (t *Tracker) find(match func(*turn) bool) *turn {
+	if i := slices.IndexFunc(t.turns, match); i >= 0 {
+		return t.turns[i]
+	}
+	return nil
+}
+
+// others returns the turns that the network may end, but for those given.
+func (t *Tracker) others(keep ...*turn) (found []*turn) {
+	for _, u := range t.turns {
+		if u.local == "" && !slices.Contains(keep, u) {
+			found = append(found, u)
+		}
+	}
+	return found
+}
+
+func (t *Tracker) closeOthers(reason EndReason, now time.Time, keep ...*turn) {
+	for _, u := range t.others(keep...) {
+		t.close(u, reason, now)
+	}
+}

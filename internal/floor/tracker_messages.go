@@ -1,0 +1,180 @@
+package floor
+
+import (
+	"slices"
+	"time"
+
+	"floorwatch/internal/mcpt"
+)
+
+// Speech this young, announced without an SSRC, merely overtook its Floor Taken.
+const overtakingWindow = 150 * time.Millisecond
+
+const distress = Emergency | ImminentPeril
+
+func (t *Tracker) apply(m mcpt.Message, now time.Time) {
+	switch {
+	case t.config.OffNetwork:
+		t.applyOffNetwork(m, now)
+	case m.Type == mcpt.Taken:
+		t.taken(m, now)
+	case m.Type == mcpt.Idle:
+		t.idle(m, now)
+	case m.Type == mcpt.ReleaseMultiTalker:
+		t.talkerStopped(m, now)
+		t.noteDistress(m)
+	default:
+		t.noteDistress(m)
+	}
+}
+
+// Any message can tell of an emergency; only Floor Taken and Floor Idle can tell that it is over.
+func (t *Tracker) noteDistress(m mcpt.Message) { t.indicators |= IndicatorsOf(m) & distress }
+
+func (t *Tracker) taken(m mcpt.Message, now time.Time) {
+	t.known, t.indicators = true, IndicatorsOf(m)
+	permitted, stated := mcpt.Get[mcpt.Permission](m)
+	t.forbidden = stated && !bool(permitted)
+
+	if talkers := listed(m); len(talkers) > 0 {
+		t.replaceTalkers(talkers, now)
+		return
+	}
+	u, isNew := t.announce(newcomer(m), now, nil)
+	switch {
+	case t.indicators.Has(DualFloor):
+		if isNew {
+			t.override(u, now)
+		}
+	case t.indicators.Has(MultiTalker):
+		// Without the lists nothing says that the others go on, except their speech.
+		for _, other := range t.others(u) {
+			t.part(other, Superseded, now)
+		}
+	default:
+		u.overriding = false
+		t.closeOthers(Superseded, now, u)
+	}
+}
+
+// There is one override at a time, and the first talker goes on (TS 24.380 6.3.6).
+func (t *Tracker) override(u *turn, now time.Time) {
+	for _, other := range t.others(u) {
+		if other.overriding {
+			t.close(other, Superseded, now)
+		} else if other.partedFor == Superseded {
+			other.partedFor = ""
+		}
+	}
+	u.overriding = true
+}
+
+func (t *Tracker) replaceTalkers(talkers []Talker, now time.Time) {
+	var present []*turn
+	for _, talker := range talkers[:min(len(talkers), MaxTalkers/2)] {
+		u, _ := t.announce(talker, now, present)
+		present = append(present, u)
+	}
+	t.closeOthers(Released, now, present...)
+}
+
+// announce finds or opens the turn of a talker whom the network has named. Turns in spokenFor
+// belong to other entries of the same list.
+func (t *Tracker) announce(talker Talker, now time.Time, spokenFor []*turn) (u *turn, isNew bool) {
+	free := func(match func(*turn) bool) *turn {
+		return t.find(func(u *turn) bool { return !slices.Contains(spokenFor, u) && match(u) })
+	}
+	if u = free(func(u *turn) bool { return u.is(talker) }); u != nil {
+		t.confirm(u, talker, now)
+		return u, false
+	}
+	u = free(func(u *turn) bool {
+		return !u.announced() && u.claim == nil && (talker.SSRC == nil && !u.parted() || isSSRC(talker.SSRC, *u.SSRC))
+	})
+	switch {
+	case u == nil || talker.SSRC == nil && t.indicators.Has(DualFloor|MultiTalker) && now.Sub(u.Start) > overtakingWindow:
+		u = t.open(talker, t.indicators, now)
+		t.changed(u)
+	case talker.SSRC != nil || now.Sub(u.Start) <= overtakingWindow:
+		u.partedFor = ""
+		t.putName(u, talker, t.indicators)
+	default:
+		u.claim, u.evidence = &claim{talker: t.named(talker), indicators: t.indicators, at: now}, now
+	}
+	return u, true
+}
+
+func (u *turn) is(talker Talker) bool {
+	if u.local != "" {
+		return talker.UserID == u.UserID || talker.SSRC != nil && isSSRC(u.SSRC, *talker.SSRC) && talker.Private
+	}
+	known := u.Talker
+	if u.claim != nil {
+		known = u.claim.talker
+	}
+	known.SSRC = u.namedSSRC
+	return known.couldBe(talker)
+}
+
+// confirm merges a repeated announcement, which may bring an alias, a new place or an emergency.
+func (t *Tracker) confirm(u *turn, talker Talker, now time.Time) {
+	u.evidence, u.partedFor = now, ""
+	if u.claim != nil {
+		u.claim.indicators |= t.indicators
+		return
+	}
+	before := u.Burst
+	u.Indicators |= t.indicators
+	if u.local == "" {
+		u.fillFrom(talker)
+		if talker.Location != nil && *talker.Location != *u.Location {
+			u.Location = talker.Location
+		}
+		if u.Alias != before.Alias {
+			u.Talker = t.named(u.Talker)
+		}
+	}
+	if u.Burst != before {
+		t.changed(u)
+	}
+}
+
+func (t *Tracker) putName(u *turn, talker Talker, indicators Indicators) {
+	u.namedSSRC, talker.SSRC = talker.SSRC, u.SSRC
+	u.Talker = t.named(talker)
+	u.Indicators |= indicators
+	t.changed(u)
+}
+
+// In a dual floor an Idle speaks of one talker: with the dual floor bit, the overriding one; without, the first.
+func (t *Tracker) idle(m mcpt.Message, now time.Time) {
+	t.known, t.indicators, t.forbidden = true, IndicatorsOf(m), false
+	overrider := t.find(func(u *turn) bool { return u.overriding && !u.parted() })
+	first := t.find(func(u *turn) bool { return !u.overriding && !u.parted() })
+	switch {
+	case t.indicators.Has(DualFloor):
+		// One server sends this before every change, and then a Taken for whoever goes on.
+		if overrider != nil && overrider.local == "" {
+			t.part(overrider, Released, now)
+		} else if overrider != nil && first != nil && first.local == "" {
+			t.part(first, Released, now)
+		}
+	case overrider != nil && first != nil:
+		overrider.overriding = false
+		t.closeOthers(Released, now, overrider)
+	default:
+		t.closeOthers(Released, now)
+	}
+}
+
+func (t *Tracker) talkerStopped(m mcpt.Message, now time.Time) {
+	who, ssrc := sender(m), audioSSRC(m)
+	remote := t.others()
+	i := slices.IndexFunc(remote, func(u *turn) bool { return who.UserID != "" && u.UserID == who.UserID })
+	if i < 0 && ssrc != nil {
+		i = slices.IndexFunc(remote, func(u *turn) bool { return isSSRC(u.SSRC, *ssrc) || isSSRC(u.namedSSRC, *ssrc) })
+	}
+	if i >= 0 {
+		t.close(remote[i], Released, now)
+	}
+}

@@ -1,0 +1,142 @@
+package floor
+
+import "time"
+
+// A claim is a Floor Taken without an SSRC that arrived during unannounced speech. The name goes on
+// the screen at once, but on that speech only when it goes on: it may have been the previous talker's.
+type claim struct {
+	talker     Talker
+	indicators Indicators
+	at         time.Time
+}
+
+// streamMemory remembers the RTP streams of the last few bursts, to recognise their late packets.
+type streamMemory struct {
+	recent [4]Burst
+	// rewritten is set while the server seems to give every talker the same SSRC.
+	rewritten bool
+}
+
+func (s *streamMemory) retire(ended Burst) {
+	if ended.SSRC != nil {
+		copy(s.recent[1:], s.recent[:])
+		s.recent[0] = ended
+	}
+}
+
+func (s *streamMemory) previous(ssrc uint32) *Burst {
+	for i := range s.recent {
+		if isSSRC(s.recent[i].SSRC, ssrc) {
+			return &s.recent[i]
+		}
+	}
+	return nil
+}
+
+// Speech takes the arrival of an RTP packet and returns the burst that it belongs to, which may have
+// ended up to StragglerWindow ago, or 0 if it belongs to none.
+func (t *Tracker) Speech(ssrc uint32, now time.Time) int64 {
+	t.Tick(now)
+	u := t.find(func(u *turn) bool { return isSSRC(u.SSRC, ssrc) || isSSRC(u.namedSSRC, ssrc) })
+	if u != nil && u.local != "" {
+		return 0 // our own speech, come back
+	}
+	if u == nil {
+		previous := t.streams.previous(ssrc)
+		late := previous != nil && now.Sub(previous.End) <= StragglerWindow
+		if u = t.awaiting(previous, late); u == nil && late {
+			return previous.ID
+		}
+		if u == nil && len(t.turns) >= MaxTalkers/2 {
+			return 0 // a storm of streams must not push out the talkers who were announced
+		}
+		if u == nil {
+			u = t.unannounced(ssrc, now)
+		}
+	}
+	t.hear(u, ssrc, now)
+	return u.ID
+}
+
+// awaiting returns the one announced talker, not heard yet, whom an unexpected stream can be credited to.
+// previous is the burst that last used that stream, and late says that it has only just ended.
+func (t *Tracker) awaiting(previous *Burst, late bool) *turn {
+	if t.config.OffNetwork {
+		return nil // every client speaks under the SSRC of its floor messages
+	}
+	if claimed := t.find(func(u *turn) bool { return u.claim != nil }); claimed != nil && !late {
+		return t.settleClaim(claimed, false)
+	}
+	var found *turn
+	for _, u := range t.others() {
+		if u.heard() || u.parted() {
+			continue
+		}
+		if found != nil {
+			return nil
+		}
+		found = u
+	}
+	switch {
+	case found == nil:
+		return nil
+	case previous == nil:
+		t.streams.rewritten = found.namedSSRC != nil
+	case t.streams.rewritten || found.UserID != "" && found.UserID == previous.UserID:
+	case late || found.namedSSRC != nil:
+		return nil
+	default:
+		t.streams.rewritten = previous.UserID != "" && found.UserID != ""
+	}
+	return found
+}
+
+// Where one talks at a time, a new stream means that the floor was handed on without a word.
+func (t *Tracker) unannounced(ssrc uint32, now time.Time) *turn {
+	several := t.indicators.Has(MultiTalker) || t.find(func(u *turn) bool { return u.overriding && !u.parted() }) != nil
+	if !several {
+		for _, u := range t.others() {
+			t.part(u, Superseded, now)
+		}
+	}
+	talker := t.senders.talker(ssrc)
+	talker.SSRC = &ssrc
+	u := t.open(talker, t.indicators&^DualFloor, now)
+	u.namedSSRC = nil
+	return u
+}
+
+func (t *Tracker) hear(u *turn, ssrc uint32, now time.Time) {
+	first := !u.heard()
+	u.LastSpeech, u.evidence = now, now
+	if first {
+		u.FirstSpeech = now
+	}
+	if isSSRC(u.namedSSRC, ssrc) {
+		t.streams.rewritten = false
+	}
+	if first || !isSSRC(u.SSRC, ssrc) {
+		u.SSRC = &ssrc
+		t.changed(u)
+	}
+	if u.parted() && now.Sub(u.partedAt) > StragglerWindow {
+		u.partedFor = ""
+	}
+	if u.claim != nil && now.Sub(u.claim.at) > StragglerWindow {
+		t.settleClaim(u, true)
+	}
+}
+
+// settleClaim returns the claimant's turn: the claimed speech itself, or a new one from the claim on.
+func (t *Tracker) settleClaim(u *turn, sameSpeech bool) *turn {
+	claimed := u.claim
+	u.claim = nil
+	if sameSpeech {
+		t.putName(u, claimed.talker, claimed.indicators)
+		return u
+	}
+	t.close(u, Superseded, claimed.at)
+	next := t.open(claimed.talker, claimed.indicators, claimed.at)
+	t.changed(next)
+	return next
+}
