@@ -1,0 +1,203 @@
+package floor
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"floorwatch/internal/mcpt"
+)
+
+// A contender is another client that has asked for an off-network floor.
+type contender struct {
+	// userID is as it was sent, because answers must echo it.
+	userID, alias string
+	ssrc          uint32
+	priority      uint8
+	indicator     mcpt.Indicator
+	since         time.Time
+}
+
+func contenderIn(m mcpt.Message, now time.Time) contender {
+	return contender{
+		userID: string(mcpt.Value[mcpt.UserID](m)), alias: string(mcpt.Value[mcpt.FunctionalAlias](m)), ssrc: m.SSRC,
+		priority: uint8(mcpt.Value[mcpt.Priority](m)), indicator: mcpt.Value[mcpt.Indicator](m), since: now,
+	}
+}
+
+// A rank orders requests: by call type first, then by priority (unconfirmed).
+type rank struct{ callType, priority uint8 }
+
+func rankOf(indicator mcpt.Indicator, priority uint8) rank {
+	switch {
+	case indicator.Has(mcpt.EmergencyCall):
+		return rank{2, priority}
+	case indicator.Has(mcpt.ImminentPerilCall):
+		return rank{1, priority}
+	}
+	return rank{0, priority}
+}
+
+func (c contender) rank() rank { return rankOf(c.indicator, c.priority) }
+func (a ask) rank() rank       { return rankOf(a.indicator, a.priority) }
+
+func (r rank) compare(other rank) int {
+	return cmp.Or(cmp.Compare(r.callType, other.callType), cmp.Compare(r.priority, other.priority))
+}
+
+func placeOf(queue []contender, userID string) int {
+	return 1 + slices.IndexFunc(queue, func(c contender) bool { return c.userID == userID })
+}
+
+// queueIn reads the queue out of a Floor Granted: after Queue Size, an SSRC, a user and Queue Info for each.
+func queueIn(m mcpt.Message, now time.Time) (queue []contender) {
+	start := slices.IndexFunc(m.Fields, func(f mcpt.Field) bool { return f.ID() == mcpt.IDQueueSize })
+	if start < 0 {
+		return nil
+	}
+	next := contender{since: now}
+	for _, field := range m.Fields[start:] {
+		switch value := field.(type) {
+		case mcpt.AudioSSRC:
+			next.ssrc = uint32(value)
+		case mcpt.QueuedUserID:
+			next.userID = string(value)
+		case mcpt.QueueInfo:
+			next.priority = value.Priority
+			if len(queue) < mcpt.NotQueued-1 {
+				queue = append(queue, next)
+			}
+			next = contender{since: now}
+		}
+	}
+	return queue
+}
+
+// TS 24.380 7.2.3.5
+func (p *peer) inHasPermission(m mcpt.Message, now time.Time) {
+	switch m.Type {
+	case mcpt.Request:
+		p.arbitrate(contenderIn(m, now), now)
+	case mcpt.Release:
+		p.dequeue(contenderIn(m, now).userID)
+	case mcpt.QueuePositionRequest:
+		p.sendPosition(contenderIn(m, now))
+	case mcpt.Granted:
+		if m.SSRC == p.arbitrator {
+			// Whoever granted us the floor heard no speech and has passed it to the next in line.
+			p.enter(peerListening)
+			p.report(result{kind: OutcomeRevoked, causeText: "The floor passed on because no speech was sent"})
+		}
+	default:
+	}
+}
+
+// TS 24.380 7.2.3.5.4
+func (p *peer) arbitrate(rival contender, now time.Time) {
+	place := placeOf(p.queue, rival.userID)
+	switch {
+	case rival.rank().compare(p.ask.rank()) > 0:
+		p.dequeue(rival.userID)
+		p.report(revoked(mcpt.RevokePreempted))
+		p.handOver(rival, now)
+	case !p.queueing || !rival.indicator.Has(mcpt.QueueingSupported):
+		p.deny(rival, mcpt.DenyFloorTaken)
+	case place > 0 && p.queue[place-1].priority == rival.priority:
+		p.sendPosition(rival)
+	case place == 0 && len(p.queue) >= p.queueSize:
+		p.deny(rival, mcpt.DenyQueueFull)
+	default:
+		p.dequeue(rival.userID)
+		behind := slices.IndexFunc(p.queue, func(c contender) bool { return c.priority < rival.priority })
+		if behind < 0 {
+			behind = len(p.queue)
+		}
+		p.queue = slices.Insert(p.queue, behind, rival)
+		p.sendPosition(rival)
+	}
+}
+
+func (p *peer) deny(rival contender, cause uint16) {
+	p.send(mcpt.New(mcpt.Deny, mcpt.RejectCause{Code: cause}, mcpt.UserID(rival.userID)))
+}
+
+func (p *peer) dequeue(userID string) {
+	p.queue = slices.DeleteFunc(p.queue, func(c contender) bool { return c.userID == userID })
+}
+
+// Versions differ on which field names the queued user, so both do.
+func (p *peer) sendPosition(to contender) {
+	info := mcpt.QueueInfo{Position: mcpt.NotQueued}
+	if place := placeOf(p.queue, to.userID); place > 0 {
+		info = mcpt.QueueInfo{Position: uint8(place), Priority: p.queue[place-1].priority}
+	}
+	p.send(mcpt.New(mcpt.QueuePositionInfo,
+		mcpt.UserID(to.userID), mcpt.AudioSSRC(to.ssrc), mcpt.QueuedUserID(to.userID), info))
+}
+
+// passOn gives the floor to the head of the queue, or frees it.
+func (p *peer) passOn(now time.Time) {
+	if len(p.queue) == 0 {
+		p.sendRelease()
+		return
+	}
+	head := p.queue[0]
+	p.queue = p.queue[1:]
+	p.handOver(head, now)
+}
+
+func (p *peer) handOver(to contender, now time.Time) {
+	grant := mcpt.New(mcpt.Granted,
+		mcpt.AudioSSRC(to.ssrc), mcpt.Priority(to.priority), mcpt.UserID(to.userID), cmp.Or(to.indicator, mcpt.NormalCall),
+		mcpt.QueueSize(len(p.queue)))
+	for i, waiting := range p.queue {
+		grant.Fields = append(grant.Fields, mcpt.AudioSSRC(waiting.ssrc), mcpt.QueuedUserID(waiting.userID),
+			mcpt.QueueInfo{Position: uint8(i + 1), Priority: waiting.priority})
+	}
+	if to.ssrc == p.spent.from {
+		p.spent = spentGrant{}
+	}
+	p.enter(peerPendingGranted)
+	p.grantee = to
+	p.startRepeating(&p.pending, grant, p.timers.T205, now)
+}
+
+// TS 24.380 7.2.3.7. Anything that the grantee says as a talker shows that it has taken over.
+func (p *peer) inPendingGranted(m mcpt.Message) {
+	from := contenderIn(m, time.Time{})
+	switch {
+	case m.SSRC == p.grantee.ssrc:
+		if m.Type != mcpt.Request && m.Type != mcpt.QueuePositionRequest {
+			p.enter(peerListening)
+		}
+	case m.Type == mcpt.Request:
+		p.deny(from, mcpt.DenyFloorTaken)
+	case m.Type == mcpt.Release:
+		p.dequeue(from.userID)
+	case m.Type == mcpt.Taken:
+		p.enter(peerListening)
+	}
+}
+
+// cancelQueued removes the named requests, or all, from the queue that we hold, and says how many.
+func (p *peer) cancelQueued(userIDs []string) (removed int) {
+	for _, waiting := range slices.Clone(p.queue) {
+		if len(userIDs) == 0 || slices.Contains(userIDs, printable(waiting.userID)) {
+			p.dequeue(waiting.userID)
+			p.deny(waiting, mcpt.CauseOther)
+			removed++
+		}
+	}
+	return removed
+}
+
+func (p *peer) waiting() (queue []Waiting) {
+	if p.state != peerHasPermission {
+		return nil
+	}
+	for _, c := range p.queue {
+		who := identified(c.userID, c.alias)
+		queue = append(queue, Waiting{UserID: who.UserID, Alias: who.Alias, Priority: c.priority, Since: c.since})
+	}
+	return queue
+}

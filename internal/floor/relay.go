@@ -1,0 +1,231 @@
+package floor
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"floorwatch/internal/mcpt"
+)
+
+const (
+	// maxRelayedRequests bounds the requests that a relay remembers for one member.
+	maxRelayedRequests = 64
+	// A request that the server has not answered by now has been given up by its sender (TS 24.380 11.1.1).
+	unansweredRequest = 6 * time.Second
+	revokeRepeat      = time.Second // T8
+)
+
+// Member is a radio, or a further relay, behind a console that acts as a non-controlling function.
+type Member struct {
+	UserID          string
+	ParticipantType string
+	Queueing        bool
+	Privacy         bool
+	// Relay says whether the member may name the users behind it. Where it is nil,
+	// a message that carries Track Info is taken to come from a relay.
+	Relay *bool
+}
+
+// A relayed is a participant that shares the relay's leg: a member, or one of the console's dispatchers.
+type relayed struct {
+	Member
+	reference uint32
+	deliver   func(mcpt.Message, time.Time)
+	// local is set on a dispatcher, whose turns the station tells the tracker of itself.
+	local bool
+	// requests are those of this participant, or of the users behind it, that wait or were granted.
+	requests  []*relayedRequest
+	owesAck   map[mcpt.Type]int
+	revokedAt time.Time
+}
+
+type relayedRequest struct {
+	// path is the references that were on the request when it reached us.
+	path     []uint32
+	talker   Talker
+	priority uint8
+	since    time.Time
+	// queueable puts it in the passive queue.
+	queueable bool
+	expires   time.Time
+	granted   bool
+}
+
+// relay is the non-controlling function of TS 24.380 6.5. It decides nothing about the floor.
+type relay struct {
+	random  func() uint32
+	up      func(mcpt.Message)
+	tracker *Tracker
+	members []*relayed
+	number  uint16
+}
+
+func (r *relay) add(member Member, deliver func(mcpt.Message, time.Time)) *relayed {
+	added := &relayed{Member: member, reference: r.random(), deliver: deliver, owesAck: map[mcpt.Type]int{}}
+	for r.byReference(added.reference) != nil {
+		added.reference = r.random()
+	}
+	r.members = append(r.members, added)
+	return added
+}
+
+func (r *relay) remove(gone *relayed) {
+	r.members = slices.DeleteFunc(slices.Clone(r.members), func(m *relayed) bool { return m == gone })
+}
+
+func (r *relay) byReference(reference uint32) *relayed {
+	if i := slices.IndexFunc(r.members, func(m *relayed) bool { return m.reference == reference }); i >= 0 {
+		return r.members[i]
+	}
+	return nil
+}
+
+// fromMember passes a participant's message up to the server.
+func (r *relay) fromMember(from *relayed, m mcpt.Message, now time.Time) {
+	path := mcpt.Value[mcpt.TrackInfo](m).References
+	switch m.Type {
+	case mcpt.Request:
+		m = from.push(from.vouch(m))
+		from.remember(path, m, now)
+		r.up(m)
+	case mcpt.Release:
+		from.forget(path)
+		r.up(from.push(from.vouchIfNamed(m)))
+	case mcpt.Ack:
+		if answered := mcpt.Type(mcpt.Value[mcpt.AckedType](m)); from.owesAck[answered] > 0 {
+			from.owesAck[answered]--
+			r.up(from.push(from.vouchIfNamed(m)))
+		}
+	case mcpt.QueuePositionRequest, mcpt.RevokeRequest, mcpt.UnicastMediaFlowControl, mcpt.QueuedFloorRequests:
+		r.up(from.push(from.vouchIfNamed(m)))
+	default:
+	}
+}
+
+// push adds the participant's temporary identifier to the way back (TS 24.380 6.5.4.2).
+func (p *relayed) push(m mcpt.Message) mcpt.Message {
+	track, ok := mcpt.Get[mcpt.TrackInfo](m)
+	if !ok {
+		track = mcpt.TrackInfo{Queueing: p.Queueing, ParticipantType: cmp.Or(p.ParticipantType, "unknown")}
+	}
+	track.References = append(slices.Clone(track.References), p.reference)
+	return m.With(track)
+}
+
+// vouch makes User ID say what this relay knows. Only a further relay is believed about whom it speaks
+// for, and that includes its silence about someone who asked for privacy.
+func (p *relayed) vouch(m mcpt.Message) mcpt.Message {
+	_, hasTrack := mcpt.Get[mcpt.TrackInfo](m)
+	if hasTrack && !p.Privacy && (p.Relay == nil || *p.Relay) {
+		return m
+	}
+	m = m.Without(func(f mcpt.Field) bool { return f.ID() == mcpt.IDUserID })
+	if p.Privacy {
+		return m
+	}
+	return m.With(mcpt.UserID(p.UserID))
+}
+
+func (p *relayed) vouchIfNamed(m mcpt.Message) mcpt.Message {
+	if _, named := mcpt.Get[mcpt.UserID](m); named {
+		return p.vouch(m)
+	}
+	return m
+}
+
+func (p *relayed) request(path []uint32) *relayedRequest {
+	if i := slices.IndexFunc(p.requests, func(r *relayedRequest) bool { return slices.Equal(r.path, path) }); i >= 0 {
+		return p.requests[i]
+	}
+	return nil
+}
+
+// One entry serves a request and its repeats.
+func (p *relayed) remember(path []uint32, outgoing mcpt.Message, now time.Time) {
+	request := p.request(path)
+	if request == nil {
+		request = &relayedRequest{path: path, since: now}
+		p.requests = append(p.requests[max(0, len(p.requests)+1-maxRelayedRequests):], request)
+	}
+	request.talker = sender(outgoing)
+	if request.talker.Private {
+		request.talker = Talker{Private: true}
+	}
+	request.priority = uint8(mcpt.Value[mcpt.Priority](outgoing))
+	request.queueable = mcpt.Value[mcpt.TrackInfo](outgoing).Queueing
+	if !request.granted {
+		request.expires = now.Add(unansweredRequest)
+	}
+}
+
+func (p *relayed) forget(path []uint32) {
+	p.forgetIf(func(r *relayedRequest) bool { return slices.Equal(r.path, path) })
+}
+
+func (p *relayed) forgetIf(over func(*relayedRequest) bool) {
+	p.requests = slices.DeleteFunc(p.requests, over)
+}
+
+func (p *relayed) permitted() bool {
+	return slices.ContainsFunc(p.requests, func(r *relayedRequest) bool { return r.granted })
+}
+
+// speech reports whether a member's RTP may be passed on, and tells a member that has no permission so.
+func (r *relay) speech(from *relayed, now time.Time) bool {
+	if from.permitted() {
+		return true
+	}
+	if now.Sub(from.revokedAt) >= revokeRepeat {
+		from.revokedAt = now
+		from.deliver(mcpt.New(mcpt.Revoke, mcpt.RejectCause{Code: mcpt.RevokeNoPermission}), now)
+	}
+	return false
+}
+
+// releaseAll gives up whatever the members hold or wait for, because the relay is leaving.
+func (r *relay) releaseAll(now time.Time) {
+	for _, member := range r.members {
+		for _, request := range slices.Clone(member.requests) {
+			release, revoke := mcpt.New(mcpt.Release), mcpt.New(mcpt.Revoke, mcpt.RejectCause{Code: mcpt.RevokeNoResources})
+			if len(request.path) > 0 {
+				track := mcpt.TrackInfo{ParticipantType: "unknown", References: request.path}
+				release, revoke = release.With(track), revoke.With(track)
+			}
+			r.fromMember(member, release, now)
+			member.deliver(revoke, now)
+		}
+	}
+}
+
+func (r *relay) tick(now time.Time) {
+	for _, member := range r.members {
+		member.forgetIf(func(request *relayedRequest) bool { return due(request.expires, now) })
+	}
+}
+
+func (r *relay) deadline() (next time.Time) {
+	for _, member := range r.members {
+		for _, request := range member.requests {
+			next = earliest(next, request.expires)
+		}
+	}
+	return next
+}
+
+// passiveQueue is a shadow of the server's queue; it never grants anything.
+func (r *relay) passiveQueue() (queue []Waiting) {
+	for _, member := range r.members {
+		for _, request := range member.requests {
+			if request.queueable && !request.granted {
+				queue = append(queue, Waiting{
+					UserID: request.talker.UserID, Alias: request.talker.Alias, Priority: request.priority, Since: request.since,
+				})
+			}
+		}
+	}
+	slices.SortStableFunc(queue, func(a, b Waiting) int {
+		return cmp.Or(cmp.Compare(b.Priority, a.Priority), a.Since.Compare(b.Since))
+	})
+	return queue
+}

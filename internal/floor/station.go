@@ -1,0 +1,364 @@
+package floor
+
+import (
+	"slices"
+	"time"
+
+	"floorwatch/internal/mcpt"
+)
+
+// StationConfig describes the console's place in one group.
+type StationConfig struct {
+	Group, Name string
+	// UserID and Alias are the console's own.
+	UserID, Alias                   string
+	NormalPriority, PreemptPriority uint8
+	MaxTalk                         time.Duration
+	Timers                          Timers
+	// StartsCalls makes a press start the group's call when there is none.
+	StartsCalls bool
+	OffNetwork  bool
+	QueueSize   int
+	// NonControlling gives every dispatcher, and each of Members, an identity of its own on the leg.
+	NonControlling bool
+	Members        []Member
+
+	NextID func() int64
+	NameOf func(userID, alias string) string
+	Random func() uint32
+}
+
+// Call is what was agreed, or configured, for the call that the station is in.
+type Call struct {
+	// SSRC goes in the header of our floor messages, and of our RTP unless a grant assigns another.
+	SSRC     uint32
+	HasMedia bool
+	Queueing bool
+	// MaxPriority caps our requests, where the server has set a cap.
+	MaxPriority *uint8
+	// ImplicitRequest says that call set-up was taken as a floor request, Granted that it won,
+	// and AudioSSRC which stream it is to use.
+	ImplicitRequest, Granted bool
+	AudioSSRC                *uint32
+}
+
+// Peer addresses a Send to the group's server or multicast address rather than to a member.
+const Peer = -1
+
+// Send is a message for Peer, or for the member with the given index.
+type Send struct {
+	To      int
+	Message mcpt.Message
+}
+
+// Report is an outcome for one holder's press.
+type Report struct {
+	Holder string
+	Outcome
+}
+
+// Effects is what a Station wants done.
+type Effects struct {
+	Sends    []Send
+	Reports  []Report
+	Answers  []Answer
+	Events   []Event
+	Bursts   []Burst
+	Distress []Distress
+	// StartCall asks call control for a call at that level; Upgrade, to make the call an emergency call.
+	StartCall *Level
+	Upgrade   bool
+}
+
+// Station is the console in one group: it joins the tracker, the participant machines and the
+// dispatchers' leases. A group outlives its calls, and so does its station.
+type Station struct {
+	config  StationConfig
+	tracker *Tracker
+	call    *Call
+	// Without a call the group is shown in this state, for this reason.
+	absence       State
+	absenceReason string
+	positions     []*position
+	relay         *relay
+	members       []*relayed
+	errands       []*errand
+	alarm         alarmState
+	participants  []string
+	effects       Effects
+}
+
+// NewStation returns a station that is in no call yet.
+func NewStation(config StationConfig) *Station {
+	config.Timers = config.Timers.withDefaults()
+	return &Station{
+		config: config, absence: StateUnknown, absenceReason: "Joining",
+		tracker: NewTracker(TrackerConfig{
+			Group: config.Group, MaxTalk: config.MaxTalk, OffNetwork: config.OffNetwork, NextID: config.NextID, Name: config.NameOf,
+		}),
+	}
+}
+
+// Join enters a call, or takes changed terms for the present one.
+func (s *Station) Join(call Call, now time.Time) {
+	defer s.settle(now)
+	s.tracker.config.Silence = 0
+	if call.HasMedia && s.config.OffNetwork {
+		s.tracker.config.Silence = s.config.Timers.T203
+	} else if call.HasMedia {
+		s.tracker.config.Silence = s.config.Timers.T103
+	}
+	joined := s.call == nil
+	s.call = &call
+	if !joined {
+		return
+	}
+	if s.config.NonControlling {
+		s.startRelay()
+	}
+	for _, waiting := range s.positions {
+		s.equip(waiting)
+		s.requestAtSetUp(waiting, now)
+	}
+	if call.ImplicitRequest && (len(s.positions) == 0 || s.relay != nil) {
+		s.send(Peer, mcpt.New(mcpt.Release, mcpt.NormalCall)) // nobody here can use the implicit request
+	}
+}
+
+func (s *Station) startRelay() {
+	s.relay = &relay{random: s.config.Random, tracker: s.tracker, up: func(m mcpt.Message) { s.send(Peer, m) }}
+	s.members = nil
+	for i, member := range s.config.Members {
+		s.members = append(s.members, s.relay.add(member, func(m mcpt.Message, _ time.Time) { s.send(i, m) }))
+	}
+}
+
+// Leave ends the call, or the attempt at one. The group is then shown as given, with the reason in words.
+func (s *Station) Leave(end EndReason, shown State, reason string, now time.Time) {
+	defer s.settle(now)
+	s.absence, s.absenceReason, s.participants = shown, reason, nil
+	if s.call == nil && shown != StateOffline {
+		return
+	}
+	s.tracker.End(end, now)
+	for _, p := range s.positions {
+		s.conclude(p, p.lossOfCall(reason), now)
+	}
+	s.abandonErrands(reason, now)
+	s.call, s.relay, s.members, s.positions = nil, nil, nil, nil
+}
+
+// ReleaseAll gives up every floor and place in the queue that is held through the console.
+func (s *Station) ReleaseAll(reason string, now time.Time) {
+	for _, p := range s.positions {
+		s.withdraw(p, reason, now)
+	}
+	s.settle(now)
+	if s.relay != nil {
+		s.relay.releaseAll(now)
+	}
+}
+
+// Message takes a floor message from the group's peer.
+func (s *Station) Message(m mcpt.Message, now time.Time) {
+	if s.call == nil || s.config.OffNetwork && m.SSRC == s.call.SSRC {
+		return
+	}
+	s.Tick(now)
+	defer s.settle(now)
+	if !s.config.OffNetwork && !s.tracker.sequence.accept(m, now) {
+		s.acknowledge(m)
+		return
+	}
+	s.errandsHear(m, now)
+	if s.relay != nil {
+		s.relay.fromServer(m, now)
+	} else {
+		s.sharedPosition().machine.message(m, now)
+	}
+	// Our own turn must end before the one that this message begins.
+	s.pump(now)
+	if !s.grantsUsOffNetwork(m) {
+		s.tracker.apply(m, now)
+	}
+}
+
+func (s *Station) grantsUsOffNetwork(m mcpt.Message) bool {
+	if !s.config.OffNetwork || m.Type != mcpt.Granted {
+		return false
+	}
+	talker, ssrc := grantee(m)
+	return ssrc == s.call.SSRC || ssrc == m.SSRC && talker.UserID == s.config.UserID
+}
+
+// Repeated and overtaken messages are acknowledged too, or their sender would go on repeating them.
+func (s *Station) acknowledge(m mcpt.Message) {
+	if !m.AckRequired {
+		return
+	}
+	ack := m.Acknowledge(mcpt.FromParticipant)
+	if s.relay != nil {
+		ack = m.Acknowledge(mcpt.FromNonControllingFunction)
+	}
+	if track, ok := mcpt.Get[mcpt.TrackInfo](m); ok {
+		ack = ack.With(track)
+	}
+	s.send(Peer, ack)
+}
+
+// MemberMessage takes a floor message from the member with the given index.
+func (s *Station) MemberMessage(member int, m mcpt.Message, now time.Time) {
+	if s.relay != nil {
+		s.Tick(now)
+		s.relay.fromMember(s.members[member], m, now)
+		s.settle(now)
+	}
+}
+
+// Speech takes an RTP packet from the peer and returns its burst, or 0.
+func (s *Station) Speech(ssrc uint32, now time.Time) int64 {
+	if s.call == nil || ssrc == s.call.SSRC && s.config.OffNetwork {
+		return 0
+	}
+	defer s.settle(now)
+	for _, p := range s.positions {
+		p.machine.heard(ssrc, now)
+	}
+	return s.tracker.Speech(ssrc, now)
+}
+
+// MemberSpeech takes an RTP packet from a member and returns its burst, or 0 if it may not be passed on.
+func (s *Station) MemberSpeech(member int, ssrc uint32, now time.Time) int64 {
+	if s.relay == nil || !s.relay.speech(s.members[member], now) {
+		return 0
+	}
+	return s.Speech(ssrc, now)
+}
+
+// SetParticipants takes the list of who is in the call.
+func (s *Station) SetParticipants(userIDs []string) {
+	s.participants = nil
+	for _, id := range userIDs {
+		s.participants = append(s.participants, printable(id))
+	}
+}
+
+// Tick runs the timers that are due.
+func (s *Station) Tick(now time.Time) {
+	s.tracker.Tick(now)
+	for _, p := range s.positions {
+		s.tickPosition(p, now)
+	}
+	if s.relay != nil {
+		s.relay.tick(now)
+	}
+	s.settle(now)
+}
+
+// Deadline is when Tick is next needed, or zero.
+func (s *Station) Deadline() time.Time {
+	next := s.tracker.Deadline()
+	for _, p := range s.positions {
+		next = earliest(next, p.deadline())
+	}
+	for _, e := range s.errands {
+		next = earliest(next, e.deadline)
+	}
+	if s.relay != nil {
+		next = earliest(next, s.relay.deadline())
+	}
+	return next
+}
+
+// Drain returns the effects gathered since it was last called.
+func (s *Station) Drain() Effects {
+	effects := s.effects
+	effects.Bursts, s.effects = s.tracker.Changes(), Effects{}
+	return effects
+}
+
+// Picture is the group as the room should see it now.
+func (s *Station) Picture() Picture {
+	picture := s.tracker.Picture()
+	picture.Name, picture.Participants = s.config.Name, s.participants
+	picture.Indicators |= s.alarm.signalled
+	picture.Unavailable = s.unavailable(LevelNormal)
+	picture.Queue = s.queue()
+	switch {
+	case s.call == nil:
+		picture.State, picture.Reason = s.absence, s.absenceReason
+	case picture.State == StateUnknown:
+		picture.Reason = "Nothing heard from the network yet"
+	}
+	picture.HasMedia = s.call != nil && s.call.HasMedia || s.call == nil && s.config.StartsCalls
+	return picture
+}
+
+func (s *Station) queue() (queue []Waiting) {
+	if s.relay != nil {
+		queue = s.relay.passiveQueue()
+	}
+	for _, p := range s.positions {
+		if arbitrator, ok := p.machine.(*peer); ok {
+			queue = append(queue, arbitrator.waiting()...)
+		}
+		if s.relay == nil && p.press != nil && p.press.outcome.Kind == OutcomeQueued {
+			queue = append(queue, Waiting{UserID: p.userID, Alias: p.alias, Priority: s.priority(p.press.Level), Since: p.press.since})
+		}
+	}
+	for i := range queue {
+		queue[i].Name = s.tracker.named(Talker{UserID: queue[i].UserID, Alias: queue[i].Alias}).Name
+	}
+	return queue
+}
+
+func (s *Station) send(to int, m mcpt.Message) {
+	m.SSRC = s.call.SSRC
+	s.effects.Sends = append(s.effects.Sends, Send{To: to, Message: m})
+}
+
+func (s *Station) journal(event Event, now time.Time) {
+	event.At, event.Group = now, s.config.Group
+	s.effects.Events = append(s.effects.Events, event)
+}
+
+// settle follows an input through to its last consequence.
+func (s *Station) settle(now time.Time) {
+	s.pump(now)
+	s.runErrands(now)
+	s.pump(now)
+	s.positions = slices.DeleteFunc(s.positions, s.vacate)
+	s.watchDistress(now)
+}
+
+// pump carries out what the machines have asked for, until none asks for more.
+func (s *Station) pump(now time.Time) {
+	for busy := true; busy; {
+		busy = false
+		for _, p := range s.positions {
+			if p.machine == nil {
+				continue
+			}
+			out := p.machine.drain()
+			busy = busy || len(out.results) > 0 || len(out.sends) > 0
+			for _, r := range out.results {
+				s.conclude(p, r, now)
+			}
+			for _, m := range out.sends {
+				s.transmit(p, m, now)
+			}
+		}
+	}
+}
+
+func (s *Station) transmit(from *position, m mcpt.Message, now time.Time) {
+	if s.relay != nil {
+		s.relay.fromMember(from.relayed, m, now)
+		return
+	}
+	s.send(Peer, m)
+	if s.config.OffNetwork && m.Type == mcpt.Granted {
+		m.SSRC = s.call.SSRC
+		s.tracker.apply(m, now)
+	}
+}

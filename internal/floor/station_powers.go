@@ -1,0 +1,188 @@
+package floor
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"floorwatch/internal/mcpt"
+)
+
+const (
+	// A server before Release 19 ignores a Floor Revoke Request without a word; this long is given to find out.
+	revokeRequestWait = 1500 * time.Millisecond
+	// The pre-emption that follows then has time for its repeats and the talker's grace.
+	preemptionWait = 8 * time.Second
+	cancelWait     = 2 * time.Second // T134
+)
+
+// Answer is the result, in words, of the special power that was used under ID.
+type Answer struct {
+	ID    uint64
+	Words string
+}
+
+// An errand is the use of a special power that still waits for its result.
+type errand struct {
+	id       uint64
+	kind     EventKind
+	by       Press
+	deadline time.Time
+	// target is the burst to be cut off, and preempting says that the fallback is under way.
+	target     int64
+	preempting bool
+}
+
+func (e *errand) holder() string { return fmt.Sprintf("cut-off %d", e.id) }
+
+// CutOff asks the server to revoke a talker, the only one if userID is empty, and
+// falls back to pre-empting the talker and releasing the floor (TS 24.380 6.2.4.3.10).
+func (s *Station) CutOff(id uint64, by Press, userID string, now time.Time) {
+	s.Tick(now)
+	defer s.settle(now)
+	e := s.startErrand(id, EventCutOff, by, "Asked to cut off "+cmp.Or(userID, "the talker"), now)
+	talkers := s.tracker.Picture().Talkers
+	i := slices.IndexFunc(talkers, func(b Burst) bool { return b.UserID == userID || userID == "" && len(talkers) == 1 })
+	if i < 0 {
+		s.answer(e, "That user is not talking", now)
+		return
+	}
+	target := talkers[i]
+	e.target, e.deadline = target.ID, now
+	if u := s.tracker.find(func(u *turn) bool { return u.ID == target.ID }); u.local != "" {
+		s.cutOffColleague(e, s.positionOf(u.local), now)
+		return
+	}
+	if target.UserID != "" && !s.config.OffNetwork {
+		request := mcpt.New(mcpt.RevokeRequest, mcpt.RevokeUserID(target.UserID), mcpt.Priority(s.priority(LevelPriority)))
+		if target.SSRC != nil {
+			request = request.With(mcpt.AudioSSRC(*target.SSRC))
+		}
+		s.send(Peer, request)
+		e.deadline = now.Add(revokeRequestWait)
+	}
+}
+
+func (s *Station) cutOffColleague(e *errand, p *position, now time.Time) {
+	if p.press.Level > e.by.Level && p.press.Level > LevelPriority {
+		s.answer(e, fmt.Sprintf("%s is talking at %s level and was not cut off", p.press.Dispatcher, p.press.Level), now)
+		return
+	}
+	s.conclude(p, result{kind: OutcomeRevoked, cause: mcpt.RevokeByAnotherClient, causeText: "Cut off by " + e.by.Dispatcher}, now)
+	p.machine.release(now)
+	s.answer(e, "The talker was cut off", now)
+}
+
+// CancelQueued removes the named users' queued requests, or all of them (TS 24.380 6.2.4.7.4).
+func (s *Station) CancelQueued(id uint64, by Press, userIDs []string, now time.Time) {
+	s.Tick(now)
+	defer s.settle(now)
+	e := s.startErrand(id, EventCancelQueued, by, "Asked to remove from the queue: "+cmp.Or(strings.Join(userIDs, ", "), "everyone"), now)
+	if s.call == nil {
+		s.answer(e, "There is no call, so nothing is queued", now)
+		return
+	}
+	if s.config.OffNetwork {
+		s.answer(e, s.cancelOwnQueue(userIDs), now)
+		return
+	}
+	request := mcpt.New(mcpt.QueuedFloorRequests, mcpt.CancelRequest, mcpt.UserID(s.config.UserID))
+	if len(userIDs) > 0 {
+		request = request.With(mcpt.QueuedUsers(userIDs))
+	}
+	if _, err := request.Encode(); err != nil {
+		s.answer(e, "Those names do not fit in one message (255 octets): remove fewer at a time", now)
+		return
+	}
+	s.send(Peer, request)
+	e.deadline = now.Add(cancelWait)
+}
+
+func (s *Station) cancelOwnQueue(userIDs []string) string {
+	arbitrator, ok := s.sharedPosition().machine.(*peer)
+	switch {
+	case !ok || arbitrator.state != peerHasPermission:
+		return "Off-network, only whoever is talking holds the queue"
+	case len(arbitrator.queue) == 0:
+		return mcpt.QueueWasEmpty.String()
+	case arbitrator.cancelQueued(userIDs) == 0:
+		return mcpt.NoneWasQueued.String()
+	}
+	return mcpt.AllRemoved.String()
+}
+
+func (s *Station) startErrand(id uint64, kind EventKind, by Press, words string, now time.Time) *errand {
+	e := &errand{id: id, kind: kind, by: by}
+	s.errands = append(s.errands, e)
+	s.journal(Event{Kind: kind, Actor: by.Dispatcher, Detail: words}, now)
+	return e
+}
+
+func (s *Station) errandsHear(m mcpt.Message, now time.Time) {
+	_, forMember := mcpt.Get[mcpt.TrackInfo](m)
+	if m.Type != mcpt.QueuedFloorRequests || mcpt.Value[mcpt.QueuePurpose](m) != mcpt.CancelResult || forMember {
+		return
+	}
+	if i := slices.IndexFunc(s.errands, func(e *errand) bool { return e.kind == EventCancelQueued }); i >= 0 {
+		words := mcpt.Value[mcpt.QueueResult](m).String()
+		if left := mcpt.Value[mcpt.QueuedUsers](m); len(left) > 0 {
+			words += ": " + printable(strings.Join(left, ", "))
+		}
+		s.answer(s.errands[i], words, now)
+	}
+}
+
+func (s *Station) runErrands(now time.Time) {
+	for _, e := range slices.Clone(s.errands) {
+		talking := s.tracker.find(func(u *turn) bool { return u.ID == e.target && !u.parted() }) != nil
+		switch {
+		case e.kind == EventCutOff && !talking:
+			// Stopping here keeps the fallback from hitting whoever talks next.
+			s.answer(e, "The talker has stopped", now)
+		case !due(e.deadline, now):
+		case e.kind == EventCancelQueued:
+			s.answer(e, "No answer: the server may not support removing queued requests", now)
+		case e.preempting:
+			s.answer(e, "The talker could not be cut off: the server did not give way", now)
+		case len(s.tracker.others()) > 1 || s.tracker.indicators.Has(MultiTalker):
+			s.answer(e, "The server did not act on the request, and pre-empting could cut off the wrong talker", now)
+		default:
+			e.preempting, e.deadline = true, now.Add(preemptionWait)
+			wish := e.by
+			wish.Holder, wish.Level, wish.Lease = e.holder(), LevelPriority, 2*preemptionWait
+			s.press(wish, e, now)
+		}
+	}
+}
+
+// preempted gives back at once the floor that was won only to end someone's turn.
+func (s *Station) preempted(p *position, now time.Time) {
+	e := p.press.errand
+	if machine, ok := p.machine.(*participant); ok && machine.grant.indicators.Has(DualFloor) {
+		s.answer(e, "The talker could not be cut off: the server opened a dual floor instead", now)
+		return
+	}
+	s.tracker.closeOthers(Revoked, now)
+	s.answer(e, "The talker was cut off by pre-emption", now)
+}
+
+func (s *Station) answer(e *errand, words string, now time.Time) {
+	i := slices.Index(s.errands, e)
+	if i < 0 {
+		return
+	}
+	s.errands = slices.Delete(s.errands, i, i+1)
+	if p := s.positionOf(e.holder()); p != nil {
+		s.withdraw(p, "", now)
+	}
+	s.journal(Event{Kind: e.kind, Actor: e.by.Dispatcher, Detail: words, Burst: e.target}, now)
+	s.effects.Answers = append(s.effects.Answers, Answer{ID: e.id, Words: words})
+}
+
+func (s *Station) abandonErrands(why string, now time.Time) {
+	for len(s.errands) > 0 {
+		s.answer(s.errands[0], why, now)
+	}
+}

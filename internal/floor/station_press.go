@@ -1,0 +1,302 @@
+package floor
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"floorwatch/internal/mcpt"
+)
+
+// A press that has to start a call waits this long for it.
+const callSetUpLimit = 10 * time.Second
+
+// A position is one floor participant. A plain leg has one, which the dispatchers share;
+// a non-controlling leg has one for each dispatcher who is pressing.
+type position struct {
+	userID, alias string
+	// machine is nil until there is a call.
+	machine requester
+	relayed *relayed
+	press   *press
+}
+
+type press struct {
+	Press
+	since, lapses time.Time
+	outcome       Outcome
+	onAir         bool
+	// errand is set on the press that the console makes to cut a talker off.
+	errand *errand
+}
+
+// Press asks for the floor. Pressing again renews the lease, or asks again if the level is higher.
+func (s *Station) Press(wish Press, now time.Time) {
+	s.Tick(now)
+	s.press(wish, nil, now)
+	s.settle(now)
+}
+
+func (s *Station) press(wish Press, errand *errand, now time.Time) {
+	own := s.positionOf(wish.Holder)
+	if own != nil {
+		own.press.lapses = now.Add(wish.Lease)
+		if wish.Level <= own.press.Level {
+			s.tell(own.press)
+			return
+		}
+	}
+	fresh := &press{Press: wish, since: now, lapses: now.Add(wish.Lease), errand: errand}
+	fresh.outcome = Outcome{Group: s.config.Group, Kind: OutcomeRequesting, Level: wish.Level, Notice: s.capNotice(wish.Level)}
+	s.journal(Event{Kind: EventRequested, Actor: wish.Dispatcher, Detail: wish.Level.String()}, now)
+
+	p := own
+	if own != nil {
+		fresh.onAir = own.press.onAir
+	} else if p = s.admit(fresh, now); p == nil {
+		return
+	}
+	p.press = fresh
+	s.tell(fresh)
+	if s.call == nil {
+		s.effects.StartCall = &wish.Level
+		return
+	}
+	s.effects.Upgrade = s.effects.Upgrade || wish.Level == LevelEmergency
+	p.machine.request(s.ask(p), now)
+}
+
+// admit finds the position for a new press, or turns the press down.
+func (s *Station) admit(fresh *press, now time.Time) *position {
+	turnDown := func(cause int, why string) *position {
+		s.finish(fresh, result{kind: OutcomeDenied, cause: cause, causeText: why}, 0, now)
+		return nil
+	}
+	if why := s.unavailable(fresh.Level); why != "" {
+		if s.call == nil {
+			return turnDown(0, why)
+		}
+		return turnDown(mcpt.DenyReceiveOnly, why)
+	}
+	if s.config.NonControlling {
+		return s.newPosition(fresh.Press)
+	}
+	p := s.sharedPosition()
+	if held := p.press; held != nil {
+		if fresh.Level <= held.Level {
+			return turnDown(mcpt.DenyFloorTaken, fmt.Sprintf("%s is using this group at %s level", held.Dispatcher, held.Level))
+		}
+		taken := result{kind: OutcomeRevoked, cause: mcpt.RevokePreempted, causeText: fmt.Sprintf("%s took over at %s level", fresh.Dispatcher, fresh.Level)}
+		s.conclude(p, taken, now)
+	}
+	return p
+}
+
+// unavailable says why the floor cannot be requested. An emergency is always put to the server.
+func (s *Station) unavailable(level Level) string {
+	switch {
+	case s.call == nil && (!s.config.StartsCalls || s.absence != StateIdle):
+		return "Not in the group's call: " + s.absenceReason
+	case level == LevelEmergency || len(s.tracker.others()) == 0:
+		return ""
+	case s.tracker.forbidden && s.tracker.indicators.Has(Broadcast):
+		return "Broadcast call: only its originator may talk"
+	case s.tracker.forbidden:
+		return "The network does not permit floor requests at present"
+	}
+	return ""
+}
+
+func (s *Station) sharedPosition() *position {
+	if len(s.positions) == 0 {
+		return s.newPosition(Press{})
+	}
+	return s.positions[0]
+}
+
+func (s *Station) newPosition(by Press) *position {
+	p := &position{userID: s.config.UserID, alias: cmp.Or(by.Alias, s.config.Alias)}
+	if by.UserID != "" {
+		p.userID, p.alias = by.UserID, by.Alias
+	}
+	s.positions = append(s.positions, p)
+	if s.call != nil {
+		s.equip(p)
+	}
+	return p
+}
+
+func (s *Station) equip(p *position) {
+	if s.config.OffNetwork {
+		p.machine = &peer{
+			timers: s.config.Timers, userID: p.userID, ssrc: s.call.SSRC,
+			queueing: s.call.Queueing, queueSize: min(s.config.QueueSize, mcpt.NotQueued-1), deaf: !s.call.HasMedia,
+		}
+		return
+	}
+	p.machine = &participant{timers: s.config.Timers, userID: p.userID, queueing: s.call.Queueing}
+	if s.relay != nil {
+		p.relayed = s.relay.add(Member{UserID: p.userID, ParticipantType: "dispatcher", Queueing: s.call.Queueing}, p.machine.message)
+		p.relayed.local = true
+	}
+}
+
+// vacate reports whether a position has nothing left to do, and if so takes it off the relay.
+func (s *Station) vacate(p *position) bool {
+	switch {
+	case p.press != nil:
+		return false
+	case p.machine == nil:
+		return true
+	case p.relayed == nil || !p.machine.deadline().IsZero():
+		return false
+	}
+	s.relay.remove(p.relayed)
+	return true
+}
+
+// TS 24.380 6.2.4.2.2
+func (s *Station) requestAtSetUp(p *position, now time.Time) {
+	p.press.outcome.Notice = s.capNotice(p.press.Level)
+	machine, ok := p.machine.(*participant)
+	if !ok || !s.call.ImplicitRequest || s.relay != nil {
+		p.machine.request(s.ask(p), now)
+		return
+	}
+	machine.requestedImplicitly(s.ask(p), now)
+	if s.call.Granted {
+		grant := mcpt.New(mcpt.Granted)
+		if s.call.AudioSSRC != nil {
+			grant = grant.With(mcpt.AudioSSRC(*s.call.AudioSSRC))
+		}
+		machine.message(grant, now)
+	}
+}
+
+func (s *Station) ask(p *position) ask {
+	a := ask{priority: s.priority(p.press.Level), indicator: mcpt.NormalCall, alias: p.alias, preemptive: p.press.Level > LevelNormal}
+	if p.press.Level == LevelEmergency {
+		a.indicator = mcpt.EmergencyCall
+	}
+	if s.call.Queueing {
+		a.indicator |= mcpt.QueueingSupported
+	}
+	return a
+}
+
+func (s *Station) configuredPriority(level Level) uint8 {
+	if level == LevelNormal {
+		return s.config.NormalPriority
+	}
+	return s.config.PreemptPriority
+}
+
+func (s *Station) priority(level Level) uint8 {
+	if s.call != nil && s.call.MaxPriority != nil {
+		return min(s.configuredPriority(level), *s.call.MaxPriority)
+	}
+	return s.configuredPriority(level)
+}
+
+func (s *Station) capNotice(level Level) string {
+	if allowed, wanted := s.priority(level), s.configuredPriority(level); level > LevelNormal && allowed < wanted {
+		return fmt.Sprintf("The server allows priority %d, below the configured %d: this may not pre-empt a talker", allowed, wanted)
+	}
+	return ""
+}
+
+func (s *Station) positionOf(holder string) *position {
+	if i := slices.IndexFunc(s.positions, func(p *position) bool { return p.press != nil && p.press.Holder == holder }); i >= 0 {
+		return s.positions[i]
+	}
+	return nil
+}
+
+// Renew extends a lease that has not lapsed. It never starts a request.
+func (s *Station) Renew(holder string, lease time.Duration, now time.Time) {
+	s.Tick(now)
+	if p := s.positionOf(holder); p != nil {
+		p.press.lapses = now.Add(lease)
+	}
+}
+
+// Release ends a holder's press, if there is one.
+func (s *Station) Release(holder string, now time.Time) {
+	if p := s.positionOf(holder); p != nil {
+		s.withdraw(p, "", now)
+		s.settle(now)
+	}
+}
+
+// Dismiss ends every press of an account or token that has been removed.
+func (s *Station) Dismiss(dispatcher string, now time.Time) {
+	for _, p := range s.positions {
+		if p.press != nil && p.press.Dispatcher == dispatcher {
+			s.withdraw(p, "Access was withdrawn", now)
+		}
+	}
+	s.settle(now)
+}
+
+// AskPosition asks where a holder's queued request stands; the answer comes as an outcome.
+func (s *Station) AskPosition(holder string, now time.Time) {
+	if p := s.positionOf(holder); p != nil && p.press.outcome.Kind == OutcomeQueued {
+		s.journal(Event{Kind: EventPositionAsked, Actor: p.press.Dispatcher}, now)
+		p.machine.askPosition(now)
+		s.settle(now)
+	}
+}
+
+// Speak reports whether a holder may send speech now, and if so in which burst and under which SSRC.
+func (s *Station) Speak(holder string, now time.Time) (burst int64, ssrc uint32, ok bool) {
+	s.Tick(now)
+	p, u := s.positionOf(holder), s.tracker.localTurn(holder)
+	if p == nil || u == nil || !s.call.HasMedia {
+		return 0, 0, false
+	}
+	p.machine.spoke(now)
+	if u.LastSpeech = now; !u.heard() {
+		u.FirstSpeech = now
+		s.tracker.changed(u)
+	}
+	return u.ID, *u.SSRC, true
+}
+
+func (s *Station) withdraw(p *position, why string, now time.Time) {
+	s.conclude(p, result{kind: OutcomeReleased, causeText: why}, now)
+	if p.machine != nil {
+		p.machine.release(now)
+	}
+}
+
+func (s *Station) tickPosition(p *position, now time.Time) {
+	switch {
+	case p.press != nil && due(p.press.lapses, now):
+		s.withdraw(p, "The press was not renewed in time", now)
+	case p.machine == nil && due(p.deadline(), now):
+		s.conclude(p, result{kind: OutcomeTimeout, causeText: "The call could not be started in time"}, now)
+	}
+	if p.machine != nil {
+		p.machine.tick(now)
+	}
+}
+
+func (p *position) deadline() (next time.Time) {
+	if p.machine != nil {
+		next = p.machine.deadline()
+	} else if p.press != nil {
+		next = p.press.since.Add(callSetUpLimit)
+	}
+	if p.press != nil {
+		next = earliest(next, p.press.lapses)
+	}
+	return next
+}
+
+func (p *position) lossOfCall(why string) result {
+	if p.press != nil && p.press.onAir {
+		return result{kind: OutcomeRevoked, causeText: why}
+	}
+	return result{kind: OutcomeDenied, causeText: why}
+}
