@@ -1,0 +1,81 @@
+package sipcall
+
+import (
+	"net/netip"
+
+	"floorwatch/internal/audio"
+	"floorwatch/internal/floor"
+)
+
+// Event is news of one group: one of the types in this file.
+type Event interface{ event() }
+
+// Progress says how far the group has got. It comes first, and again whenever it changes.
+type Progress struct {
+	// State is what is known of the floor while there is no call: offline, unknown while joining,
+	// or idle for a pre-arranged group that is ready to be invited.
+	State floor.State
+	// Step and Problem are in words. A group can have a problem and work all the same.
+	Step, Problem string
+}
+
+// CallUp starts a call. Floor messages and speech can arrive shortly before it.
+type CallUp struct {
+	Channel
+	// Implicit is set when the server took the INVITE as a floor request, Granted when it also granted it.
+	Implicit, Granted bool
+	// AudioSSRC is the SSRC to speak under once that request is granted, or nil.
+	AudioSSRC *uint32
+	Broadcast bool
+}
+
+// CallChanged says that the server moved the running call's channel.
+type CallChanged struct {
+	Channel
+}
+
+// Channel is what offer and answer agreed on.
+type Channel struct {
+	// Media is not valid in a call without usable speech.
+	Floor, Media netip.AddrPort
+	Format       audio.Format
+	Queueing     bool
+	// PriorityCap is the highest floor priority allowed: 255 where the server named none.
+	PriorityCap uint8
+	// FloorSSRC must head the floor messages that the console sends, if HasFloorSSRC.
+	FloorSSRC    uint32
+	HasFloorSSRC bool
+}
+
+// CallDown ends a call. Unless Fault is set, that is routine.
+type CallDown struct {
+	Reason string
+	Fault  bool
+}
+
+// StartFailed says that Group.Request could not start a call.
+type StartFailed struct {
+	Reason string
+}
+
+// UpgradeFailed says that the running call was not made an emergency call. It goes on as it was.
+type UpgradeFailed struct {
+	Reason string
+}
+
+// Distress reports an emergency, imminent peril or alert, the console's own included. It can repeat.
+type Distress struct {
+	floor.Distress
+}
+
+// Participants are the user IDs in the call, sorted. They hold until the next such event or CallDown.
+type Participants []string
+
+func (Progress) event()      {}
+func (CallUp) event()        {}
+func (CallChanged) event()   {}
+func (CallDown) event()      {}
+func (StartFailed) event()   {}
+func (UpgradeFailed) event() {}
+func (Distress) event()      {}
+func (Participants) event()  {}
