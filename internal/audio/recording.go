@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"time"
 )
 
 // A recording is a header and then the stored form. Neither header holds a length, so a file is
@@ -48,15 +47,6 @@ type recording struct {
 	codec   Codec
 	speech  *io.SectionReader
 	samples int64
-}
-
-// Duration returns the length of the speech in a recording. It needs no codec library.
-func Duration(file io.ReaderAt, size int64) (time.Duration, error) {
-	r, err := readRecording(file, size)
-	if err != nil {
-		return 0, err
-	}
-	return time.Duration(r.samples) * (time.Second / time.Duration(r.codec.ClockRate())), nil
 }
 
 func readRecording(file io.ReaderAt, size int64) (recording, error) {

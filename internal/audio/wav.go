@@ -6,6 +6,7 @@ import (
 	"errors"
 	"io"
 	"math"
+	"os"
 )
 
 const wavHeaderSize = 44
@@ -15,7 +16,6 @@ const wavHeaderSize = 44
 // same whichever range it is read in.
 type WAV struct {
 	recording
-	file    io.Closer
 	decoder *Decoder
 	frames  *bufio.Reader
 
@@ -26,21 +26,24 @@ type WAV struct {
 	pcm        []int16
 }
 
-// File is an open recording.
-type File interface {
-	io.ReaderAt
-	io.Closer
+// NewWAV reads what a recording holds so far. Its errors can wrap ErrNoCodec and ErrDamaged.
+// The WAV must be closed, which leaves the file open.
+func NewWAV(file *os.File) (*WAV, error) {
+	info, err := file.Stat()
+	if err != nil {
+		return nil, err
+	}
+	return newWAV(file, info.Size())
 }
 
-// NewWAV reads the first size bytes of a recording. Closing the WAV closes the file.
-func NewWAV(file File, size int64) (*WAV, error) {
+func newWAV(file io.ReaderAt, size int64) (*WAV, error) {
 	r, err := readRecording(file, size)
 	if err != nil {
 		return nil, err
 	}
 	// A WAV file cannot state more than 4 GiB, which is 37 hours.
 	r.samples = min(r.samples, (math.MaxUint32-wavHeaderSize)/2)
-	w := &WAV{recording: r, file: file}
+	w := &WAV{recording: r}
 	if err := w.rewind(); err != nil {
 		return nil, err
 	}
@@ -84,11 +87,8 @@ func (w *WAV) Seek(offset int64, whence int) (int64, error) {
 	return offset, nil
 }
 
-// Close frees the decoder and closes the file.
-func (w *WAV) Close() error {
-	w.decoder.Close()
-	return w.file.Close()
-}
+// Close frees the decoder.
+func (w *WAV) Close() { w.decoder.Close() }
 
 func (w *WAV) rewind() error {
 	decoder, err := NewDecoder(w.codec)

@@ -6,8 +6,6 @@ import (
 	"io/fs"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"floorwatch/internal/audio"
 )
 
@@ -23,7 +21,6 @@ const (
 	// recorderBacklog (packets) covers a disk that hangs, maxUnwritten (bytes) one that fails.
 	recorderBacklog = 200_000
 	maxUnwritten    = 32 << 20
-	maxSyncing      = 64
 )
 
 var errBacklog = errors.New("the disk is not keeping up")
@@ -39,7 +36,6 @@ type recorder struct {
 	inbox    *inbox[input]
 	takes    map[int64]*take
 	finished map[int64]time.Time
-	syncing  errgroup.Group
 
 	unwritten int
 	dropped   int
@@ -48,9 +44,7 @@ type recorder struct {
 }
 
 func newRecorder(options Options) *recorder {
-	r := &recorder{Options: options, inbox: newInbox[input](recorderBacklog), takes: map[int64]*take{}, finished: map[int64]time.Time{}}
-	r.syncing.SetLimit(maxSyncing)
-	return r
+	return &recorder{Options: options, inbox: newInbox[input](recorderBacklog), takes: map[int64]*take{}, finished: map[int64]time.Time{}}
 }
 
 func (r *recorder) run() {
@@ -79,7 +73,6 @@ func (r *recorder) run() {
 		r.Log.Error("speech was lost at shutdown", "burst", t.burst, "bytes", len(t.unwritten))
 		r.finish(t)
 	}
-	_ = r.syncing.Wait()
 }
 
 func (r *recorder) accept(in input, now time.Time) {
@@ -98,7 +91,7 @@ func (r *recorder) accept(in input, now time.Time) {
 			t = newTake(in.Burst, in.Format.Codec)
 			r.takes[in.Burst] = t
 		}
-		if !t.sealed {
+		if !t.closed {
 			t.add(in.Packet)
 		}
 	}
@@ -110,13 +103,13 @@ func (r *recorder) flush(now time.Time, closing bool) {
 	r.unwritten = 0
 	for _, t := range r.takes {
 		if closing || !t.ended.IsZero() && now.Sub(t.ended) >= linger {
-			t.seal()
+			t.close()
 		}
 		t.keep(t.ready(now))
 		if attempt {
-			if err := t.write(r.Archive); err != nil {
+			if err := r.write(t); err != nil {
 				failure = err
-			} else if t.sealed {
+			} else if t.closed {
 				r.finished[t.burst] = now
 				r.finish(t)
 			}
@@ -133,21 +126,32 @@ func (r *recorder) flush(now time.Time, closing bool) {
 	}
 }
 
-// finish leaves the wait for the disk to another goroutine, so that other bursts are still written.
+// write brings a take's file up to date. After a failure it can be called again, and loses nothing.
+func (r *recorder) write(t *take) error {
+	if !t.started || len(t.unwritten) == 0 {
+		return nil
+	}
+	if t.file == nil {
+		file, err := r.Create(t.burst, t.codec.FileExtension())
+		if err != nil {
+			return err
+		}
+		t.file = file
+	}
+	n, err := t.file.Write(t.unwritten)
+	t.unwritten = t.unwritten[:copy(t.unwritten, t.unwritten[n:])]
+	return err
+}
+
 func (r *recorder) finish(t *take) {
 	delete(r.takes, t.burst)
 	if t.file == nil {
 		return
 	}
-	r.syncing.Go(func() error {
-		recording, err := r.Archive.complete(t.burst, t.file)
-		if err != nil {
-			r.Log.Error("a recording may be incomplete", "burst", t.burst, "error", err)
-		} else {
-			r.Finished(recording)
-		}
-		return nil
-	})
+	if err := t.file.Close(); err != nil {
+		r.Log.Error("a recording may be incomplete", "burst", t.burst, "error", err)
+	}
+	r.Seal(t.file)
 }
 
 func (r *recorder) report(failure error, now time.Time) {

@@ -6,6 +6,7 @@ package voice
 import (
 	"cmp"
 	"log/slog"
+	"os"
 	"sync"
 	"sync/atomic"
 
@@ -18,14 +19,14 @@ const (
 	noticeRecording = "speech-recording"
 )
 
-// Options are what a Service works with. Only Archive is required.
+// Options are what a Service works with. Create and Seal are required.
 type Options struct {
-	Archive *Archive
-	Log     *slog.Logger
+	// Create makes a burst's file. Seal is given it once it is complete and closed, and must not block.
+	Create func(burst int64, extension string) (*os.File, error)
+	Seal   func(*os.File)
+	Log    *slog.Logger
 	// Notice shows a text on every page, or with "" takes it away.
 	Notice func(key, text string)
-	// Finished is told of each recording once it is complete and on disk, from any goroutine.
-	Finished func(Recording)
 }
 
 // Group is how one group's speech is treated.
@@ -54,9 +55,6 @@ func Start(options Options) *Service {
 	if options.Notice == nil {
 		options.Notice = func(string, string) {}
 	}
-	if options.Finished == nil {
-		options.Finished = func(Recording) {}
-	}
 	s := &Service{options: options, audience: newAudience(), recorder: newRecorder(options)}
 	s.player = newPlayer(s.audience)
 	s.SetGroups(nil)
@@ -64,9 +62,6 @@ func Start(options Options) *Service {
 	s.running.Go(s.recorder.run)
 	return s
 }
-
-// Archive is where the service keeps its recordings.
-func (s *Service) Archive() *Archive { return s.options.Archive }
 
 // SetGroups replaces the groups. Speech on any other group is played but not recorded.
 func (s *Service) SetGroups(groups []Group) {
@@ -97,7 +92,7 @@ func (s *Service) End(group string, burst int64) {
 // Listen returns a Listener that hears nothing until it is tuned, and must be closed.
 func (s *Service) Listen() *Listener { return s.audience.join() }
 
-// Close finishes every open recording, and returns when they are on disk.
+// Close finishes every open recording, and returns when each has been sealed.
 func (s *Service) Close() {
 	s.player.inbox.close()
 	s.recorder.inbox.close()

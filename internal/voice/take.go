@@ -14,6 +14,22 @@ const (
 	recordingWarmUp   = 60 * time.Millisecond
 )
 
+// Recording returns the file that the live path would make of a burst's packets, given in order of
+// arrival, and the extension of its name. It returns nothing if they hold no speech.
+func Recording(packets []audio.Packet) (content []byte, extension string) {
+	if len(packets) == 0 {
+		return nil, ""
+	}
+	t := newTake(packets[0].Burst, packets[0].Format.Codec)
+	for _, p := range packets {
+		t.add(p)
+	}
+	if t.close(); !t.started {
+		return nil, ""
+	}
+	return t.unwritten, t.codec.FileExtension()
+}
+
 // take is one burst's recording while it is being made.
 type take struct {
 	sequencer
@@ -25,8 +41,8 @@ type take struct {
 	converter converter
 	// ended is when the burst was said to be over.
 	ended time.Time
-	// sealed is set once nothing more will be added.
-	sealed bool
+	// closed is set once nothing more will be added.
+	closed bool
 }
 
 func newTake(burst int64, codec audio.Codec) *take {
@@ -52,27 +68,10 @@ func (t *take) keep(pieces iter.Seq[piece]) {
 	}
 }
 
-func (t *take) seal() {
+func (t *take) close() {
 	t.keep(t.rest())
 	t.converter.close()
-	t.sealed = true
-}
-
-// write brings the file up to date. After a failure it can be called again, and loses nothing.
-func (t *take) write(archive *Archive) error {
-	if !t.started || len(t.unwritten) == 0 {
-		return nil
-	}
-	if t.file == nil {
-		file, err := archive.create(t.burst, t.codec)
-		if err != nil {
-			return err
-		}
-		t.file = file
-	}
-	n, err := t.file.Write(t.unwritten)
-	t.unwritten = t.unwritten[:copy(t.unwritten, t.unwritten[n:])]
-	return err
+	t.closed = true
 }
 
 // converter recodes speech after a call has changed its codec in mid-burst: a file holds only one.
