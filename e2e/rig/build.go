@@ -16,7 +16,7 @@ import (
 	"github.com/gofrs/flock"
 
 	"floorwatch/internal/testenv"
-	"floorwatch/internal/training"
+	"floorwatch/internal/training/loopback"
 )
 
 var built struct {
@@ -70,7 +70,7 @@ func Race() bool {
 // FreeAddress returns a loopback address whose port, for UDP and TCP, no other test takes until this one ends.
 func FreeAddress(t testing.TB) netip.AddrPort {
 	t.Helper()
-	address, release, err := training.ReservePort()
+	address, release, err := loopback.ReservePort()
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -12,7 +12,7 @@ import (
 
 	"floorwatch/internal/mcpt"
 	"floorwatch/internal/testenv"
-	"floorwatch/internal/training"
+	"floorwatch/internal/training/loopback"
 )
 
 // Socket is a UDP socket that keeps all that it receives.
@@ -81,7 +81,7 @@ type Peer struct {
 // NewPeer returns a peer on IPv4 loopback for the group with this ID.
 func NewPeer(t testing.TB, group string) *Peer {
 	t.Helper()
-	return NewPeerOn(t, group, training.Loopback)
+	return NewPeerOn(t, group, loopback.Host)
 }
 
 // NewPeerOn returns a peer on the given loopback address.

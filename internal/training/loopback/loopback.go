@@ -1,4 +1,5 @@
-package training
+// Package loopback finds addresses on this machine for the training network and for tests.
+package loopback
 
 import (
 	"errors"
@@ -16,8 +17,8 @@ const (
 	portsInBlock    = 4
 )
 
-// Loopback is the only address on which the training network listens.
-var Loopback = netip.AddrFrom4([4]byte{127, 0, 0, 1})
+// Host is the only address on which the training network listens.
+var Host = netip.AddrFrom4([4]byte{127, 0, 0, 1})
 
 // ReservePort finds an even loopback port, free for UDP and TCP as is the one after it, for someone
 // else to open. A static leg's port must be known before the console starts, and stay free while it restarts.
@@ -25,16 +26,16 @@ func ReservePort() (address netip.AddrPort, release func(), err error) {
 	for range 100 {
 		block := uint16(firstReservable + portsInBlock*rand.IntN((lastReservable-firstReservable)/portsInBlock))
 		var token net.Listener
-		if token, err = net.ListenTCP("tcp", net.TCPAddrFromAddrPort(netip.AddrPortFrom(Loopback, block))); err != nil {
+		if token, err = net.ListenTCP("tcp", net.TCPAddrFromAddrPort(netip.AddrPortFrom(Host, block))); err != nil {
 			continue
 		}
-		address = netip.AddrPortFrom(Loopback, block+2)
-		if err = errors.Join(tryPort(address), tryPort(netip.AddrPortFrom(Loopback, block+3))); err == nil {
+		address = netip.AddrPortFrom(Host, block+2)
+		if err = errors.Join(tryPort(address), tryPort(netip.AddrPortFrom(Host, block+3))); err == nil {
 			return address, func() { _ = token.Close() }, nil
 		}
 		_ = token.Close()
 	}
-	return netip.AddrPort{}, nil, fmt.Errorf("no free port on %s: %w", Loopback, err)
+	return netip.AddrPort{}, nil, fmt.Errorf("no free port on %s: %w", Host, err)
 }
 
 func tryPort(address netip.AddrPort) error {

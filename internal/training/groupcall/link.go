@@ -1,0 +1,246 @@
+package groupcall
+
+import (
+	"errors"
+	"net"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/pion/rtp"
+
+	"floorwatch/internal/mcpt"
+	"floorwatch/internal/training/arbiter"
+	"floorwatch/internal/training/loopback"
+)
+
+// knockEvery is how often a console whose port is closed is told the state of the floor again.
+const knockEvery = 200 * time.Millisecond
+
+// Ends are the addresses of one side of a link. Media is not valid on a floor-only link.
+type Ends struct {
+	Floor, Media netip.AddrPort
+}
+
+// ReserveEnds finds ports for a side of a link that must be named before it is opened.
+func ReserveEnds() (ends Ends, release func(), err error) {
+	floor, releaseFloor, err := loopback.ReservePort()
+	if err != nil {
+		return Ends{}, nil, err
+	}
+	media, releaseMedia, err := loopback.ReservePort()
+	if err != nil {
+		releaseFloor()
+		return Ends{}, nil, err
+	}
+	return Ends{floor, media}, func() { releaseFloor(); releaseMedia() }, nil
+}
+
+// Leg describes a console that takes part in the call.
+type Leg struct {
+	Member arbiter.Member
+	Remote Ends
+	// Local is left zero for any free ports.
+	Local Ends
+	// PayloadType replaces the call's, if it is not 0.
+	PayloadType uint8
+	// FloorSSRC is the header SSRC that the console asked for with mc_floor_ssrc, or nil.
+	FloorSSRC *uint32
+}
+
+// Link is the call's pair of sockets towards one console. They accept nothing from any other address.
+type Link struct {
+	// Local is where the console must send.
+	Local Ends
+
+	call         *Call
+	leg          Leg
+	floor, media *net.UDPConn
+	knocking     bool
+	messages     []mcpt.Message
+	packets      []rtp.Packet
+}
+
+// Connect opens a link. The console is not in the call until Join.
+func (c *Call) Connect(leg Leg) (*Link, error) {
+	leg.Member.FloorOnly = !leg.Remote.Media.IsValid()
+	l := &Link{call: c, leg: leg}
+	var err error
+	if l.floor, l.Local.Floor, err = dial(leg.Local.Floor, leg.Remote.Floor); err != nil {
+		return nil, err
+	}
+	if !leg.Member.FloorOnly {
+		if l.media, l.Local.Media, err = dial(leg.Local.Media, leg.Remote.Media); err != nil {
+			l.closeSockets()
+			return nil, err
+		}
+	}
+	err = net.ErrClosed
+	c.do(func(time.Time) {
+		err, c.links = nil, append(c.links, l)
+		c.readers.Go(func() { l.read(l.floor, l.floorDatagram) })
+		if l.media != nil {
+			c.readers.Go(func() { l.read(l.media, l.mediaDatagram) })
+		}
+	})
+	if err != nil {
+		l.closeSockets()
+		return nil, err
+	}
+	return l, nil
+}
+
+var errNotLoopback = errors.New("the training network talks to loopback addresses only")
+
+func dial(local, remote netip.AddrPort) (*net.UDPConn, netip.AddrPort, error) {
+	if !remote.Addr().IsLoopback() {
+		return nil, local, errNotLoopback
+	}
+	if !local.IsValid() && remote.Addr().Is4() {
+		local = netip.AddrPortFrom(loopback.Host, 0)
+	}
+	conn, err := net.DialUDP("udp", net.UDPAddrFromAddrPort(local), net.UDPAddrFromAddrPort(remote))
+	if err != nil {
+		return nil, local, err
+	}
+	return conn, netip.MustParseAddrPort(conn.LocalAddr().String()), nil
+}
+
+// Join puts the console in the call and tells it who is talking.
+func (l *Link) Join() {
+	l.call.do(func(time.Time) {
+		l.call.members[&l.leg.Member] = l
+		l.call.arbiter.Join(&l.leg.Member)
+	})
+}
+
+// Request asks for the floor on the console's behalf, joining it first if need be: an implicit request.
+func (l *Link) Request(fields ...mcpt.Field) {
+	l.call.do(func(now time.Time) {
+		member, request := &l.leg.Member, mcpt.New(mcpt.Request, fields...)
+		if _, joined := l.call.members[member]; joined {
+			l.call.arbiter.Receive(now, member, request)
+			return
+		}
+		l.call.members[member] = l
+		l.call.arbiter.JoinAsking(now, member, request)
+	})
+}
+
+// Close takes the console out of the call.
+func (l *Link) Close() {
+	l.call.do(func(now time.Time) {
+		delete(l.call.members, &l.leg.Member)
+		l.call.links = slices.DeleteFunc(l.call.links, func(other *Link) bool { return other == l })
+		l.call.arbiter.Leave(now, &l.leg.Member)
+		l.closeSockets()
+	})
+}
+
+// Received returns the latest floor messages of one type from the console, oldest first.
+func (l *Link) Received(kind mcpt.Type) []mcpt.Message {
+	l.call.mu.Lock()
+	defer l.call.mu.Unlock()
+	return ofType(l.messages, kind)
+}
+
+// Speech returns the latest speech from the console as it was sent, with or without the floor.
+func (l *Link) Speech() []rtp.Packet {
+	l.call.mu.Lock()
+	defer l.call.mu.Unlock()
+	return slices.Clone(l.packets)
+}
+
+func (l *Link) closeSockets() {
+	_ = l.floor.Close()
+	if l.media != nil {
+		_ = l.media.Close()
+	}
+}
+
+func (l *Link) read(conn *net.UDPConn, handle func(now time.Time, datagram []byte)) {
+	buffer := make([]byte, 1<<16)
+	for {
+		n, err := conn.Read(buffer)
+		switch {
+		case errors.Is(err, net.ErrClosed):
+			return
+		case err != nil:
+			l.call.do(func(time.Time) { l.knock() })
+		default:
+			l.call.do(func(now time.Time) { handle(now, slices.Clone(buffer[:n])) })
+		}
+	}
+}
+
+// knock follows a refused datagram. Nothing signals that a static leg has started or restarted,
+// so the console is treated as a late joiner until its port accepts the news.
+func (l *Link) knock() {
+	if l.knocking {
+		return
+	}
+	l.knocking = true
+	time.AfterFunc(knockEvery, func() {
+		l.call.do(func(time.Time) {
+			l.knocking = false
+			if _, joined := l.call.members[&l.leg.Member]; joined {
+				l.call.arbiter.Join(&l.leg.Member)
+			}
+		})
+	})
+}
+
+// A server ignores what it cannot read (TS 24.380 8.1.4).
+func (l *Link) floorDatagram(now time.Time, datagram []byte) {
+	messages, _ := mcpt.Decode(datagram)
+	for _, m := range messages {
+		l.messages = keep(l.messages, m, keptMessages)
+		l.call.arbiter.Receive(now, &l.leg.Member, m)
+	}
+}
+
+func (l *Link) mediaDatagram(now time.Time, datagram []byte) {
+	var packet rtp.Packet
+	if packet.Unmarshal(datagram) != nil || packet.PayloadType != l.payloadType() || len(packet.Payload) == 0 {
+		return
+	}
+	l.packets = keep(l.packets, packet, keptPackets)
+	l.call.distribute(now, &l.leg.Member, packet)
+}
+
+func (l *Link) payloadType() uint8 {
+	if l.leg.PayloadType != 0 {
+		return l.leg.PayloadType
+	}
+	return l.call.format.PayloadType
+}
+
+func (l *Link) receive(_ time.Time, m mcpt.Message) {
+	if l.leg.FloorSSRC != nil {
+		m.SSRC = *l.leg.FloorSSRC
+	}
+	datagram, err := m.Encode()
+	if err != nil {
+		// Only a list of very long names can fail to fit, and a multi-talker message is valid without its lists.
+		datagram, err = m.Without(func(f mcpt.Field) bool { return f.ID() > mcpt.IDAudioSSRC }).Encode()
+	}
+	if err == nil {
+		l.write(l.floor, datagram)
+	}
+}
+
+func (l *Link) hear(packet rtp.Packet) {
+	if l.media == nil {
+		return
+	}
+	packet.PayloadType = l.payloadType()
+	if datagram, err := packet.Marshal(); err == nil {
+		l.write(l.media, datagram)
+	}
+}
+
+func (l *Link) write(conn *net.UDPConn, datagram []byte) {
+	if _, err := conn.Write(datagram); err != nil {
+		l.knock()
+	}
+}

@@ -1,0 +1,143 @@
+package training
+
+import (
+	"floorwatch/internal/mcpt"
+	"floorwatch/internal/training/arbiter"
+)
+
+// Join is how the console gets into a group, in the configuration's words.
+type Join string
+
+// The ways of joining that the network offers.
+const (
+	Static      Join = "static"
+	Chat        Join = "chat"
+	Prearranged Join = "prearranged"
+)
+
+// group is a talk group, its people and what they say.
+type group struct {
+	id, name string
+	join     Join
+	rules    arbiter.Rules
+	crew     []crew
+	// talk is said in order, again and again.
+	talk []line
+	// trouble, if it has a clip, is said when it is the group's turn for an emergency.
+	trouble line
+	// lull is the longest pause between two rounds of talk, in seconds.
+	lull float64
+}
+
+// crew is a radio's user, role and whereabouts. One without a role asks for privacy.
+type crew struct {
+	user, role string
+	lat, lon   float64
+}
+
+type line struct {
+	// by is an index into the group's crew.
+	by   int
+	clip string
+	// eager presses while the line before is still being said. By the group's rules and the line's
+	// priority that means queueing, pre-emption, a dual floor or a second talker.
+	eager    bool
+	priority uint8
+	kind     mcpt.Indicator
+}
+
+// The radios' priorities lie below the console's defaults, 5 and 90, for the same kind of request.
+const (
+	routine = 3
+	urgent  = 80
+)
+
+var scenario = []group{
+	{
+		id: "fire-1", name: "Fire 1", join: Static, lull: 3,
+		crew: []crew{
+			{"fire-2101", "incident-commander", 53.9531, -1.0712},
+			{"fire-2107", "engine-7", 53.9535, -1.0718},
+			{"fire-2133", "ladder-3", 53.9528, -1.0704},
+		},
+		talk: []line{
+			{by: 0, clip: "fire-1-a"}, {by: 1, clip: "fire-1-b"}, {by: 2, clip: "fire-1-c", eager: true}, {by: 0, clip: "fire-1-d"},
+		},
+		trouble: line{by: 1, clip: "fire-1-mayday", priority: urgent, kind: mcpt.EmergencyCall},
+	},
+	{
+		id: "fire-2", name: "Fire 2", join: Chat, lull: 25,
+		crew: []crew{
+			{"fire-2212", "engine-12", 53.9579, -1.0931},
+			{"fire-2240", "rescue-4", 53.9702, -1.1104},
+		},
+		talk:    []line{{by: 0, clip: "fire-2-a"}, {by: 1, clip: "fire-2-b"}, {by: 0, clip: "fire-2-c"}},
+		trouble: line{by: 1, clip: "fire-2-mayday", priority: urgent, kind: mcpt.EmergencyCall},
+	},
+	{
+		id: "fireground", name: "Fireground", join: Static, rules: arbiter.Rules{Talkers: 3}, lull: 18,
+		crew: []crew{
+			{"fire-2151", "search-team-1", 53.9533, -1.0710},
+			{"fire-2152", "search-team-2", 53.9532, -1.0708},
+			{"fire-2150", "entry-control", 53.9530, -1.0713},
+		},
+		talk: []line{
+			{by: 0, clip: "fireground-a"}, {by: 1, clip: "fireground-b", eager: true},
+			{by: 2, clip: "fireground-c"}, {by: 0, clip: "fireground-d", eager: true},
+		},
+	},
+	{
+		id: "ambulance-north", name: "Ambulance North", join: Static, rules: arbiter.Rules{AskForAcks: true}, lull: 20,
+		crew: []crew{
+			{"amb-4421", "medic-21", 53.9874, -1.0655},
+			{"amb-4405", "rapid-response-5", 53.9791, -1.0820},
+			{user: "police-7310"},
+		},
+		talk: []line{
+			{by: 0, clip: "ambulance-north-a"}, {by: 1, clip: "ambulance-north-b", eager: true},
+			{by: 0, clip: "ambulance-north-c"}, {by: 2, clip: "ambulance-north-d"},
+		},
+		trouble: line{by: 0, clip: "ambulance-north-mayday", priority: urgent, kind: mcpt.EmergencyCall},
+	},
+	{
+		id: "ambulance-south", name: "Ambulance South", join: Chat, lull: 30,
+		crew: []crew{
+			{"amb-4534", "medic-34", 53.9312, -1.0689},
+			{"amb-4901", "air-ambulance-1", 53.8710, -1.1950},
+		},
+		talk:    []line{{by: 0, clip: "ambulance-south-a"}, {by: 1, clip: "ambulance-south-b"}, {by: 0, clip: "ambulance-south-c"}},
+		trouble: line{by: 0, clip: "ambulance-south-mayday", priority: urgent, kind: mcpt.EmergencyCall},
+	},
+	{
+		id: "rail-main", name: "Rail Main Line", join: Static, rules: arbiter.Rules{DualFloor: true}, lull: 25,
+		crew: []crew{
+			{"rail-6024", "driver-1a24", 53.9765, -1.1218},
+			{"rail-6001", "signaller-north", 53.9562, -1.0967},
+			{"rail-6116", "driver-2c16", 54.0021, -1.1493},
+		},
+		talk: []line{
+			{by: 0, clip: "rail-main-a"}, {by: 1, clip: "rail-main-b", eager: true, priority: urgent},
+			{by: 2, clip: "rail-main-c"}, {by: 1, clip: "rail-main-broadcast", kind: mcpt.BroadcastCall},
+		},
+		trouble: line{by: 2, clip: "rail-main-peril", priority: urgent, kind: mcpt.ImminentPerilCall},
+	},
+	{
+		id: "rail-yard", name: "Rail Yard", join: Prearranged, lull: 40,
+		crew: []crew{
+			{"rail-6502", "shunter-2", 53.9648, -1.1085},
+			{"rail-6540", "driver-6m40", 53.9655, -1.1102},
+		},
+		talk: []line{{by: 0, clip: "rail-yard-a"}, {by: 1, clip: "rail-yard-b"}, {by: 0, clip: "rail-yard-c"}},
+	},
+	{
+		id: "major-incident", name: "Major Incident", join: Static, rules: arbiter.Rules{Temporary: true}, lull: 25,
+		crew: []crew{
+			{"fire-2001", "tactical-commander", 53.9522, -1.0731},
+			{"amb-4001", "ambulance-commander", 53.9520, -1.0735},
+			{"rail-6900", "rail-incident-officer", 53.9541, -1.0698},
+		},
+		talk: []line{{by: 0, clip: "regroup-a"}, {by: 1, clip: "regroup-b", eager: true}, {by: 2, clip: "regroup-c"}},
+	},
+}
+
+func uri(name string) string { return "sip:" + name + "@training.example" }

@@ -1,0 +1,143 @@
+package training
+
+import (
+	"cmp"
+	"context"
+	"math/rand/v2"
+	"time"
+
+	"floorwatch/internal/audio"
+	"floorwatch/internal/mcpt"
+	"floorwatch/internal/training/groupcall"
+	"floorwatch/internal/training/voices"
+)
+
+// callControl is the signalling that surrounds a group's talk.
+type callControl interface {
+	// Open is called before a round of talk, and Hang after it.
+	Open(ctx context.Context, caller groupcall.Station)
+	Hang(ctx context.Context)
+	// Declare puts the group into emergency or imminent peril, or with 0 takes it out.
+	Declare(ctx context.Context, state mcpt.Indicator, by groupcall.Station, at mcpt.Location)
+}
+
+// unsignalled is the call control of a static group: its call is always up.
+type unsignalled struct{ call *groupcall.Call }
+
+func (unsignalled) Open(context.Context, groupcall.Station) {}
+func (unsignalled) Hang(context.Context)                    {}
+
+func (u unsignalled) Declare(_ context.Context, state mcpt.Indicator, _ groupcall.Station, _ mcpt.Location) {
+	u.call.SetStanding(state)
+}
+
+// script plays one group's radios.
+type script struct {
+	group
+	call    *groupcall.Call
+	control callControl
+	radios  []*groupcall.Radio
+	random  *rand.Rand
+	// cue tells the script that its trouble is due.
+	cue    chan struct{}
+	speech map[string][][]byte
+}
+
+func (s *script) play(ctx context.Context) error {
+	s.pause(ctx, 0.5, 0.5+s.lull/8)
+	for ctx.Err() == nil {
+		s.control.Open(ctx, s.radios[s.talk[0].by].Station)
+		for i, l := range s.talk {
+			length, err := s.say(ctx, l)
+			if err != nil {
+				return err
+			}
+			if i+1 < len(s.talk) && s.talk[i+1].eager {
+				s.pause(ctx, length.Seconds()*0.3, length.Seconds()*0.5)
+				continue
+			}
+			s.awaitSilence(ctx)
+			s.pause(ctx, 0.6, 1.5)
+		}
+		s.pause(ctx, s.lull/4, s.lull/2)
+		s.control.Hang(ctx)
+		select {
+		case <-s.cue:
+			if err := s.raiseAlarm(ctx); err != nil {
+				return err
+			}
+		case <-ctx.Done():
+		case <-time.After(between(s.random, s.lull/8, s.lull/2)):
+		}
+	}
+	return nil
+}
+
+// say presses a radio's key, and returns how long it has to speak.
+func (s *script) say(ctx context.Context, l line) (time.Duration, error) {
+	if s.speech[l.clip] == nil {
+		pcm, err := voices.Speech(l.clip)
+		if err != nil {
+			return 0, err
+		}
+		if s.speech[l.clip], err = s.call.Encode(pcm); err != nil {
+			return 0, err
+		}
+	}
+	if ctx.Err() == nil {
+		s.radios[l.by].Press(groupcall.Turn{
+			Priority: cmp.Or(l.priority, routine), Kind: l.kind, Location: s.locate(l.by), Speech: s.speech[l.clip],
+		})
+	}
+	return time.Duration(len(s.speech[l.clip])) * audio.FrameDuration, nil
+}
+
+// raiseAlarm declares the group's trouble, says it twice, and stands down.
+func (s *script) raiseAlarm(ctx context.Context) error {
+	who, where := s.radios[s.trouble.by].Station, s.locate(s.trouble.by)
+	for round := range 2 {
+		if _, err := s.say(ctx, s.trouble); err != nil {
+			return err
+		}
+		if round == 0 {
+			s.control.Declare(ctx, s.trouble.kind, who, where)
+		}
+		s.awaitSilence(ctx)
+		s.pause(ctx, 6, 10)
+	}
+	s.awaitSilence(ctx)
+	s.control.Declare(ctx, 0, who, where)
+	s.pause(ctx, 2, 4)
+	return nil
+}
+
+// locate puts a radio within some tens of metres of its post.
+func (s *script) locate(by int) mcpt.Location {
+	post := s.crew[by]
+	if post.role == "" {
+		return mcpt.Location{}
+	}
+	const wander = 0.0002
+	return mcpt.At(post.lat+wander*s.random.NormFloat64(), post.lon+wander*s.random.NormFloat64())
+}
+
+func (s *script) awaitSilence(ctx context.Context) {
+	for ctx.Err() == nil && s.call.Busy() {
+		sleep(ctx, 100*time.Millisecond)
+	}
+}
+
+func (s *script) pause(ctx context.Context, least, most float64) {
+	sleep(ctx, between(s.random, least, most))
+}
+
+func between(random *rand.Rand, leastSeconds, mostSeconds float64) time.Duration {
+	return time.Duration((leastSeconds + random.Float64()*(mostSeconds-leastSeconds)) * float64(time.Second))
+}
+
+func sleep(ctx context.Context, d time.Duration) {
+	select {
+	case <-ctx.Done():
+	case <-time.After(d):
+	}
+}
