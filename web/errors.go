@@ -5,7 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"strconv"
 	"strings"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/go-chi/chi/v5"
 
@@ -48,6 +51,36 @@ func (s *Server) failInternal(w http.ResponseWriter, r *http.Request, err error)
 		s.Log.Error("request failed", "method", r.Method, "path", r.URL.Path, "error", err)
 		s.fail(w, r, http.StatusInternalServerError, "internal", "The console could not do this. Its log gives the cause.")
 	}
+}
+
+// refusal gives the status and words for an error that the user can put right.
+// It answers any other error itself, and returns false.
+func (s *Server) refusal(w http.ResponseWriter, r *http.Request, err error) (status int, problem string, ok bool) {
+	if throttled, ok := errors.AsType[auth.ThrottledError](err); ok {
+		w.Header().Set("Retry-After", strconv.Itoa(throttled.Seconds))
+		return http.StatusTooManyRequests, sentence(throttled.Error()), true
+	}
+	if errors.Is(err, auth.ErrWrongPassword) {
+		return http.StatusUnauthorized, sentence(err.Error()), true
+	}
+	if refused, ok := errors.AsType[auth.Refusal](err); ok {
+		return http.StatusBadRequest, sentence(refused.Error()), true
+	}
+	s.failInternal(w, r, err)
+	return 0, "", false
+}
+
+// failRefused tells the user of an auth.Refusal, and treats any other error as internal.
+func (s *Server) failRefused(w http.ResponseWriter, r *http.Request, err error) {
+	if status, problem, ok := s.refusal(w, r, err); ok {
+		s.fail(w, r, status, "bad_request", problem)
+	}
+}
+
+// sentence makes an error's text fit to stand alone.
+func sentence(text string) string {
+	first, size := utf8.DecodeRuneInString(text)
+	return string(unicode.ToUpper(first)) + text[size:] + "."
 }
 
 // failBody answers a request whose body is too large or cannot be read.

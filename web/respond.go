@@ -3,6 +3,7 @@ package web
 import (
 	"bytes"
 	"cmp"
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -49,10 +50,8 @@ func (s *Server) page(r *http.Request, title string) views.Page {
 // render sends the whole of a page or none of it.
 func (s *Server) render(w http.ResponseWriter, r *http.Request, status int, content templ.Component) {
 	var html bytes.Buffer
-	if err := content.Render(r.Context(), &html); err != nil {
-		if r.Context().Err() == nil {
-			s.Log.Error("page failed", "path", r.URL.Path, "error", err)
-		}
+	if err := content.Render(context.WithoutCancel(r.Context()), &html); err != nil {
+		s.Log.Error("page failed", "path", r.URL.Path, "error", err)
 		http.Error(w, "The page could not be made. Load it again.", http.StatusInternalServerError)
 		return
 	}

@@ -18,6 +18,8 @@ func (s *Server) routes() {
 	s.router.MethodNotAllowed(s.methodNotAllowed)
 	s.route("GET", "/static/*", auth.Anyone, static.Handler().ServeHTTP)
 	s.route("GET", "/healthz", auth.Anyone, s.health)
+	s.signInRoutes()
+	s.preferenceRoutes()
 
 }
 

@@ -8,22 +8,20 @@ import (
 	"net/netip"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/go-chi/chi/v5"
 
+	"floorwatch/db"
 	"floorwatch/hub"
 	"floorwatch/internal/auth"
-	"floorwatch/internal/floor"
 )
 
 // Options is what a server is made from.
 type Options struct {
-	Store    auth.Store
-	Recorder interface {
-		Record(floor.Event)
-		Problem() string
-	}
+	Store    *db.Store
+	Recorder *db.Recorder
 
 	Hub  *hub.Hub
 	Legs Legs
@@ -50,9 +48,10 @@ type Options struct {
 type Server struct {
 	Options
 
-	router  chi.Router
-	gate    *auth.Gate
-	origins http.CrossOriginProtection
+	router    chi.Router
+	gate      *auth.Gate
+	origins   http.CrossOriginProtection
+	setupCode atomic.Pointer[string]
 	// running is read-locked by every handler, including the sockets that net/http no longer tracks.
 	running         sync.RWMutex
 	connectionLimit int64

@@ -62,6 +62,18 @@ func (p Principal) MayTalk(group string, level floor.Level) bool {
 	return p.Has(Dispatcher) && p.MaySee(group) && level <= p.MaxLevel
 }
 
+// Covers reports whether the other's limits are within the principal's own, so that
+// an admin who has limits cannot escape them through an account that has none.
+func (p Principal) Covers(other Principal) bool {
+	if other.Has(Dispatcher) && other.MaxLevel > p.MaxLevel || p.Limited() && !other.Limited() {
+		return false
+	}
+	return !slices.ContainsFunc(other.Groups, func(group string) bool { return !p.MaySee(group) })
+}
+
+// Label names the principal and its kind, for the audit trail.
+func (p Principal) Label() string { return string(p.Kind) + " " + p.Name }
+
 // Rights describes what the principal may do, for the audit trail.
 func (p Principal) Rights() string {
 	words := []string{"role " + p.Role.String()}

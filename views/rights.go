@@ -1,0 +1,24 @@
+package views
+
+import (
+	"strings"
+
+	"floorwatch/internal/auth"
+	"floorwatch/internal/floor"
+)
+
+var levelTitles = [...]string{floor.LevelNormal: "Talk", floor.LevelPriority: "Priority", floor.LevelEmergency: "Emergency"}
+
+func groupLimit(p auth.Principal) string {
+	if !p.Limited() {
+		return "All"
+	}
+	return strings.Join(p.Groups, ", ")
+}
+
+func levelLimit(p auth.Principal) string {
+	if !p.Has(auth.Dispatcher) {
+		return "Cannot talk"
+	}
+	return levelTitles[p.MaxLevel]
+}
