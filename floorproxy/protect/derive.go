@@ -29,7 +29,7 @@ func derive(k config.Key, session byte, bundleID uint32) (masterKey, masterSalt 
 // userKeyID is the GUK-ID, which gives each talker keys of their own under one GMK (TS 33.180 F.1.3).
 func userKeyID(gmk config.Key, mcpttID string) uint32 {
 	secret, _ := gmk.Material()
-	length := uint16(len(mcpttID)) //nolint:gosec // The configuration limits an ID to 255 bytes.
+	length := uint16(len(mcpttID))
 	salt := mac(secret, binary.BigEndian.AppendUint16(append([]byte{0x50}, mcpttID...), length))
 	return gmk.ID ^ binary.BigEndian.Uint32(salt[len(salt)-4:])&0x0FFFFFFF
 }

@@ -21,7 +21,7 @@ const (
 // GCM fails if key, SSRC and index ever repeat, and here legs share a long-lived key while a server
 // may assign any SSRC. So all legs draw on one counter, which starts each run somewhere else.
 var (
-	firstFloorIndex = rand.Uint64N(maxFloorIndex / 2) //nolint:gosec // The index is sent in the clear.
+	firstFloorIndex = rand.Uint64N(maxFloorIndex / 2)
 	floorPackets    atomic.Uint64
 )
 

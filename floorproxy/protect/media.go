@@ -91,7 +91,7 @@ var rollovers struct {
 // twice under an SSRC that a server assigns again. Following the clock carries that across restarts.
 func freshRollover() uint32 {
 	epoch := time.Date(2026, time.January, 1, 0, 0, 0, 0, time.UTC)
-	halfSeconds := uint32(max(0, time.Since(epoch)/(500*time.Millisecond))) //nolint:gosec // Fits until 2094.
+	halfSeconds := uint32(max(0, time.Since(epoch)/(500*time.Millisecond)))
 	rollovers.Lock()
 	defer rollovers.Unlock()
 	rollovers.last = max(rollovers.last+1, halfSeconds)

@@ -47,8 +47,8 @@ type Retention struct {
 
 // Timers are those of TS 24.380 clause 11.
 type Timers struct {
-	T100, T101, T103, T104, T132 time.Duration
-	T201, T203, T205, T233       time.Duration
+	T100, T101, T103, T104 time.Duration
+	T201, T203, T205, T233 time.Duration
 }
 
 // Identity is who the console is to the radios.
@@ -63,6 +63,8 @@ type SIP struct {
 	Server string
 	// Transport is udp, tcp or tls.
 	Transport string
+	// TrustedPeers are further addresses from which the SIP core sends requests.
+	TrustedPeers []netip.Prefix
 	// Listen is not valid when unset: the console then takes a free port on the address that faces Server.
 	Listen netip.AddrPort
 	// Advertise is the address that the server is told in place of the local one, if valid.
@@ -153,6 +155,8 @@ type Member struct {
 	// ParticipantType is empty where none is configured.
 	ParticipantType string
 	Privacy         bool
+	// Relay says whether the member is a further relay. If nil, a Track Info in its request shows that it is.
+	Relay *bool
 }
 
 // Default returns the configuration of an empty file: it lacks an identity and groups.
@@ -167,7 +171,6 @@ func Default() *Config {
 			T101: 500 * time.Millisecond,
 			T103: 4 * time.Second,
 			T104: 500 * time.Millisecond,
-			T132: 2 * time.Second,
 			T201: 40 * time.Millisecond,
 			T203: 4 * time.Second,
 			T205: 80 * time.Millisecond,

@@ -217,4 +217,8 @@ func (m *Member) read(t *table) {
 	t.readBool("queueing", &m.Queueing)
 	read(t, "participant_type", &m.ParticipantType, plainText(64))
 	t.readBool("privacy", &m.Privacy)
+	if t.has("relay") {
+		m.Relay = new(bool)
+	}
+	t.readBool("relay", m.Relay)
 }

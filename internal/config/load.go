@@ -36,9 +36,17 @@ func parse(file, folder string, raw []byte) (*Config, error) {
 	if top == nil {
 		return nil, doc.err()
 	}
+	c := readConfig(top)
+	doc.rejectUnknownKeys()
+	if err := doc.err(); err != nil {
+		return nil, err
+	}
+	c.File, c.Warnings = file, doc.report(doc.warnings)
+	return c, nil
+}
 
+func readConfig(top *table) *Config {
 	c := Default()
-	c.File = file
 	c.readWeb(top)
 	top.readPath("data", &c.Data)
 	c.TLS.read(top.section("tls"))
@@ -53,13 +61,7 @@ func parse(file, folder string, raw []byte) (*Config, error) {
 	} else if len(sip.values) > 0 {
 		top.warn("sip", "ignored: no group is chat or prearranged")
 	}
-	doc.rejectUnknownKeys()
-
-	if err := doc.err(); err != nil {
-		return nil, err
-	}
-	c.Warnings = doc.report(doc.warnings)
-	return c, nil
+	return c
 }
 
 func (c *Config) readWeb(t *table) {
@@ -106,7 +108,6 @@ func (c *Timers) read(t *table) {
 	read(t, "t101", &c.T101, timer)
 	read(t, "t103", &c.T103, timer)
 	read(t, "t104", &c.T104, timer)
-	read(t, "t132", &c.T132, timer)
 	read(t, "t201", &c.T201, timer)
 	read(t, "t203", &c.T203, timer)
 	read(t, "t205", &c.T205, timer)

@@ -14,7 +14,7 @@ const portsPerCall = 4
 // Authorities returns the certificates in CAFile, or nil where the machine's own apply.
 func (s *SIP) Authorities() (*x509.CertPool, error) {
 	if s.CAFile == "" {
-		return nil, nil //nolint:nilnil // To crypto/tls a nil pool means the machine's.
+		return nil, nil
 	}
 	pem, err := readFile(s.CAFile, maxFileSize)
 	if err != nil {
@@ -31,6 +31,7 @@ func (s *SIP) Authorities() (*x509.CertPool, error) {
 func (s *SIP) read(t *table) {
 	read(t, "server", &s.Server, serverAddress)
 	read(t, "transport", &s.Transport, oneOf("udp", "tcp", "tls"))
+	readList(t, "trusted_peers", &s.TrustedPeers, ipPrefix)
 	read(t, "listen", &s.Listen, localAddress)
 	read(t, "advertise", &s.Advertise, ipAddress)
 	read(t, "media_ports", &s.MediaPorts, portRange)

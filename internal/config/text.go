@@ -42,7 +42,7 @@ func readFile(path string, limit int64) ([]byte, error) {
 	file, err := os.Open(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		if _, statErr := os.Stat(path + ".txt"); statErr == nil {
-			return nil, fmt.Errorf("%s: %w, but %[1]s.txt does: Notepad adds that ending, so rename it", path, fs.ErrNotExist)
+			return nil, fmt.Errorf("%s: %w, but %[1]s.txt is there: Notepad adds that ending, so rename it", path, fs.ErrNotExist)
 		}
 		return nil, fmt.Errorf("%s: %w", path, fs.ErrNotExist)
 	}
