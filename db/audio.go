@@ -23,7 +23,7 @@ const (
 	openAudio       = "audio/open"
 	unclaimedAudio  = "audio/unclaimed"
 	burstsPerShelf  = 1000
-	firstImportedID = 1_000_000_000_001
+	firstImportedID = 1_000_000_000_000
 )
 
 // audioFile is a finished recording. Its name is its burst's ID and an extension.
@@ -124,11 +124,18 @@ func (c *chain) saveAudio(ctx context.Context, audio *audioFile) error {
 	return c.append(ctx, burst.seal(sealAudio, file, audio.hash))
 }
 
+func (s *Store) shelveAll(written []record) {
+	for _, r := range written {
+		if r.audio != nil {
+			s.shelve(r.audio.name)
+		}
+	}
+}
+
 // shelve moves a recording out of the open folder. One whose burst was never stored is set aside.
 func (s *Store) shelve(name string) {
 	from, to := s.path(path.Join(openAudio, name)), s.path(shelfPath(name))
-	var sealed bool
-	err := s.read.QueryRowContext(context.Background(), `SELECT count(*) FROM audio WHERE burst = ? AND file = ?`, burstOfFile(name), shelfPath(name)).Scan(&sealed)
+	sealed, err := s.listed(context.Background(), shelfPath(name))
 	if _, taken := os.Stat(to); !sealed || taken == nil {
 		to = s.path(path.Join(unclaimedAudio, name))
 	}
@@ -143,28 +150,18 @@ func (s *Store) shelve(name string) {
 // settleAudio seals the recordings that the last server left open.
 func (s *Store) settleAudio(ctx context.Context) error {
 	left, _ := os.ReadDir(s.path(openAudio))
-	var finished []*audioFile
+	var finished []record
 	for _, file := range left {
 		if audio, err := s.finishAudio(file.Name()); err != nil {
 			s.log.Warn("a recording cannot be read", "file", file.Name(), "error", err)
 		} else {
-			finished = append(finished, audio)
+			finished = append(finished, record{audio: audio})
 		}
 	}
-	err := s.writeChain(ctx, func(c *chain) error {
-		for _, audio := range finished {
-			if err := c.saveAudio(ctx, audio); err != nil {
-				return err
-			}
-		}
-		return nil
-	})
-	if err != nil {
+	if err := s.writeChain(ctx, func(c *chain) error { return c.save(ctx, finished) }); err != nil {
 		return err
 	}
-	for _, audio := range finished {
-		s.shelve(audio.name)
-	}
+	s.shelveAll(finished)
 	return nil
 }
 

@@ -31,10 +31,10 @@ type burstRow struct {
 }
 
 const (
-	ownBurstColumns = `b.id, b.place, b.start_us, b.end_us, b.duration_us, b.ssrc, b.lat, b.lon, b.first_speech_us, b.last_speech_us`
+	ownBurstColumns = `t.id, t.place, t.start_us, t.end_us, t.duration_us, t.ssrc, t.lat, t.lon, t.first_speech_us, t.last_speech_us`
 	burstColumns    = ownBurstColumns + `, ` + facetColumns
-	// latestSeal is the digest that the journal holds for burst b.
-	latestSeal = `(SELECT data FROM journal WHERE burst = b.id AND ` + isSeal + ` AND +kind = 'burst' ORDER BY seq DESC LIMIT 1)`
+	// latestSeal is the digest that the journal holds for burst t.
+	latestSeal = `(SELECT data FROM journal WHERE burst = t.id AND ` + isSeal + ` AND +kind = 'burst' ORDER BY seq DESC LIMIT 1)`
 )
 
 func (r *burstRow) ownFields() []any {
@@ -117,7 +117,7 @@ func orNull(n sql.NullInt64) any {
 
 func readBurstRow(ctx context.Context, from querier, id int64) (burstRow, error) {
 	var r burstRow
-	err := from.QueryRowContext(ctx, `SELECT `+burstColumns+` FROM bursts b JOIN facets f ON f.id = b.facet WHERE b.id = ?`, id).Scan(r.fields()...)
+	err := from.QueryRowContext(ctx, `SELECT `+burstColumns+` FROM bursts t JOIN facets f ON f.id = t.facet WHERE t.id = ?`, id).Scan(r.fields()...)
 	if errors.Is(err, sql.ErrNoRows) {
 		err = ErrNotFound
 	}
@@ -145,7 +145,7 @@ func (c *chain) interruptBursts(ctx context.Context, at int64) error {
 		var b sealed
 		err := rows.Scan(append(b.fields(), &b.digest)...)
 		return b, err
-	}, `SELECT `+burstColumns+`, `+latestSeal+` FROM bursts b INDEXED BY open_bursts JOIN facets f ON f.id = b.facet WHERE b.end_us IS NULL`)
+	}, `SELECT `+burstColumns+`, `+latestSeal+` FROM bursts t INDEXED BY open_bursts JOIN facets f ON f.id = t.facet WHERE t.end_us IS NULL`)
 	if err != nil {
 		return err
 	}

@@ -90,11 +90,7 @@ func (r *Recorder) commitUntilDone(ctx context.Context, records []record, upTo i
 			lastTry = true
 		}
 	}
-	for _, written := range records {
-		if written.audio != nil {
-			r.store.shelve(written.audio.name)
-		}
-	}
+	r.store.shelveAll(records)
 	if firstFailure != nil {
 		lasted := time.Since(began).Round(time.Second)
 		r.store.log.Info("recording again", "after", lasted)
@@ -114,14 +110,19 @@ func (r *Recorder) commit(ctx context.Context, c *chain, records []record, upTo 
 	if fresh, err := result.RowsAffected(); err != nil || fresh == 0 {
 		return err
 	}
+	return c.save(ctx, records)
+}
+
+func (c *chain) save(ctx context.Context, records []record) error {
 	for _, next := range records {
+		var err error
 		switch {
 		case next.burst != nil:
 			err = c.saveBurst(ctx, next.burst)
 		case next.audio != nil:
 			err = c.saveAudio(ctx, next.audio)
 		default:
-			if err = c.append(ctx, *next.entry); err == nil {
+			if err = c.append(ctx, *next.entry); err == nil && next.entry.imported == 0 {
 				err = c.followLink(ctx, next.entry)
 			}
 		}

@@ -59,7 +59,7 @@ type entryRow struct {
 	hash                 []byte
 }
 
-const entryColumns = `j.seq, j.at_us, j.place, j.kind, j.group_id, j.actor, j.detail, j.burst, j.span_us, j.data, j.source, j.destination, j.imported, j.hash`
+const entryColumns = `t.seq, t.at_us, t.place, t.kind, t.group_id, t.actor, t.detail, t.burst, t.span_us, t.data, t.source, t.destination, t.imported, t.hash`
 
 func (r *entryRow) fields() []any {
 	return []any{&r.seq, &r.at, &r.place, (*string)(&r.kind), &r.group, &r.actor, &r.detail, &r.burst, &r.span, &r.data, &r.source, &r.destination, &r.imported, &r.hash}

@@ -16,7 +16,7 @@ CREATE TABLE state (
     stopped        INTEGER NOT NULL DEFAULT 0,  -- the recorder was closed in good order
     batch          INTEGER NOT NULL DEFAULT 0,  -- the recorder's last commit
     next_burst     INTEGER NOT NULL DEFAULT 1,
-    next_imported  INTEGER NOT NULL DEFAULT 1000000000001,
+    audio_bytes    INTEGER NOT NULL DEFAULT 0,
     skew_us        INTEGER NOT NULL DEFAULT 0   -- the most that any place is ahead of its time
 ) STRICT;
 INSERT INTO state (id) VALUES (1);
@@ -64,13 +64,14 @@ CREATE INDEX events_by_facet ON journal (facet, place) WHERE facet IS NOT NULL;
 CREATE INDEX gaps_by_end ON journal (at_us + span_us) WHERE kind = 'gap';
 CREATE INDEX seals_by_burst ON journal (burst) WHERE kind IN ('burst', 'audio', 'audio_pruned');
 
--- Each run of entries that retention removed leaves the hash at which the chain goes on, signed.
+-- Each run of entries that retention removed leaves the hashes on either side of it, signed.
 CREATE TABLE pruned (
-    first_seq INTEGER PRIMARY KEY,
-    last_seq  INTEGER NOT NULL UNIQUE,
-    last_hash BLOB    NOT NULL,
-    key       BLOB    NOT NULL,
-    signature BLOB    NOT NULL
+    first_seq   INTEGER PRIMARY KEY,
+    last_seq    INTEGER NOT NULL UNIQUE,
+    hash_before BLOB    NOT NULL,
+    last_hash   BLOB    NOT NULL,
+    key         BLOB    NOT NULL,
+    signature   BLOB    NOT NULL
 ) STRICT;
 
 CREATE TABLE bursts (
@@ -98,7 +99,11 @@ CREATE TABLE audio (
     size     INTEGER NOT NULL,
     hash     BLOB    NOT NULL
 ) STRICT;
-CREATE INDEX audio_by_time ON audio (start_us);
+CREATE INDEX audio_by_time ON audio (start_us, burst, size);
+-- +goose StatementBegin
+CREATE TRIGGER audio_added AFTER INSERT ON audio BEGIN UPDATE state SET audio_bytes = audio_bytes + new.size; END;
+CREATE TRIGGER audio_removed AFTER DELETE ON audio BEGIN UPDATE state SET audio_bytes = audio_bytes - old.size; END;
+-- +goose StatementEnd
 
 -- Files that retention has given up and that may still be on disk.
 CREATE TABLE discarded_files (file TEXT PRIMARY KEY) STRICT, WITHOUT ROWID;

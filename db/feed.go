@@ -1,0 +1,107 @@
+package db
+
+import (
+	"cmp"
+	"context"
+	"database/sql"
+	"math"
+	"slices"
+	"time"
+)
+
+// Item is one line of history: a burst or an event. A gap is an event of the kind EventGap.
+type Item struct {
+	Burst *Burst
+	Entry *Entry
+}
+
+func (i *Item) position() position {
+	if i.Burst != nil {
+		return i.Burst.position()
+	}
+	return i.Entry.position()
+}
+
+// History is Bursts with what happened around them on their groups. Gaps show whatever else is filtered.
+func (s *Store) History(ctx context.Context, filter Filter, cursor string, limit int) ([]Item, string, error) {
+	return page(ctx, s, cursor, limit, (*Item).position, func(tx *sql.Tx, before position, limit int) ([]Item, error) {
+		bursts, err := newestBursts(ctx, tx, filter, before, limit)
+		if err != nil {
+			return nil, err
+		}
+		events, err := s.eventsAround(ctx, tx, filter, before, limit)
+		if err != nil {
+			return nil, err
+		}
+		items := make([]Item, 0, len(bursts)+len(events))
+		for i := range bursts {
+			items = append(items, Item{Burst: &bursts[i]})
+		}
+		for i := range events {
+			items = append(items, Item{Entry: &events[i]})
+		}
+		items = slices.DeleteFunc(items, func(item Item) bool { return !item.position().before(before) })
+		slices.SortFunc(items, func(a, b Item) int {
+			if b.position().before(a.position()) {
+				return -1
+			}
+			return 1
+		})
+		return items, nil
+	})
+}
+
+func (s *Store) eventsAround(ctx context.Context, tx querier, filter Filter, before position, limit int) ([]Entry, error) {
+	q, err := searchEvents(ctx, tx, filter)
+	if err != nil {
+		return nil, err
+	}
+	// A link's loss and return are told by its gap.
+	q.facets.and(`f.group_id <> '' AND f.kind NOT IN ('burst', 'link_up', 'link_down')`)
+	faults := filter.affected("f.group_id")
+	faults.and(`f.kind IN ('gap', 'clock_stepped', 'recording_resumed')`)
+	q.facets = q.facets.or(faults)
+	events, err := q.newestEntries(ctx, tx, before, limit)
+	if err != nil {
+		return nil, err
+	}
+	// The search finds neither the gaps that began before the span nor those that have not ended.
+	beganBefore, _ := filter.micros()
+	if filter.From.IsZero() {
+		beganBefore = math.MinInt64
+	}
+	gaps, err := s.gaps(ctx, tx, filter, beganBefore)
+	return append(events, gaps...), err
+}
+
+// Gaps returns, oldest first, the times in the filter's span when its groups could not be recorded.
+// One that has not ended has no Seq, and lasts until now.
+func (s *Store) Gaps(ctx context.Context, filter Filter) ([]Entry, error) {
+	_, to := filter.micros()
+	return s.gaps(ctx, s.read, filter, to)
+}
+
+func (s *Store) gaps(ctx context.Context, tx querier, filter Filter, beganBefore int64) ([]Entry, error) {
+	from, to := filter.micros()
+	affected := filter.affected("t.group_id")
+	ongoing, err := allRows(ctx, tx, func(rows *sql.Rows) (Entry, error) {
+		var since int64
+		gap := Entry{}
+		err := rows.Scan(&gap.Group, &since, &gap.place, &gap.Detail)
+		gap.Kind, gap.At = EventGap, timeAt(since)
+		gap.Wait = max(s.now().Sub(gap.At), 0).Truncate(time.Microsecond)
+		return gap, err
+	}, `SELECT group_id, since_us, place, reason FROM links_down t WHERE `+affected.sql()+` AND since_us < ? AND ? > ?`,
+		append(slices.Clone(affected.args), to, s.now().UnixMicro(), from)...)
+	if err != nil || beganBefore == math.MinInt64 {
+		return ongoing, err
+	}
+	ended, err := allRows(ctx, tx, scanEntry, `SELECT `+entryColumns+` FROM journal t INDEXED BY gaps_by_end
+		WHERE `+affected.sql()+` AND kind = 'gap' AND at_us + span_us > ? AND at_us < ?`, append(affected.args, from, beganBefore)...)
+	all := append(ended, ongoing...)
+	slices.SortStableFunc(all, func(a, b Entry) int { return cmp.Compare(a.place, b.place) })
+	return all, err
+}
+
+// Ongoing reports whether the entry is a gap that has not ended.
+func (e *Entry) Ongoing() bool { return e.Seq == 0 }

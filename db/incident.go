@@ -1,0 +1,119 @@
+package db
+
+import (
+	"context"
+	"database/sql"
+	"encoding/json"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"floorwatch/internal/floor"
+)
+
+// Incident is a named span of some groups. Retention removes nothing that one holds.
+type Incident struct {
+	ID          int64
+	Name, Notes string
+	From, To    time.Time
+	// Groups is nil for every group.
+	Groups    []string
+	CreatedBy string
+	Created   time.Time
+}
+
+// Filter selects what the incident holds.
+func (i Incident) Filter() Filter { return Filter{Groups: i.Groups, From: i.From, To: i.To} }
+
+func (i Incident) holds(group string, from, to int64) bool {
+	return from <= i.To.UnixMicro() && to >= i.From.UnixMicro() && (i.Groups == nil || group == "" || slices.Contains(i.Groups, group))
+}
+
+func (i Incident) event(kind floor.EventKind, actor string) floor.Event {
+	groups := "all groups"
+	if i.Groups != nil {
+		groups = strings.Join(i.Groups, ", ")
+	}
+	return floor.Event{Kind: kind, Actor: actor, Detail: fmt.Sprintf("incident %d, %q: %s from %s to %s; notes: %q",
+		i.ID, i.Name, groups, i.From.UTC().Format(time.RFC3339), i.To.UTC().Format(time.RFC3339), i.Notes)}
+}
+
+func readIncidents(ctx context.Context, from querier, where string, args ...any) ([]Incident, error) {
+	return allRows(ctx, from, func(rows *sql.Rows) (Incident, error) {
+		var i Incident
+		var from, to, created int64
+		var groups []byte
+		if err := rows.Scan(&i.ID, &i.Name, &i.Notes, &from, &to, &groups, &i.CreatedBy, &created); err != nil {
+			return i, err
+		}
+		i.From, i.To, i.Created = timeAt(from), timeAt(to), timeAt(created)
+		if string(groups) == "[]" {
+			return i, nil
+		}
+		err := json.Unmarshal(groups, &i.Groups)
+		return i, err
+	}, `SELECT id, name, notes, from_us, to_us, group_ids, created_by, created_us FROM incidents `+where+` ORDER BY from_us DESC, id DESC`, args...)
+}
+
+func readIncident(ctx context.Context, from querier, id int64) (Incident, error) {
+	found, err := readIncidents(ctx, from, `WHERE id = ?`, id)
+	if err != nil {
+		return Incident{}, err
+	}
+	if len(found) == 0 {
+		return Incident{}, ErrNotFound
+	}
+	return found[0], nil
+}
+
+// Incidents returns them all, the latest first.
+func (s *Store) Incidents(ctx context.Context) ([]Incident, error) {
+	return readIncidents(ctx, s.read, "")
+}
+
+// Incident returns one, or ErrNotFound.
+func (s *Store) Incident(ctx context.Context, id int64) (Incident, error) {
+	return readIncident(ctx, s.read, id)
+}
+
+// AddIncident stores and journals a new incident, and returns its ID.
+func (s *Store) AddIncident(ctx context.Context, i Incident) (int64, error) {
+	err := s.write(ctx, func(tx *sql.Tx) error {
+		err := tx.QueryRowContext(ctx, `INSERT INTO incidents (name, notes, from_us, to_us, group_ids, created_by, created_us) VALUES (?,?,?,?,?,?,?) RETURNING id`,
+			i.Name, i.Notes, i.From.UnixMicro(), i.To.UnixMicro(), jsonList(i.Groups), i.CreatedBy, s.now().UnixMicro()).Scan(&i.ID)
+		if err != nil {
+			return err
+		}
+		return s.journal(ctx, tx, i.event(EventIncidentSaved, i.CreatedBy))
+	})
+	return i.ID, err
+}
+
+// DescribeIncident changes an incident's name and notes. What it holds never changes.
+func (s *Store) DescribeIncident(ctx context.Context, id int64, name, notes, actor string) error {
+	return s.write(ctx, func(tx *sql.Tx) error {
+		if _, err := tx.ExecContext(ctx, `UPDATE incidents SET name = ?, notes = ? WHERE id = ?`, name, notes, id); err != nil {
+			return err
+		}
+		changed, err := readIncident(ctx, tx, id)
+		if err != nil {
+			return err
+		}
+		return s.journal(ctx, tx, changed.event(EventIncidentSaved, actor))
+	})
+}
+
+// RemoveIncident leaves what the incident held to retention.
+func (s *Store) RemoveIncident(ctx context.Context, id int64, actor string) error {
+	return s.write(ctx, func(tx *sql.Tx) error {
+		removed, err := readIncident(ctx, tx, id)
+		if err != nil {
+			return err
+		}
+		if _, err := tx.ExecContext(ctx, `DELETE FROM incidents WHERE id = ?`, id); err != nil {
+			return err
+		}
+		return s.journal(ctx, tx, removed.event(EventIncidentRemoved, actor))
+	})
+}

@@ -1,0 +1,311 @@
+package db
+
+import (
+	"context"
+	"database/sql"
+	"errors"
+	"fmt"
+	"io/fs"
+	"math"
+	"os"
+	"path/filepath"
+	"time"
+
+	"github.com/gofrs/flock"
+
+	"floorwatch/internal/floor"
+)
+
+const (
+	pruneEvery = time.Hour
+	pruneBatch = 400
+	// filesLock is shared by backups, which need the recordings that their copy of the database names.
+	filesLock = "files.lock"
+)
+
+// Retention is how long audio and records are kept; zero means for ever. Audio goes with its record at the latest.
+type Retention struct {
+	Audio, Records time.Duration
+}
+
+// Pruned counts what a pass of retention removed.
+type Pruned struct {
+	Entries, Bursts, Recordings int
+}
+
+// Retain prunes now and then until the context ends, asking each time for the present settings.
+func (s *Store) Retain(ctx context.Context, settings func() Retention) {
+	for {
+		if _, err := s.Prune(ctx, settings()); err != nil && ctx.Err() == nil {
+			s.log.Error("old records could not be removed", "error", err)
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(pruneEvery):
+		}
+	}
+}
+
+// Prune removes, in small batches, what is older than retention allows and no incident holds, and
+// gives the space back. Imported records are as old as their import.
+func (s *Store) Prune(ctx context.Context, keep Retention) (Pruned, error) {
+	p := pruner{store: s}
+	now := s.now()
+	var err error
+	if keep.Records > 0 {
+		err = p.pruneRecords(ctx, now.Add(-keep.Records).UnixMicro())
+	}
+	if err == nil && keep.Audio > 0 {
+		err = p.pruneAudio(ctx, now.Add(-keep.Audio).UnixMicro())
+	}
+	if p.count != (Pruned{}) {
+		s.log.Info("old records removed", "entries", p.count.Entries, "bursts", p.count.Bursts, "recordings", p.count.Recordings)
+		err = errors.Join(err, s.Journal(context.WithoutCancel(ctx), floor.Event{Kind: EventPruned, Detail: fmt.Sprintf(
+			"%d bursts, %d recordings and %d journal entries; records are kept %s and audio %s",
+			p.count.Bursts, p.count.Recordings, p.count.Entries, keptFor(keep.Records), keptFor(keep.Audio))}))
+	}
+	if err != nil {
+		return p.count, err
+	}
+	return p.count, s.deleteDiscarded(ctx)
+}
+
+func keptFor(age time.Duration) string {
+	if age == 0 {
+		return "for ever"
+	}
+	return fmt.Sprintf("for %g days", age.Hours()/24)
+}
+
+type pruner struct {
+	store *Store
+	count Pruned
+}
+
+// expiry decides what may go.
+type expiry struct {
+	cutoff    int64
+	incidents []Incident
+	// young holds the groups that were imported after the cutoff.
+	young map[string]bool
+}
+
+func readExpiry(ctx context.Context, from querier, cutoff int64) (expiry, error) {
+	e := expiry{cutoff: cutoff, young: map[string]bool{}}
+	young, err := allRows(ctx, from, scanValue[string], `SELECT g.id FROM groups g JOIN imports i ON i.id = g.import WHERE i.at_us >= ?`, cutoff)
+	if err != nil {
+		return e, err
+	}
+	for _, id := range young {
+		e.young[id] = true
+	}
+	e.incidents, err = readIncidents(ctx, from, "")
+	return e, err
+}
+
+func (e expiry) covers(group string, from, to int64) bool {
+	if to >= e.cutoff || e.young[group] {
+		return false
+	}
+	for _, incident := range e.incidents {
+		if incident.holds(group, from, to) {
+			return false
+		}
+	}
+	return true
+}
+
+func (e expiry) coversEntry(r *entryRow) bool {
+	if r.kind == eventKey || r.kind == eventTampered || r.at+r.span >= e.cutoff {
+		return false
+	}
+	// A burst that an incident holds may reach beyond it, and needs its messages.
+	margin := longBurst.Microseconds()
+	e.cutoff += margin
+	return e.covers(r.group, r.at-margin, r.at+r.span+margin)
+}
+
+// inBatches calls step in one transaction after another while it has more to do, and after each
+// rests for as long as it took, which leaves the recorder and searches at least half the time.
+func (p *pruner) inBatches(ctx context.Context, step func(*chain) (more bool, err error)) error {
+	for more := true; more; {
+		began := time.Now()
+		err := p.store.writeChain(ctx, func(c *chain) (err error) {
+			if more, err = step(c); err != nil {
+				return err
+			}
+			return eachRow(ctx, c.tx, func(*sql.Rows) error { return nil }, `PRAGMA incremental_vacuum(500)`)
+		})
+		if err == nil {
+			err = p.store.deleteDiscarded(ctx)
+		}
+		if err != nil {
+			return err
+		}
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-time.After(min(time.Since(began), time.Second)):
+		}
+	}
+	return nil
+}
+
+func scanEntryRow(rows *sql.Rows) (entryRow, error) {
+	var r entryRow
+	err := rows.Scan(r.fields()...)
+	return r, err
+}
+
+func (p *pruner) pruneRecords(ctx context.Context, cutoff int64) error {
+	after, before := position{place: math.MinInt64}, p.count
+	err := p.inBatches(ctx, func(c *chain) (bool, error) {
+		oldest, err := allRows(ctx, c.tx, scanEntryRow, `SELECT `+entryColumns+` FROM journal t INDEXED BY journal_by_time
+			WHERE place >= ?1 AND place < ?3 AND (place > ?1 OR seq > ?2) ORDER BY place, seq LIMIT ?4`, after.place, after.id, cutoff, pruneBatch)
+		if err != nil || len(oldest) == 0 {
+			return false, err
+		}
+		after = position{oldest[len(oldest)-1].place, oldest[len(oldest)-1].seq}
+		return true, p.pruneAmong(ctx, c, oldest, cutoff)
+	})
+	if err != nil || p.count == before {
+		return err
+	}
+	return p.tidy(ctx, cutoff)
+}
+
+func (p *pruner) pruneAmong(ctx context.Context, c *chain, entries []entryRow, cutoff int64) error {
+	expired, err := readExpiry(ctx, c.tx, cutoff)
+	if err != nil {
+		return err
+	}
+	var doomed []entryRow
+	var sealed, bursts []int64
+	for i := range entries {
+		if r := &entries[i]; r.sealing() {
+			sealed = append(sealed, r.burst)
+		} else if expired.coversEntry(r) {
+			doomed = append(doomed, *r)
+		}
+	}
+	err = eachRow(ctx, c.tx, func(rows *sql.Rows) error {
+		var id, start, end int64
+		var group string
+		err := rows.Scan(&id, &group, &start, &end)
+		if err == nil && expired.covers(group, start, max(start, end)) {
+			bursts = append(bursts, id)
+		}
+		return err
+	}, `SELECT t.id, f.group_id, t.start_us, t.end_us FROM bursts t JOIN facets f ON f.id = t.facet WHERE t.end_us IS NOT NULL AND t.id`+inList, jsonList(sealed))
+	if err != nil {
+		return err
+	}
+	ids := jsonList(bursts)
+	seals, err := allRows(ctx, c.tx, scanEntryRow, `SELECT `+entryColumns+` FROM journal t INDEXED BY seals_by_burst WHERE `+isSeal+` AND burst`+inList, ids)
+	if err != nil {
+		return err
+	}
+	if err := p.discardAudio(ctx, c.tx, ids); err != nil {
+		return err
+	}
+	if _, err := c.tx.ExecContext(ctx, `DELETE FROM bursts WHERE id`+inList, ids); err != nil {
+		return err
+	}
+	p.count.Bursts += len(bursts)
+	p.count.Entries += len(doomed) + len(seals)
+	return c.remove(ctx, append(doomed, seals...))
+}
+
+func (p *pruner) discardAudio(ctx context.Context, tx *sql.Tx, bursts string) error {
+	if _, err := tx.ExecContext(ctx, `INSERT OR IGNORE INTO discarded_files SELECT file FROM audio WHERE burst`+inList, bursts); err != nil {
+		return err
+	}
+	gone, err := allRows(ctx, tx, scanValue[int64], `DELETE FROM audio WHERE burst`+inList+` RETURNING burst`, bursts)
+	p.count.Recordings += len(gone)
+	return err
+}
+
+func (p *pruner) pruneAudio(ctx context.Context, cutoff int64) error {
+	after := position{place: math.MinInt64}
+	return p.inBatches(ctx, func(c *chain) (bool, error) {
+		expired, err := readExpiry(ctx, c.tx, cutoff)
+		if err != nil {
+			return false, err
+		}
+		oldest, err := allRows(ctx, c.tx, func(rows *sql.Rows) (burstRow, error) {
+			var r burstRow
+			err := rows.Scan(append(r.fields(), &after.place, &after.id)...)
+			return r, err
+		}, `SELECT `+burstColumns+`, a.start_us, a.burst FROM audio a INDEXED BY audio_by_time CROSS JOIN bursts t ON t.id = a.burst JOIN facets f ON f.id = t.facet
+			WHERE a.start_us >= ?1 AND a.start_us < ?3 AND (a.start_us > ?1 OR a.burst > ?2) ORDER BY a.start_us, a.burst LIMIT ?4`, after.place, after.id, cutoff, pruneBatch)
+		if err != nil {
+			return false, err
+		}
+		var bursts []int64
+		for i := range oldest {
+			if b := &oldest[i]; b.end.Valid && expired.covers(b.group, b.start, max(b.start, b.end.Int64)) {
+				bursts = append(bursts, b.id)
+				if err := c.append(ctx, b.seal(sealAudioPruned, "", nil)); err != nil {
+					return false, err
+				}
+			}
+		}
+		return len(oldest) == pruneBatch, p.discardAudio(ctx, c.tx, jsonList(bursts))
+	})
+}
+
+// tidy forgets the names and imports that nothing refers to any more, and lets the file shrink.
+func (p *pruner) tidy(ctx context.Context, cutoff int64) error {
+	var after int64
+	err := p.inBatches(ctx, func(c *chain) (bool, error) {
+		ids, err := allRows(ctx, c.tx, scanValue[int64], `SELECT id FROM facets WHERE id > ? ORDER BY id LIMIT ?`, after, pruneBatch)
+		if err != nil {
+			return false, err
+		}
+		if len(ids) == 0 {
+			_, err := c.tx.ExecContext(ctx, `DELETE FROM imports WHERE at_us < ? AND id NOT IN (
+				SELECT import FROM groups WHERE import IS NOT NULL AND id IN (SELECT group_id FROM facets WHERE imported))`, cutoff)
+			return false, err
+		}
+		after = ids[len(ids)-1]
+		_, err = c.tx.ExecContext(ctx, `DELETE FROM facets WHERE id BETWEEN ? AND ?
+			AND NOT EXISTS (SELECT 1 FROM bursts WHERE facet = facets.id) AND NOT EXISTS (SELECT 1 FROM journal WHERE facet = facets.id)`, ids[0], after)
+		return true, err
+	})
+	if err != nil {
+		return err
+	}
+	_, err = p.store.writer.ExecContext(ctx, `PRAGMA wal_checkpoint(PASSIVE)`)
+	return err
+}
+
+// deleteDiscarded removes the files whose pruning has been committed, unless a backup is running.
+func (s *Store) deleteDiscarded(ctx context.Context) error {
+	lock := flock.New(s.path(filesLock))
+	defer func() { _ = lock.Close() }()
+	for {
+		files, err := allRows(ctx, s.read, scanValue[string], `SELECT file FROM discarded_files LIMIT ?`, pruneBatch)
+		if err != nil || len(files) == 0 {
+			return err
+		}
+		if free, err := lock.TryLock(); !free {
+			return err
+		}
+		for _, file := range files {
+			name := s.path(shelfPath(filepath.Base(file)))
+			if err := os.Remove(name); err != nil && !errors.Is(err, fs.ErrNotExist) {
+				return err
+			}
+			// This succeeds when the shelf is empty.
+			_ = os.Remove(filepath.Dir(name))
+		}
+		err = s.write(ctx, func(tx *sql.Tx) error {
+			_, err := tx.ExecContext(ctx, `DELETE FROM discarded_files WHERE file`+inList, jsonList(files))
+			return err
+		})
+		if err != nil {
+			return err
+		}
+	}
+}

@@ -1,0 +1,91 @@
+package db
+
+import (
+	"context"
+	"database/sql"
+	"iter"
+	"math"
+)
+
+// chunkRows is how much a stream reads at a time. Between chunks it holds no connection, so a slow
+// download neither starves searches nor makes the write-ahead log grow.
+const chunkRows = 4096
+
+// stream yields what read gives, chunk after chunk. Each value is valid until the next.
+func stream[T any](ctx context.Context, s *Store, place func(*T) position, read func(tx *sql.Tx, after position, into []T) ([]T, error)) iter.Seq2[*T, error] {
+	return func(yield func(*T, error) bool) {
+		var chunk []T
+		for after := (position{place: math.MinInt64}); ; after = place(&chunk[len(chunk)-1]) {
+			err := s.reading(ctx, func(tx *sql.Tx) (err error) {
+				chunk, err = read(tx, after, chunk[:0])
+				return err
+			})
+			if err != nil {
+				yield(nil, err)
+				return
+			}
+			for i := range chunk {
+				if !yield(&chunk[i], nil) {
+					return
+				}
+			}
+			if len(chunk) < chunkRows {
+				return
+			}
+		}
+	}
+}
+
+func (q search) after(p position) (c condition) {
+	c.and(`t.place BETWEEN ? AND ? AND (t.place > ? OR t.`+q.id+` > ?)`, max(q.lowest, p.place), q.highest, p.place, p.id+q.idOffset)
+	return c
+}
+
+// AllBursts yields every burst that the filter selects, oldest first.
+func (s *Store) AllBursts(ctx context.Context, filter Filter) iter.Seq2[*Burst, error] {
+	cache := facetCache{}
+	return stream(ctx, s, (*Burst).position, func(tx *sql.Tx, after position, into []Burst) ([]Burst, error) {
+		q, err := searchBursts(ctx, tx, filter)
+		if err != nil {
+			return nil, err
+		}
+		where := q.after(after).with(q.inFacets()).with(q.inSpan)
+		return readBursts(ctx, tx, into, cache, `INDEXED BY bursts_by_time WHERE `+where.sql()+` ORDER BY t.place, t.id LIMIT ?`, append(where.args, chunkRows)...)
+	})
+}
+
+// AllEvents yields, oldest first, the events on groups that the filter selects. It leaves out datagrams and gaps.
+func (s *Store) AllEvents(ctx context.Context, filter Filter) iter.Seq2[*Entry, error] {
+	return s.allEntries(ctx, filter, "events_by_time", func(q search) condition {
+		q.facets.and(`f.group_id <> '' AND f.kind NOT IN ('burst', 'gap')`)
+		where := q.inFacets()
+		where.and(q.indexed)
+		return where
+	})
+}
+
+// AllTraffic yields, oldest first, all that was journalled on the filter's groups in its span, datagrams included.
+func (s *Store) AllTraffic(ctx context.Context, filter Filter) iter.Seq2[*Entry, error] {
+	return s.allEntries(ctx, filter, "journal_by_time", func(search) (where condition) {
+		if filter.Groups != nil {
+			where.and(`t.group_id`+inList, jsonList(filter.Groups))
+		}
+		where.and(`t.group_id <> '' AND NOT t.` + isSeal)
+		return where
+	})
+}
+
+func (s *Store) allEntries(ctx context.Context, filter Filter, index string, narrow func(search) condition) iter.Seq2[*Entry, error] {
+	return stream(ctx, s, (*Entry).position, func(tx *sql.Tx, after position, _ []Entry) ([]Entry, error) {
+		q, err := searchEvents(ctx, tx, filter)
+		if err != nil {
+			return nil, err
+		}
+		where := q.after(after).with(narrow(q)).with(q.inSpan)
+		return allRows(ctx, tx, scanEntry, `SELECT `+entryColumns+` FROM journal t INDEXED BY `+index+` WHERE `+where.sql()+` ORDER BY t.place, t.seq LIMIT ?`,
+			append(where.args, chunkRows)...)
+	})
+}
+
+// Precedes reports whether the entry comes before the burst in history's order.
+func (e *Entry) Precedes(b *Burst) bool { return e.position().before(b.position()) }
