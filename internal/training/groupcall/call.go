@@ -69,6 +69,19 @@ func (c *Call) Busy() bool {
 	return c.arbiter.Busy()
 }
 
+// Participants returns the user IDs in the call, sorted. Those who asked for privacy are left out.
+func (c *Call) Participants() (ids []string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for member := range c.members {
+		if !member.Private {
+			ids = append(ids, member.UserID)
+		}
+	}
+	slices.Sort(ids)
+	return ids
+}
+
 // SetStanding puts the group into emergency or imminent peril, or with 0 takes it out.
 func (c *Call) SetStanding(state mcpt.Indicator) {
 	c.do(func(time.Time) { c.arbiter.SetStanding(state) })

@@ -90,11 +90,9 @@ func (c *Call) Connect(leg Leg) (*Link, error) {
 	return l, nil
 }
 
-var errNotLoopback = errors.New("the training network talks to loopback addresses only")
-
 func dial(local, remote netip.AddrPort) (*net.UDPConn, netip.AddrPort, error) {
 	if !remote.Addr().IsLoopback() {
-		return nil, local, errNotLoopback
+		return nil, local, loopback.ErrElsewhere
 	}
 	if !local.IsValid() && remote.Addr().Is4() {
 		local = netip.AddrPortFrom(loopback.Host, 0)

@@ -20,6 +20,9 @@ const (
 // Host is the only address on which the training network listens.
 var Host = netip.AddrFrom4([4]byte{127, 0, 0, 1})
 
+// ErrElsewhere refuses an address on another machine.
+var ErrElsewhere = errors.New("the training network talks to loopback addresses only")
+
 // ReservePort finds an even loopback port, free for UDP and TCP as is the one after it, for someone
 // else to open. A static leg's port must be known before the console starts, and stay free while it restarts.
 func ReservePort() (address netip.AddrPort, release func(), err error) {

@@ -1,0 +1,194 @@
+// Package sipfront is the training network's MCPTT server as SIP sees it (TS 24.379), over TCP on
+// loopback. It believes whoever calls, and shares no code with the console's SIP client.
+package sipfront
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/emiago/sipgo"
+	"github.com/emiago/sipgo/sip"
+
+	"floorwatch/internal/training/loopback"
+)
+
+// ServiceURI is the front's public service identity. It answers to any other as well.
+const ServiceURI = "sip:mcptt@training.example"
+
+// answerWait is how long the front waits for the answer to a request of its own.
+const answerWait = 20 * time.Second
+
+// Front is a running SIP server.
+type Front struct {
+	// Address takes SIP over TCP.
+	Address netip.AddrPort
+
+	proxy    netip.AddrPort
+	log      *slog.Logger
+	listener net.Listener
+	agent    *sipgo.UserAgent
+	client   *sipgo.Client
+	ctx      context.Context
+	stop     context.CancelFunc
+	running  sync.WaitGroup
+
+	mu sync.Mutex
+	// users is by SIP identity, and legs and subscriptions by Call-ID.
+	users         map[string]*user
+	groups        map[string]*Group
+	legs          map[string]*leg
+	subscriptions map[string]*subscription
+}
+
+// Options are a front's settings.
+type Options struct {
+	// Listen is left zero for any free port.
+	Listen netip.AddrPort
+	// Proxy, if valid, is a registrar in front: requests that start something go there, addressed to the
+	// user's SIP identity. Otherwise they go down the user's own connection.
+	Proxy netip.AddrPort
+	Log   *slog.Logger
+}
+
+// Listen starts a front without groups. It must be closed.
+func Listen(options Options) (*Front, error) {
+	listener, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(netip.AddrPortFrom(loopback.Host, options.Listen.Port())))
+	if err != nil {
+		return nil, err
+	}
+	f := &Front{
+		Address: netip.MustParseAddrPort(listener.Addr().String()), proxy: options.Proxy, log: options.Log, listener: listener,
+		users: map[string]*user{}, groups: map[string]*Group{}, legs: map[string]*leg{}, subscriptions: map[string]*subscription{},
+	}
+	server, err := f.newServer()
+	if err != nil {
+		return nil, errors.Join(err, listener.Close())
+	}
+	f.ctx, f.stop = context.WithCancel(context.Background())
+	f.running.Go(func() { _ = server.ServeTCP(listener) }) // It ends with an error when the listener is closed.
+	return f, nil
+}
+
+func (f *Front) newServer() (_ *sipgo.Server, err error) {
+	quiet := slog.New(slog.DiscardHandler)
+	f.agent, err = sipgo.NewUA(
+		sipgo.WithUserAgentTransportLayerOptions(sip.WithTransportLayerLogger(quiet)),
+		sipgo.WithUserAgentTransactionLayerOptions(sip.WithTransactionLayerLogger(quiet)),
+	)
+	if err != nil {
+		return nil, err
+	}
+	if f.client, err = sipgo.NewClient(f.agent, sipgo.WithClientAddr(f.Address.String()), sipgo.WithClientLogger(quiet)); err != nil {
+		return nil, err
+	}
+	server, err := sipgo.NewServer(f.agent, sipgo.WithServerLogger(quiet))
+	if err != nil {
+		return nil, err
+	}
+	server.OnRegister(f.handle(f.register))
+	server.OnPublish(f.handle(f.publish))
+	server.OnSubscribe(f.handle(f.subscribe))
+	server.OnInvite(f.handle(f.invite))
+	server.OnUpdate(f.handle(f.refresh))
+	server.OnBye(f.handle(f.bye))
+	server.OnMessage(f.handle(f.message))
+	server.OnOptions(f.handle(func(r *request) { r.answer(sip.StatusOK, content{}) }))
+	server.OnAck(func(*sip.Request, sip.ServerTransaction) {})
+	return server, nil
+}
+
+// Close drops every connection without a word, as a server that fails would.
+func (f *Front) Close() {
+	f.mu.Lock()
+	f.stop()
+	for _, l := range f.legs {
+		l.closeLink()
+	}
+	f.mu.Unlock()
+	_ = f.listener.Close()
+	_ = f.agent.Close()
+	f.running.Wait()
+}
+
+// later runs what must wait for an answer outside the lock, which the caller holds.
+func (f *Front) later(task func()) {
+	if f.ctx.Err() == nil {
+		f.running.Go(task)
+	}
+}
+
+// request is a request that has come in, with its body read.
+type request struct {
+	*sip.Request
+	parts
+	user *user
+	tx   sip.ServerTransaction
+}
+
+// handle runs a handler with the front locked.
+func (f *Front) handle(handler func(*request)) sipgo.RequestHandler {
+	return func(message *sip.Request, tx sip.ServerTransaction) {
+		r := &request{Request: message, tx: tx}
+		var err error
+		r.parts, err = readParts(header(message, "Content-Type"), message.Body())
+		if err != nil || r.From() == nil || r.To() == nil || r.CallID() == nil {
+			r.answer(sip.StatusBadRequest, content{})
+			return
+		}
+		f.mu.Lock()
+		defer f.mu.Unlock()
+		if f.ctx.Err() == nil {
+			r.user = f.userOf(message)
+			handler(r)
+		}
+	}
+}
+
+var reasons = map[int]string{
+	sip.StatusOK: "OK", sip.StatusBadRequest: "Bad Request", sip.StatusForbidden: "Forbidden", sip.StatusNotFound: "Not Found",
+	statusConditionFailed: "Conditional Request Failed", sip.StatusCallTransactionDoesNotExists: "Call/Transaction Does Not Exist",
+	sip.StatusNotAcceptableHere: "Not Acceptable Here", statusBadEvent: "Bad Event",
+}
+
+const (
+	statusConditionFailed = 412
+	statusBadEvent        = 489
+)
+
+// answer responds, and returns the response. One that cannot be sent is lost, as on any network.
+func (r *request) answer(status int, body content, headers ...sip.Header) *sip.Response {
+	response := sip.NewResponseFromRequest(r.Request, status, reasons[status], nil)
+	fill(response, body, headers)
+	_ = r.tx.Respond(response)
+	return response
+}
+
+// refuse responds with an MCPTT warning (TS 24.379 4.4).
+func (r *request) refuse(status int, text string) { r.answer(status, content{}, warning(text)) }
+
+func warning(text string) sip.Header {
+	return sip.NewHeader("Warning", fmt.Sprintf("399 training.example %q", text))
+}
+
+func fill(message sip.Message, body content, headers []sip.Header) {
+	for _, h := range headers {
+		message.AppendHeader(h)
+	}
+	if body.kind != "" {
+		message.AppendHeader(sip.NewHeader("Content-Type", body.kind))
+	}
+	message.SetBody([]byte(body.text))
+}
+
+func header(message sip.Message, name string) string {
+	if found := message.GetHeaders(name); len(found) > 0 {
+		return found[0].Value()
+	}
+	return ""
+}
