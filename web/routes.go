@@ -20,7 +20,18 @@ func (s *Server) routes() {
 	s.route("GET", "/healthz", auth.Anyone, s.health)
 	s.signInRoutes()
 	s.preferenceRoutes()
+	for _, add := range features {
+		add(s)
+	}
+}
 
+// features holds the functions that add each feature's routes.
+var features []func(*Server)
+
+// addRoutes lets a feature's file list its own routes: var _ = addRoutes((*Server).historyRoutes).
+func addRoutes(add func(*Server)) struct{} {
+	features = append(features, add)
+	return struct{}{}
 }
 
 // route adds a handler for principals with at least the given role. Where the pattern has a

@@ -16,6 +16,7 @@ import (
 	"floorwatch/db"
 	"floorwatch/hub"
 	"floorwatch/internal/auth"
+	"floorwatch/internal/voice"
 )
 
 // Options is what a server is made from.
@@ -23,8 +24,9 @@ type Options struct {
 	Store    *db.Store
 	Recorder *db.Recorder
 
-	Hub  *hub.Hub
-	Legs Legs
+	Hub   *hub.Hub
+	Legs  Legs
+	Voice *voice.Service
 
 	Log *slog.Logger
 	// TimeZone is the zone in which times are shown.
