@@ -89,7 +89,7 @@ linters:
         legs:
           files: ["${config-path}/floorproxy/**", "!$test"]
           list-mode: lax
-          allow: [floorwatch/floorproxy, floorwatch/internal/audio, floorwatch/internal/floor, floorwatch/internal/mcpt]
+          allow: [floorwatch/floorproxy, floorwatch/internal/audio, floorwatch/internal/config, floorwatch/internal/floor, floorwatch/internal/mcpt]
           deny: *ours
         hub:
           files: ["${config-path}/hub/**", "!$test"]
@@ -99,7 +99,7 @@ linters:
         db:
           files: ["${config-path}/db/**", "!$test"]
           list-mode: lax
-          allow: [floorwatch/db, floorwatch/internal/auth, floorwatch/internal/floor]
+          allow: [floorwatch/db, floorwatch/internal/auth, floorwatch/internal/floor, floorwatch/internal/wholefile]
           deny: *ours
         sql:
           files: ["$all", "!${config-path}/db/**", "!$test"]
