@@ -46,6 +46,7 @@ generated:
 
 # One package at a time: the tests of the built program run browsers and real-time audio.
 unit: $(NODE_MODULES)
+	node --test static/test/*.test.js
 	go test -race -count=1 -p 1 -timeout 40m $(PACKAGES)
 
 generate:

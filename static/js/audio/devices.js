@@ -1,0 +1,49 @@
+// The choice of microphone and speaker. It belongs to the computer, so it is not kept with the account.
+
+/** @typedef {"microphone" | "speaker" | "echo"} DeviceSetting */
+
+/** @type {Map<DeviceSetting, string>} */
+const chosenNow = new Map();
+
+/**
+ * @param {DeviceSetting} setting
+ * @returns {string} empty for the default
+ */
+export function chosen(setting) {
+  try {
+    return chosenNow.get(setting) ?? localStorage.getItem(`floorwatch.${setting}`) ?? "";
+  } catch {
+    return "";
+  }
+}
+
+/**
+ * @param {DeviceSetting} setting
+ * @param {string} value
+ */
+export function choose(setting, value) {
+  chosenNow.set(setting, value);
+  try {
+    localStorage.setItem(`floorwatch.${setting}`, value);
+  } catch {
+    // Without storage the choice lasts as long as the page.
+  }
+}
+
+/**
+ * Sends an audio context or element to the chosen speaker, or to the default one while that is unplugged.
+ * @param {object} source
+ */
+export async function useChosenSpeaker(source) {
+  if (!("setSinkId" in source)) return;
+  const sink = /** @type {Pick<HTMLMediaElement, "setSinkId">} */ (source);
+  await sink.setSinkId(chosen("speaker")).catch(() => sink.setSinkId("").catch(() => {}));
+}
+
+/** @param {AudioContext} context is started now, or else at the first gesture that lets it */
+export function startWhenAllowed(context) {
+  const start = () => {
+    if (context.state !== "running") context.resume().catch(() => {});
+  };
+  for (const gesture of ["pointerdown", "pointerup", "keydown"]) addEventListener(gesture, start, { capture: true });
+}
