@@ -63,10 +63,9 @@ func firstPacket(datagram []byte) ([]byte, error) {
 	return datagram[:size], nil
 }
 
-// ns-3 writes the length in octets, and may follow the message with zeros.
+// ns-3 writes the length in octets, and follows the message with zeros.
 func countsOctets(length int, datagram []byte) bool {
-	return length >= appHeaderSize-rtcpHeaderSize && length <= len(datagram) &&
-		allZero(datagram[min(length+appHeaderSize, len(datagram)):])
+	return length >= appHeaderSize && length <= len(datagram) && allZero(datagram[length:])
 }
 
 func decodeMessage(packet []byte) (Message, error) {
