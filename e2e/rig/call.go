@@ -87,12 +87,34 @@ type Radio struct {
 }
 
 // Radio adds a radio with the user ID sip:USER@example.org and the alias sip:ROLE@example.org, or none.
-func (c *Call) Radio(user, role string) Radio {
-	station := groupcall.Station{UserID: "sip:" + user + "@example.org"}
-	if role != "" {
-		station.Alias = "sip:" + role + "@example.org"
+func (c *Call) Radio(user, role string) Radio { return Radio{c.AddRadio(station(user, role)), c} }
+
+// RadioBehind adds a radio behind a non-controlling console that takes its members' traffic at relay.
+// It also returns the member's table for that console, which further keys may follow.
+func (c *Call) RadioBehind(relay groupcall.Ends, user, role string) (Radio, string) {
+	c.t.Helper()
+	radio, ends, err := c.AddRadioBehind(relay, station(user, role))
+	if err != nil {
+		c.t.Fatal(err)
 	}
-	return Radio{c.AddRadio(station), c}
+	return Radio{radio, c}, Member(radio.UserID, ends)
+}
+
+// Member returns the table of a member of a non-controlling console.
+func Member(userID string, ends groupcall.Ends) string {
+	table := fmt.Sprintf("[[group.member]]\nmcptt_id = %q\nfloor_remote = %q\n", userID, ends.Floor)
+	if ends.Media.IsValid() {
+		table += fmt.Sprintf("media_remote = %q\n", ends.Media)
+	}
+	return table
+}
+
+func station(user, role string) groupcall.Station {
+	s := groupcall.Station{UserID: "sip:" + user + "@example.org"}
+	if role != "" {
+		s.Alias = "sip:" + role + "@example.org"
+	}
+	return s
 }
 
 // Hold presses the key and keeps it down: once granted, the radio talks until Release or a revoke.

@@ -53,8 +53,10 @@ type Link struct {
 	// Local is where the console must send.
 	Local Ends
 
-	call         *Call
-	leg          Leg
+	call *Call
+	leg  Leg
+	// radio is set where the link joins the console to a radio behind it, and not to the server.
+	radio        *Radio
 	floor, media *net.UDPConn
 	knocking     bool
 	messages     []mcpt.Message
@@ -62,9 +64,11 @@ type Link struct {
 }
 
 // Connect opens a link. The console is not in the call until Join.
-func (c *Call) Connect(leg Leg) (*Link, error) {
+func (c *Call) Connect(leg Leg) (*Link, error) { return c.connect(leg, nil) }
+
+func (c *Call) connect(leg Leg, radio *Radio) (*Link, error) {
 	leg.Member.FloorOnly = !leg.Remote.Media.IsValid()
-	l := &Link{call: c, leg: leg}
+	l := &Link{call: c, leg: leg, radio: radio}
 	var err error
 	if l.floor, l.Local.Floor, err = dial(leg.Local.Floor, leg.Remote.Floor); err != nil {
 		return nil, err
@@ -192,6 +196,10 @@ func (l *Link) knock() {
 func (l *Link) floorDatagram(now time.Time, datagram []byte) {
 	messages, _ := mcpt.Decode(datagram)
 	for _, m := range messages {
+		if l.radio != nil {
+			l.radio.receive(now, m)
+			continue
+		}
 		l.messages = keep(l.messages, m, keptMessages)
 		l.call.arbiter.Receive(now, &l.leg.Member, m)
 	}
@@ -200,6 +208,10 @@ func (l *Link) floorDatagram(now time.Time, datagram []byte) {
 func (l *Link) mediaDatagram(now time.Time, datagram []byte) {
 	var packet rtp.Packet
 	if packet.Unmarshal(datagram) != nil || packet.PayloadType != l.payloadType() || len(packet.Payload) == 0 {
+		return
+	}
+	if l.radio != nil {
+		l.radio.hear(packet)
 		return
 	}
 	l.packets = keep(l.packets, packet, keptPackets)
@@ -213,7 +225,10 @@ func (l *Link) payloadType() uint8 {
 	return l.call.format.PayloadType
 }
 
-func (l *Link) receive(_ time.Time, m mcpt.Message) {
+func (l *Link) receive(_ time.Time, m mcpt.Message) { l.signal(m) }
+func (l *Link) hear(packet rtp.Packet)              { l.transmit(packet) }
+
+func (l *Link) signal(m mcpt.Message) {
 	if l.leg.FloorSSRC != nil {
 		m.SSRC = *l.leg.FloorSSRC
 	}
@@ -227,7 +242,7 @@ func (l *Link) receive(_ time.Time, m mcpt.Message) {
 	}
 }
 
-func (l *Link) hear(packet rtp.Packet) {
+func (l *Link) transmit(packet rtp.Packet) {
 	if l.media == nil {
 		return
 	}

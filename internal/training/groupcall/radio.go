@@ -1,6 +1,7 @@
 package groupcall
 
 import (
+	"math/rand/v2"
 	"slices"
 	"time"
 
@@ -42,12 +43,14 @@ const (
 	Talking State = "talking"
 )
 
-// Radio is a simulated user, joined to the server directly.
+// Radio is a simulated user.
 type Radio struct {
 	Station
 
 	call   *Call
 	member arbiter.Member
+	// relay is the link to a non-controlling console, or nil where the radio is joined to the server directly.
+	relay *Link
 
 	state     State
 	turn      Turn
@@ -68,6 +71,18 @@ func (c *Call) AddRadio(station Station) *Radio {
 		c.arbiter.Join(&r.member)
 	})
 	return r
+}
+
+// AddRadioBehind puts a radio behind a console that is a non-controlling function and takes its members'
+// traffic at relay. It returns the addresses by which that console must know the radio.
+func (c *Call) AddRadioBehind(relay Ends, station Station) (*Radio, Ends, error) {
+	r, ssrc := &Radio{Station: station, call: c, state: Quiet}, rand.Uint32()
+	link, err := c.connect(Leg{Remote: relay, FloorSSRC: &ssrc}, r)
+	if err != nil {
+		return nil, Ends{}, err
+	}
+	c.do(func(time.Time) { r.relay, c.radios = link, append(c.radios, r) })
+	return r, link.Local, nil
 }
 
 // Encode codes 16 kHz PCM in the call's format, for a Turn.
@@ -137,7 +152,21 @@ func (r *Radio) Heard() ([]int16, error) {
 	return heard, nil
 }
 
-func (r *Radio) signal(now time.Time, m mcpt.Message) { r.call.arbiter.Receive(now, &r.member, m) }
+func (r *Radio) signal(now time.Time, m mcpt.Message) {
+	if r.relay != nil {
+		r.relay.signal(m)
+	} else {
+		r.call.arbiter.Receive(now, &r.member, m)
+	}
+}
+
+func (r *Radio) transmit(now time.Time, packet rtp.Packet) {
+	if r.relay != nil {
+		r.relay.transmit(packet)
+	} else {
+		r.call.distribute(now, &r.member, packet)
+	}
+}
 
 func (r *Radio) release(now time.Time) {
 	if r.state != Quiet {
@@ -150,6 +179,9 @@ func (r *Radio) fallQuiet() { r.state, r.nextFrame = Quiet, time.Time{} }
 
 func (r *Radio) receive(now time.Time, m mcpt.Message) {
 	r.messages = keep(r.messages, m, keptMessages)
+	if m.AckRequired {
+		r.signal(now, m.Acknowledge(mcpt.FromParticipant))
+	}
 	shared := mcpt.Value[mcpt.Indicator](m).Has(mcpt.DualFloor | mcpt.MultiTalker)
 	switch {
 	case m.Type == mcpt.Granted && r.state == Waiting:
@@ -181,7 +213,7 @@ func (r *Radio) speak(now time.Time) {
 			return
 		}
 		r.header.Version, r.header.PayloadType = 2, r.call.format.PayloadType
-		r.call.distribute(now, &r.member, rtp.Packet{Header: r.header, Payload: r.turn.Speech[r.said%len(r.turn.Speech)]})
+		r.transmit(now, rtp.Packet{Header: r.header, Payload: r.turn.Speech[r.said%len(r.turn.Speech)]})
 		r.header.Marker = false
 		r.header.SequenceNumber++
 		r.header.Timestamp += r.call.format.Codec.Step()
