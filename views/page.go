@@ -25,6 +25,9 @@ type Page struct {
 	TimeZone string
 	// Styles and Scripts name the page's own files in static/css and static/js.
 	Styles, Scripts []string
+	// Live is the query for the page's socket. A page that sets it is covered when the link is lost;
+	// any other gets only notices and boards.
+	Live string
 	// Frame is how the content is placed.
 	Frame Frame
 }

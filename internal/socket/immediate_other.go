@@ -1,0 +1,7 @@
+//go:build !unix
+
+package socket
+
+import "net"
+
+func immediateWriter(net.Conn) func([]byte) int { return nil }

@@ -1,0 +1,167 @@
+package views
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"floorwatch/internal/floor"
+)
+
+var started = time.Now()
+
+// Stamp places a moment on the server's monotonic clock, in milliseconds. Frames carry the present
+// stamp, so a page works out elapsed times without trusting its own date, and a rendering never ages.
+func Stamp(t time.Time) int64 {
+	now := time.Now()
+	return (now.Sub(started) - now.Sub(t)).Milliseconds()
+}
+
+// longestCaption is what two lines of a tile can hold.
+const longestCaption = 40
+
+// caption is how a tile names someone.
+type caption struct {
+	// Lead is the largest text, and Under the line below it.
+	Lead, Under string
+	// Whole has every identity in full.
+	Whole string
+	// Anonymous is set when Lead describes the talker rather than naming them.
+	Anonymous bool
+}
+
+func captionOf(t floor.Talker) caption {
+	var short, whole []string
+	for _, identity := range [][2]string{{t.Name, t.Name}, {userPart(t.Alias), t.Alias}, {userPart(t.UserID), t.UserID}} {
+		if identity[1] != "" {
+			short, whole = append(short, elideMiddle(identity[0])), append(whole, identity[1])
+		}
+	}
+	switch {
+	case len(short) > 0:
+		return caption{Lead: short[0], Under: strings.Join(short[1:], " · "), Whole: strings.Join(whole, "\n")}
+	case t.Private:
+		return caption{Lead: "Private talker", Under: "Identity withheld", Anonymous: true}
+	}
+	return caption{Lead: "Unknown talker", Under: "Not named by the network", Anonymous: true}
+}
+
+func waitingTalker(w floor.Waiting) floor.Talker {
+	return floor.Talker{UserID: w.UserID, Alias: w.Alias, Name: w.Name}
+}
+
+// length picks the size at which the lead fits.
+func (c caption) length() string {
+	switch letters := len([]rune(c.Lead)); {
+	case letters > 22:
+		return "long"
+	case letters > 15:
+		return "medium"
+	}
+	return "short"
+}
+
+// userPart shortens a SIP or tel URI to what tells one user from another.
+func userPart(uri string) string {
+	user := uri
+	if scheme, rest, _ := strings.Cut(uri, ":"); strings.EqualFold(scheme, "sip") || strings.EqualFold(scheme, "sips") || strings.EqualFold(scheme, "tel") {
+		user = rest
+	}
+	if user, _, _ = strings.Cut(user, "@"); user == "" {
+		return uri
+	}
+	return user
+}
+
+// elideMiddle keeps both ends of a long name, since call signs often differ only in their last digits.
+func elideMiddle(text string) string {
+	letters := []rune(text)
+	if len(letters) <= longestCaption {
+		return text
+	}
+	const tail = longestCaption / 2
+	return string(letters[:longestCaption-tail-1]) + "…" + string(letters[len(letters)-tail:])
+}
+
+func coordinates(at floor.Location) string { return fmt.Sprintf("%.5f, %.5f", at.Lat, at.Lon) }
+
+func mapLink(pattern string, at floor.Location) string {
+	degrees := func(value float64) string { return strconv.FormatFloat(value, 'f', 6, 64) }
+	return strings.NewReplacer("{lat}", degrees(at.Lat), "{lon}", degrees(at.Lon)).Replace(pattern)
+}
+
+// urgency names the gravest of the indications, for style sheets.
+func urgency(i floor.Indicators) string {
+	switch {
+	case i.Has(floor.Emergency):
+		return "emergency"
+	case i.Has(floor.ImminentPeril):
+		return "peril"
+	}
+	return "none"
+}
+
+// callTypes words the indications that are neither urgent nor about the group itself.
+func callTypes(i floor.Indicators) []string {
+	var words []string
+	for _, known := range []struct {
+		bit  floor.Indicators
+		word string
+	}{{floor.Broadcast, "Broadcast"}, {floor.System, "System"}, {floor.DualFloor, "Dual floor"}, {floor.MultiTalker, "Multi-talker"}} {
+		if i.Has(known.bit) {
+			words = append(words, known.word)
+		}
+	}
+	return words
+}
+
+// unusualEnds words every end but an ordinary release.
+var unusualEnds = map[floor.EndReason]string{
+	floor.Superseded:  "taken over",
+	floor.Revoked:     "revoked",
+	floor.CallEnded:   "call ended",
+	floor.TimedOut:    "end inferred",
+	floor.Interrupted: "interrupted",
+}
+
+// crowd picks the arrangement for a number of talkers.
+func crowd(talkers int) string {
+	switch {
+	case talkers <= 1:
+		return "one"
+	case talkers == 2:
+		return "two"
+	case talkers <= 4:
+		return "few"
+	case talkers <= 10:
+		return "many"
+	}
+	return "throng"
+}
+
+func burstLength(d time.Duration) string {
+	if d < time.Minute {
+		return fmt.Sprintf("%.1f s", d.Seconds())
+	}
+	return fmt.Sprintf("%d:%02d", d/time.Minute, d%time.Minute/time.Second)
+}
+
+// DeskRights is what the desk may offer its user.
+type DeskRights struct {
+	Talk     bool
+	MaxLevel floor.Level
+	Listen   bool
+}
+
+func (r DeskRights) allows(level floor.Level) bool { return r.Talk && level <= r.MaxLevel }
+
+// talkButtons are the ways of asking for the floor.
+var talkButtons = []struct {
+	level       floor.Level
+	label, icon string
+}{
+	{floor.LevelNormal, "Talk", "mic"},
+	{floor.LevelPriority, "Priority", "priority"},
+	{floor.LevelEmergency, "Emergency", "emergency"},
+}

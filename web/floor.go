@@ -1,0 +1,175 @@
+package web
+
+import (
+	"context"
+	"fmt"
+	"net/http"
+	"strconv"
+	"time"
+
+	"floorwatch/internal/auth"
+	"floorwatch/internal/floor"
+)
+
+const (
+	defaultHoldMS = 2000
+	maxHoldMS     = 30000
+	// answerPatience outlasts a leg's own timers, which end in setting up a call (64*T1, RFC 3261 17.1.1.2).
+	answerPatience   = 40 * time.Second
+	positionPatience = 5 * time.Second
+
+	unknownLevel = "The level must be normal, priority or emergency."
+)
+
+type outcomeJSON struct {
+	Outcome    floor.OutcomeKind `json:"outcome"`
+	Cause      *int              `json:"cause"`
+	CauseText  string            `json:"cause_text"`
+	Position   *int              `json:"position"`
+	Level      string            `json:"level"`
+	TimeLeftMS *int64            `json:"time_left_ms"`
+	Notice     string            `json:"notice"`
+}
+
+func outcomeAsJSON(o floor.Outcome) outcomeJSON {
+	answer := outcomeJSON{Outcome: o.Kind, CauseText: o.CauseText, Level: o.Level.String(), Notice: o.Notice}
+	if o.Cause != 0 {
+		answer.Cause = &o.Cause
+	}
+	if o.Position != 0 {
+		answer.Position = &o.Position
+	}
+	if !o.Until.IsZero() {
+		answer.TimeLeftMS = new(max(time.Until(o.Until).Milliseconds(), 0))
+	}
+	return answer
+}
+
+func pressBy(p auth.Principal, holder string, level floor.Level, lease time.Duration) floor.Press {
+	return floor.Press{Holder: holder, Dispatcher: p.Name, UserID: p.UserID, Alias: p.Alias, Level: level, Lease: lease}
+}
+
+// whyNotAllowed explains a dispatcher's failure of MayTalk.
+func whyNotAllowed(p auth.Principal, group string) string {
+	if !p.MaySee(group) {
+		return p.Name + " is limited to other groups."
+	}
+	return fmt.Sprintf("%s is limited to the %s level.", p.Name, p.MaxLevel)
+}
+
+// apiHolder makes all of a principal's API calls one client, since they have no connection in common.
+func apiHolder(p auth.Principal) string { return "api:" + strconv.FormatInt(p.ID, 10) }
+
+type floorAPI struct {
+	*Server
+	leases leases
+}
+
+func (s *Server) floorRoutes() {
+	api := &floorAPI{Server: s}
+	s.route("POST", "/api/v1/groups/{group}/floor", auth.Dispatcher, api.request)
+	s.route("DELETE", "/api/v1/groups/{group}/floor", auth.Dispatcher, api.release)
+	s.route("POST", "/api/v1/groups/{group}/floor/position", auth.Dispatcher, api.askPosition)
+}
+
+// allowedAt returns the group that the path names, if the principal may act on it at the level.
+// Otherwise it answers the request and returns false.
+func (s *Server) allowedAt(w http.ResponseWriter, r *http.Request, level floor.Level) (group string, ok bool) {
+	picture, ok := s.requestedGroup(w, r)
+	if p := principal(r); ok && !p.MayTalk(picture.Group, level) {
+		s.forbid(w, r, whyNotAllowed(p, picture.Group))
+		return "", false
+	}
+	return picture.Group, ok
+}
+
+func (a *floorAPI) request(w http.ResponseWriter, r *http.Request) {
+	body := struct {
+		Level  string `json:"level"`
+		HoldMS int64  `json:"hold_ms"`
+	}{floor.LevelNormal.String(), defaultHoldMS}
+	if !a.readJSON(w, r, &body) {
+		return
+	}
+	level, known := floor.LevelNamed(body.Level)
+	switch {
+	case !known:
+		a.fail(w, r, http.StatusBadRequest, "bad_request", unknownLevel)
+		return
+	case body.HoldMS < 1 || body.HoldMS > maxHoldMS:
+		a.fail(w, r, http.StatusBadRequest, "bad_request", fmt.Sprintf("hold_ms must be from 1 to %d.", maxHoldMS))
+		return
+	}
+	group, ok := a.allowedAt(w, r, level)
+	if !ok {
+		return
+	}
+
+	holder, hold := apiHolder(principal(r)), time.Duration(body.HoldMS)*time.Millisecond
+	lease := a.leases.of(group, holder)
+	answer, err := lease.press(func(report func(floor.Outcome)) error {
+		return a.Legs.Press(group, pressBy(principal(r), holder, level, answerPatience), report)
+	})
+	if err != nil {
+		a.failLeg(w, r, err)
+		return
+	}
+	outcome, answered := await(r.Context(), answer, answerPatience)
+	switch {
+	case !answered:
+		a.letGo(group, holder)
+		outcome = floor.Outcome{Kind: floor.OutcomeTimeout, Level: level, CauseText: "No answer"}
+	case !outcome.Kind.Final():
+		lease.extend(hold)
+		a.Legs.Renew(group, holder, hold)
+	}
+	answerWith(w, outcome)
+}
+
+func (a *floorAPI) release(w http.ResponseWriter, r *http.Request) {
+	if picture, ok := a.requestedGroup(w, r); ok {
+		a.letGo(picture.Group, apiHolder(principal(r)))
+		w.WriteHeader(http.StatusNoContent)
+	}
+}
+
+func (a *floorAPI) letGo(group, holder string) {
+	a.leases.of(group, holder).end(func() { a.Legs.Release(group, holder) })
+}
+
+func (a *floorAPI) askPosition(w http.ResponseWriter, r *http.Request) {
+	group, ok := a.allowedAt(w, r, floor.LevelPriority)
+	if !ok {
+		return
+	}
+	holder := apiHolder(principal(r))
+	answer, queued := a.leases.of(group, holder).nextWhileQueued()
+	if !queued {
+		a.fail(w, r, http.StatusConflict, "not_possible", principal(r).Name+" has no request in this group's queue.")
+		return
+	}
+	a.Legs.AskPosition(group, holder)
+	outcome, answered := await(r.Context(), answer, positionPatience)
+	if !answered {
+		outcome = floor.Outcome{Kind: floor.OutcomeTimeout, CauseText: "No answer"}
+	}
+	answerWith(w, outcome)
+}
+
+func await(ctx context.Context, answer <-chan floor.Outcome, patience time.Duration) (floor.Outcome, bool) {
+	select {
+	case outcome := <-answer:
+		return outcome, true
+	case <-ctx.Done():
+	case <-time.After(patience):
+	}
+	return floor.Outcome{}, false
+}
+
+// answerWith keeps to the API's four outcomes: a floor that was lost is denied, with the cause.
+func answerWith(w http.ResponseWriter, outcome floor.Outcome) {
+	if outcome.Kind == floor.OutcomeRevoked || outcome.Kind == floor.OutcomeReleased {
+		outcome.Kind = floor.OutcomeDenied
+	}
+	writeJSON(w, http.StatusOK, outcomeAsJSON(outcome))
+}

@@ -1,0 +1,152 @@
+package web
+
+import (
+	"bytes"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"time"
+
+	"github.com/go-chi/chi/v5"
+
+	"floorwatch/hub"
+	"floorwatch/internal/auth"
+	"floorwatch/internal/floor"
+)
+
+type groupJSON struct {
+	ID          string        `json:"id"`
+	Name        string        `json:"name"`
+	State       floor.State   `json:"state"`
+	Indicators  []string      `json:"indicators"`
+	Talkers     []talkerJSON  `json:"talkers"`
+	Reason      string        `json:"reason"`
+	Unavailable string        `json:"unavailable"`
+	Queue       []waitingJSON `json:"queue"`
+}
+
+type talkerJSON struct {
+	UserID     string        `json:"user_id"`
+	Alias      string        `json:"functional_alias"`
+	Name       string        `json:"name"`
+	SSRC       *uint32       `json:"ssrc"`
+	Since      time.Time     `json:"since"`
+	Location   *locationJSON `json:"location"`
+	Dispatcher string        `json:"dispatcher"`
+}
+
+type locationJSON struct {
+	Lat float64 `json:"lat"`
+	Lon float64 `json:"lon"`
+}
+
+type waitingJSON struct {
+	UserID   string    `json:"user_id"`
+	Alias    string    `json:"functional_alias"`
+	Name     string    `json:"name"`
+	Priority uint8     `json:"priority"`
+	Since    time.Time `json:"since"`
+}
+
+func groupAsJSON(p floor.Picture) groupJSON {
+	// History keeps microseconds, and a client may match the two.
+	stored := func(t time.Time) time.Time { return t.UTC().Truncate(time.Microsecond) }
+	group := groupJSON{
+		ID: p.Group, Name: p.Name, State: p.State, Indicators: p.Indicators.Names(),
+		Reason: p.Reason, Unavailable: p.Unavailable, Talkers: []talkerJSON{}, Queue: []waitingJSON{},
+	}
+	for _, b := range p.Talkers {
+		group.Talkers = append(group.Talkers, talkerJSON{
+			UserID: b.UserID, Alias: b.Alias, Name: b.Name, SSRC: b.SSRC,
+			Since: stored(b.Start), Location: (*locationJSON)(b.Location), Dispatcher: b.Dispatcher,
+		})
+	}
+	for _, w := range p.Queue {
+		group.Queue = append(group.Queue, waitingJSON{UserID: w.UserID, Alias: w.Alias, Name: w.Name, Priority: w.Priority, Since: stored(w.Since)})
+	}
+	return group
+}
+
+// visibleGroups returns, in configured order, the groups that the principal may see.
+func (s *Server) visibleGroups(p auth.Principal) []floor.Picture {
+	var pictures []floor.Picture
+	for _, group := range s.Hub.Snapshot().Groups {
+		if p.MaySee(group.Group) {
+			pictures = append(pictures, group.Picture)
+		}
+	}
+	return pictures
+}
+
+// requestedGroup returns the group that the path names, or answers the request and returns false.
+func (s *Server) requestedGroup(w http.ResponseWriter, r *http.Request) (floor.Picture, bool) {
+	picture, ok := s.Hub.Picture(chi.URLParam(r, "group"))
+	if !ok {
+		s.failLeg(w, r, floor.ErrNoSuchGroup)
+	}
+	return picture, ok
+}
+
+// failLeg passes on a leg's refusal, which is in words meant for the dispatcher.
+func (s *Server) failLeg(w http.ResponseWriter, r *http.Request, err error) {
+	if errors.Is(err, floor.ErrNoSuchGroup) {
+		s.fail(w, r, http.StatusNotFound, "not_found", fmt.Sprintf("There is no group %.80q.", chi.URLParam(r, "group")))
+		return
+	}
+	s.fail(w, r, http.StatusConflict, "not_possible", err.Error())
+}
+
+func (s *Server) listGroups(w http.ResponseWriter, r *http.Request) {
+	groups := []groupJSON{}
+	for _, picture := range s.visibleGroups(principal(r)) {
+		groups = append(groups, groupAsJSON(picture))
+	}
+	writeJSON(w, http.StatusOK, map[string]any{"groups": groups})
+}
+
+func (s *Server) listParticipants(w http.ResponseWriter, r *http.Request) {
+	if picture, ok := s.requestedGroup(w, r); ok {
+		writeJSON(w, http.StatusOK, map[string]any{"participants": append([]string{}, picture.Participants...)})
+	}
+}
+
+func (s *Server) streamGroups(w http.ResponseWriter, r *http.Request) {
+	if screen := s.acceptSocket(w, r); screen != nil {
+		p := principal(r)
+		audience := hub.Audience{Key: "api " + sightKey(p), Frame: func(u hub.Update) []byte { return streamFrame(u, p) }}
+		s.feed(r, screen, audience, func([]byte, bool) error { return nil })
+	}
+}
+
+func streamFrame(update hub.Update, p auth.Principal) []byte {
+	head := `{"type":"groups","full":false`
+	if update.Full {
+		head = `{"type":"groups","full":true`
+	}
+	frame := appendList([]byte(head), "groups", update.Full, update.Groups, func(group *hub.Group) []byte {
+		if !p.MaySee(group.Group) {
+			return nil
+		}
+		return group.Rendered("api", func() []byte { return compactJSON(groupAsJSON(group.Picture)) })
+	})
+	switch {
+	case len(frame) > len(head):
+		return append(frame, '}')
+	case update.Heartbeat:
+		return []byte(`{"type":"heartbeat"}`)
+	}
+	return nil
+}
+
+// compactJSON encodes one of this package's own message types, none of which can fail to encode.
+// Markup is left unescaped, since frames are full of it and are never placed in a page as they are.
+func compactJSON(value any) []byte {
+	var buffer bytes.Buffer
+	encoder := json.NewEncoder(&buffer)
+	encoder.SetEscapeHTML(false)
+	if err := encoder.Encode(value); err != nil {
+		return []byte("null")
+	}
+	return bytes.TrimSuffix(buffer.Bytes(), []byte("\n"))
+}

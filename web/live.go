@@ -1,0 +1,106 @@
+package web
+
+import (
+	"fmt"
+	"net/http"
+	"strings"
+
+	"floorwatch/hub"
+	"floorwatch/internal/auth"
+	"floorwatch/internal/socket"
+)
+
+func (s *Server) liveRoutes() {
+	s.route("GET", "/", auth.Wall, s.deskPage)
+	s.route("GET", "/groups/{group}/details", auth.Wall, s.groupDetails)
+	s.route("GET", "/live", auth.Wall, s.pageSocket)
+
+	s.route("GET", "/api/v1/groups", auth.Wall, s.listGroups)
+	s.route("GET", "/api/v1/groups/{group}/participants", auth.Wall, s.listParticipants)
+	s.route("GET", "/api/v1/stream", auth.Wall, s.streamGroups)
+
+	s.floorRoutes()
+	s.powerRoutes()
+	s.wallRoutes()
+}
+
+// acceptSocket upgrades the request, or answers it and returns nil.
+func (s *Server) acceptSocket(w http.ResponseWriter, r *http.Request) *socket.Socket {
+	if !strings.EqualFold(r.Header.Get("Upgrade"), "websocket") {
+		w.Header().Set("Upgrade", "websocket")
+		writeError(w, http.StatusUpgradeRequired, "upgrade_required",
+			"This address is a WebSocket. A reverse proxy must pass on the Upgrade and Connection headers.")
+		return nil
+	}
+	accepted, err := socket.Accept(w, r)
+	if err != nil {
+		s.Log.Debug("WebSocket refused", "error", err)
+		return nil
+	}
+	return accepted
+}
+
+// feed keeps a socket supplied from the hub until the client goes, the request is cancelled, or
+// receive refuses a message. It returns only once receive will not be called again.
+func (s *Server) feed(r *http.Request, screen *socket.Socket, audience hub.Audience, receive func(message []byte, binary bool) error) {
+	subscription := s.Hub.Subscribe(audience, screen)
+	defer subscription.Close()
+
+	gone := make(chan error, 1)
+	go func() {
+		for {
+			message, binary, err := screen.Read()
+			if err != nil || r.Context().Err() != nil {
+				gone <- nil
+				return
+			}
+			if err := receive(message, binary); err != nil {
+				gone <- err
+				return
+			}
+		}
+	}()
+	for {
+		select {
+		case <-screen.CaughtUp():
+			subscription.CatchUp()
+		case <-r.Context().Done():
+			screen.Close()
+			<-gone
+			return
+		case refusal := <-gone:
+			if refusal != nil {
+				// The closing handshake waits for the client, and the caller has a floor to release.
+				go screen.Refuse(refusal.Error())
+				return
+			}
+			screen.Close()
+			return
+		}
+	}
+}
+
+// sightKey is equal for principals who may see and do the same.
+func sightKey(p auth.Principal) string {
+	return fmt.Sprintf("%s %s %q", p.Role, p.MaxLevel, p.Groups)
+}
+
+// appendList adds `,"key":[...]` to a JSON object, holding each item whose encoding is not nil.
+// It adds nothing if there is none, unless always is set.
+func appendList[T any](frame []byte, key string, always bool, items []T, encode func(T) []byte) []byte {
+	start := len(frame)
+	frame = append(append(append(frame, `,"`...), key...), `":[`...)
+	empty := len(frame)
+	for _, item := range items {
+		if encoded := encode(item); encoded != nil {
+			if len(frame) > empty {
+				frame = append(frame, ',')
+			}
+			frame = append(frame, encoded...)
+		}
+	}
+	if len(frame) == empty && !always {
+		return frame[:start]
+	}
+	return append(frame, ']')
+}

@@ -1,0 +1,173 @@
+package web
+
+import (
+	"crypto/rand"
+	"encoding/binary"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"runtime/debug"
+	"strings"
+	"sync"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"floorwatch/internal/auth"
+	"floorwatch/internal/floor"
+	"floorwatch/internal/socket"
+	"floorwatch/static"
+	"floorwatch/views"
+)
+
+const (
+	// pageLease frees the floor within two seconds of losing a page, which renews it four times a second.
+	pageLease = 1800 * time.Millisecond
+	// A press that a stalled link delivers later than this is no longer what the dispatcher wants.
+	stalePress = 5 * time.Second
+
+	// A page may send this many messages a second, and a press and release for every group at once.
+	messageRate  = 500
+	messageBurst = 5000
+)
+
+// build changes with every upgrade, so that open pages know to load themselves again.
+var build = sync.OnceValue(func() string {
+	if info, ok := debug.ReadBuildInfo(); ok {
+		return static.Version() + " " + info.Main.Version
+	}
+	return static.Version()
+})
+
+// position is one open page, and the presses that it has made.
+type position struct {
+	legs   Legs
+	who    auth.Principal
+	screen *socket.Socket
+	holder string
+	pace   *rate.Limiter
+	// pressed holds the groups on which the page may have a lease.
+	pressed map[string]bool
+}
+
+// command is a text message from a page.
+type command struct {
+	Type  string `json:"type"`
+	Group string `json:"group"`
+	Level string `json:"level"`
+	// Press numbers a press, so that the page can tell its outcomes from those of an earlier one.
+	Press int64 `json:"press"`
+	// At is when the press was made, as a views.Stamp.
+	At *int64 `json:"at"`
+}
+
+func (s *Server) pageSocket(w http.ResponseWriter, r *http.Request) {
+	v := viewer{view: liveView(r.URL.Query().Get("view")), rights: principal(r)}
+	if v.view != viewDesk && v.view != viewWall {
+		v.view = viewPage
+	}
+	if groups := r.URL.Query().Get("groups"); groups != "" {
+		v.only = strings.Split(groups, ",")
+	}
+	screen := s.acceptSocket(w, r)
+	if screen == nil {
+		return
+	}
+	p := &position{
+		legs: s.Legs, who: v.rights, screen: screen, holder: "page:" + rand.Text(),
+		pace: rate.NewLimiter(messageRate, messageBurst), pressed: map[string]bool{},
+	}
+	screen.Send(compactJSON(map[string]string{"type": "hello", "holder": p.holder, "edition": build() + " " + sightKey(p.who)}))
+	s.feed(r, screen, s.pageAudience(v), p.receive)
+	for group := range p.pressed {
+		p.release(group)
+	}
+}
+
+func (p *position) receive(message []byte, isSpeech bool) error {
+	switch {
+	case !p.who.Has(auth.Dispatcher):
+		return errors.New("only a dispatcher may send messages")
+	case !p.pace.Allow():
+		return fmt.Errorf("more than %d messages a second", messageRate)
+	case isSpeech:
+		return p.speak(message)
+	}
+	var c command
+	if err := json.Unmarshal(message, &c); err != nil {
+		return errors.New("a text message must be a JSON object with a type")
+	}
+	switch c.Type {
+	case "press":
+		p.press(c)
+	case "renew":
+		for group := range p.pressed {
+			p.legs.Renew(group, p.holder, pageLease)
+		}
+	case "release":
+		p.release(c.Group)
+	case "position":
+		if p.pressed[c.Group] && p.who.MayTalk(c.Group, floor.LevelPriority) {
+			p.legs.AskPosition(c.Group, p.holder)
+		}
+	default:
+		return errors.New("the type must be press, renew, release or position")
+	}
+	return nil
+}
+
+func (p *position) press(c command) {
+	level, known := floor.LevelNamed(c.Level)
+	report := func(outcome floor.Outcome) { p.screen.Send(outcomeMessage(c.Press, outcome)) }
+	refuse := func(why string) {
+		// The page takes a denial as the end of its press, so any earlier lease must end too.
+		p.release(c.Group)
+		report(floor.Outcome{Group: c.Group, Kind: floor.OutcomeDenied, Level: level, CauseText: why})
+	}
+	switch {
+	case !known:
+		refuse(unknownLevel)
+	case !p.who.MayTalk(c.Group, level):
+		refuse(whyNotAllowed(p.who, c.Group))
+	case c.At != nil && *c.At < views.Stamp(time.Now().Add(-stalePress)):
+		refuse("The press reached the console too late")
+	default:
+		if err := p.legs.Press(c.Group, pressBy(p.who, p.holder, level, pageLease), report); err != nil {
+			refuse(err.Error())
+			return
+		}
+		p.pressed[c.Group] = true
+	}
+}
+
+func (p *position) release(group string) {
+	if p.pressed[group] {
+		delete(p.pressed, group)
+		p.legs.Release(group, p.holder)
+	}
+}
+
+func (p *position) speak(message []byte) error {
+	if len(message)%2 != 0 {
+		return errors.New("speech must be whole 16-bit samples")
+	}
+	if len(p.pressed) > 0 {
+		pcm := make([]int16, len(message)/2)
+		for i := range pcm {
+			pcm[i] = int16(binary.LittleEndian.Uint16(message[2*i:]))
+		}
+		p.legs.Speak(p.holder, pcm)
+	}
+	return nil
+}
+
+func outcomeMessage(press int64, outcome floor.Outcome) []byte {
+	message := struct {
+		Type  string `json:"type"`
+		Press int64  `json:"press"`
+		Group string `json:"group"`
+		outcomeJSON
+	}{"outcome", press, outcome.Group, outcomeAsJSON(outcome)}
+	return compactJSON(message)
+}
