@@ -65,6 +65,8 @@ type floorAPI struct {
 	leases leases
 }
 
+var _ = addRoutes((*Server).floorRoutes)
+
 func (s *Server) floorRoutes() {
 	api := &floorAPI{Server: s}
 	s.route("POST", "/api/v1/groups/{group}/floor", auth.Dispatcher, api.request)

@@ -10,6 +10,8 @@ import (
 	"floorwatch/internal/socket"
 )
 
+var _ = addRoutes((*Server).liveRoutes)
+
 func (s *Server) liveRoutes() {
 	s.route("GET", "/", auth.Wall, s.deskPage)
 	s.route("GET", "/groups/{group}/details", auth.Wall, s.groupDetails)
@@ -18,10 +20,6 @@ func (s *Server) liveRoutes() {
 	s.route("GET", "/api/v1/groups", auth.Wall, s.listGroups)
 	s.route("GET", "/api/v1/groups/{group}/participants", auth.Wall, s.listParticipants)
 	s.route("GET", "/api/v1/stream", auth.Wall, s.streamGroups)
-
-	s.floorRoutes()
-	s.powerRoutes()
-	s.wallRoutes()
 }
 
 // acceptSocket upgrades the request, or answers it and returns nil.

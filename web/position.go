@@ -2,7 +2,6 @@ package web
 
 import (
 	"crypto/rand"
-	"encoding/binary"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -14,6 +13,7 @@ import (
 
 	"golang.org/x/time/rate"
 
+	"floorwatch/internal/audio"
 	"floorwatch/internal/auth"
 	"floorwatch/internal/floor"
 	"floorwatch/internal/socket"
@@ -153,11 +153,7 @@ func (p *position) speak(message []byte) error {
 		return errors.New("speech must be whole 16-bit samples")
 	}
 	if len(p.pressed) > 0 {
-		pcm := make([]int16, len(message)/2)
-		for i := range pcm {
-			pcm[i] = int16(binary.LittleEndian.Uint16(message[2*i:]))
-		}
-		p.legs.Speak(p.holder, pcm)
+		p.legs.Speak(p.holder, audio.ParsePCM(message))
 	}
 	return nil
 }

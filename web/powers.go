@@ -7,6 +7,8 @@ import (
 	"floorwatch/internal/floor"
 )
 
+var _ = addRoutes((*Server).powerRoutes)
+
 func (s *Server) powerRoutes() {
 	s.route("POST", "/api/v1/groups/{group}/cut-off", auth.Dispatcher, s.cutOff)
 	s.route("POST", "/api/v1/groups/{group}/queue/cancel", auth.Dispatcher, s.cancelQueued)

@@ -7,6 +7,8 @@ import (
 	"floorwatch/views"
 )
 
+var _ = addRoutes((*Server).wallRoutes)
+
 func (s *Server) wallRoutes() {
 	s.route("GET", "/wall", auth.Wall, s.wallPage)
 }
