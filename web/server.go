@@ -16,6 +16,7 @@ import (
 	"floorwatch/db"
 	"floorwatch/hub"
 	"floorwatch/internal/auth"
+	"floorwatch/internal/directory"
 	"floorwatch/internal/voice"
 )
 
@@ -23,6 +24,7 @@ import (
 type Options struct {
 	Store    *db.Store
 	Recorder *db.Recorder
+	Names    *directory.Names
 
 	Hub   *hub.Hub
 	Legs  Legs

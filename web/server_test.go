@@ -3,6 +3,7 @@ package web
 import (
 	"context"
 	"io"
+	"log/slog"
 	"net"
 	"net/http"
 	"net/http/cookiejar"
@@ -15,6 +16,7 @@ import (
 	"floorwatch/db"
 	"floorwatch/hub"
 	"floorwatch/internal/auth"
+	"floorwatch/internal/directory"
 	"floorwatch/internal/floor"
 )
 
@@ -72,6 +74,7 @@ func testOptions(t *testing.T, adjust ...func(*Options)) Options {
 	recorder := must(store.StartRecorder(t.Context(), db.RecorderOptions{}))
 	t.Cleanup(func() { _ = recorder.Close() })
 	options := Options{Store: store, Recorder: recorder, Hub: hub.New(), Legs: &dismissals{}}
+	options.Names = must(directory.NewNames(t.Context(), store, slog.New(slog.DiscardHandler)))
 	options.Hub.SetGroups([]string{"fire-1", "rail-1"})
 	options.Hub.Publish(floor.Picture{Group: "fire-1", Name: "Fire 1", State: floor.StateIdle})
 	options.Hub.Publish(floor.Picture{Group: "rail-1", Name: "Rail 1", State: floor.StateIdle})
