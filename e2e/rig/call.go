@@ -51,24 +51,24 @@ type Leg struct {
 // Leg adds a static leg with speech, on which a grant lapses after T1 unless the console speaks.
 func (c *Call) Leg() Leg {
 	c.t.Helper()
-	leg, remote := c.connect(true)
-	leg.Config += mediaKeys(remote.Media, leg.Local.Media, string(c.Format().Codec))
-	return leg
+	return c.LegTo(FreeEnds(c.t))
 }
 
 // FloorLeg adds a static leg without speech.
 func (c *Call) FloorLeg() Leg {
 	c.t.Helper()
-	leg, _ := c.connect(false)
-	return leg
+	return c.LegTo(groupcall.Ends{Floor: FreeAddress(c.t)})
 }
 
-func (c *Call) connect(media bool) (Leg, groupcall.Ends) {
+// FreeEnds returns a FreeAddress for floor control and one for speech.
+func FreeEnds(t testing.TB) groupcall.Ends {
+	t.Helper()
+	return groupcall.Ends{Floor: FreeAddress(t), Media: FreeAddress(t)}
+}
+
+// LegTo adds a static leg to the given addresses.
+func (c *Call) LegTo(remote groupcall.Ends) Leg {
 	c.t.Helper()
-	remote := groupcall.Ends{Floor: FreeAddress(c.t)}
-	if media {
-		remote.Media = FreeAddress(c.t)
-	}
 	link, err := c.Connect(groupcall.Leg{
 		Member: arbiter.Member{UserID: ConsoleID, Queueing: true, MaxPriority: 255, Dispatcher: true},
 		Remote: remote,
@@ -77,7 +77,7 @@ func (c *Call) connect(media bool) (Leg, groupcall.Ends) {
 		c.t.Fatal(err)
 	}
 	link.Join()
-	return Leg{link, staticGroup(c.Group, remote.Floor, link.Local.Floor)}, remote
+	return Leg{link, staticGroup(c.Group, remote, link.Local, string(c.Format().Codec))}
 }
 
 // Radio is a radio in a Call.

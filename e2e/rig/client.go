@@ -22,6 +22,14 @@ type (
 		State      string   `json:"state"`
 		Indicators []string `json:"indicators"`
 		Talkers    []Talker `json:"talkers"`
+		// Unavailable says why the floor cannot be requested.
+		Unavailable string    `json:"unavailable"`
+		Queue       []Waiting `json:"queue"`
+	}
+	// Waiting is a queued request.
+	Waiting struct {
+		UserID   string `json:"user_id"`
+		Priority int    `json:"priority"`
 	}
 	// Talker is someone who has the floor.
 	Talker struct {
@@ -247,6 +255,17 @@ func (c *Client) PressLater(group, level string) func() Outcome {
 		}
 		return outcome
 	}
+}
+
+// AwaitOutcome renews a request for as long as it is granted or queued, until it has the given outcome.
+func (c *Client) AwaitOutcome(group, level, outcome string) Outcome {
+	c.t.Helper()
+	got := Await(c.t, group+": the outcome "+outcome, func() Outcome { return c.Press(group, level) },
+		func(o Outcome) bool { return o.Outcome == outcome || o.Outcome != "granted" && o.Outcome != "queued" })
+	if got.Outcome != outcome {
+		c.t.Fatalf("%s: the request ended as %+v, want %s", group, got, outcome)
+	}
+	return got
 }
 
 // Release gives up the floor, or leaves the queue.

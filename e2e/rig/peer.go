@@ -12,6 +12,7 @@ import (
 
 	"floorwatch/internal/mcpt"
 	"floorwatch/internal/testenv"
+	"floorwatch/internal/training/groupcall"
 	"floorwatch/internal/training/loopback"
 )
 
@@ -92,19 +93,26 @@ func NewPeerOn(t testing.TB, group string, host netip.Addr) *Peer {
 }
 
 // Config returns the group's table for a floor-only leg. Further keys may follow it.
-func (p *Peer) Config() string { return staticGroup(p.Group, p.Console, p.Local) }
+func (p *Peer) Config() string {
+	return StaticGroup(p.Group, groupcall.Ends{Floor: p.Console}, groupcall.Ends{Floor: p.Local})
+}
 
 // MediaConfig returns the group's table for a leg with speech.
 func (p *Peer) MediaConfig(codec string) string {
-	return p.Config() + mediaKeys(p.Media.Console, p.Media.Local, codec)
+	return staticGroup(p.Group, groupcall.Ends{Floor: p.Console, Media: p.Media.Console}, groupcall.Ends{Floor: p.Local, Media: p.Media.Local}, codec)
 }
 
-func staticGroup(id string, console, peer netip.AddrPort) string {
-	return fmt.Sprintf("[[group]]\nid = %q\njoin = \"static\"\nfloor_local = %q\nfloor_remote = %q\n", id, console, peer)
+// StaticGroup returns the table of a static group, with G.711 speech if its ends have media.
+func StaticGroup(id string, console, peer groupcall.Ends) string {
+	return staticGroup(id, console, peer, "pcmu")
 }
 
-func mediaKeys(console, peer netip.AddrPort, codec string) string {
-	return fmt.Sprintf("media_local = %q\nmedia_remote = %q\ncodec = %q\n", console, peer, codec)
+func staticGroup(id string, console, peer groupcall.Ends, codec string) string {
+	table := fmt.Sprintf("[[group]]\nid = %q\njoin = \"static\"\nfloor_local = %q\nfloor_remote = %q\n", id, console.Floor, peer.Floor)
+	if console.Media.IsValid() {
+		table += fmt.Sprintf("media_local = %q\nmedia_remote = %q\ncodec = %q\n", console.Media, peer.Media, codec)
+	}
+	return table
 }
 
 // Send sends a floor message under the peer's SSRC.
