@@ -14,6 +14,8 @@ const (
 	// EventReceived and EventSent carry a floor datagram.
 	EventReceived EventKind = "received"
 	EventSent     EventKind = "sent"
+	// EventUnsent is a floor message that could not be sent, with the cause as its detail.
+	EventUnsent EventKind = "unsent"
 	// EventMalformed carries a datagram that could not be read, and the cause as its detail.
 	EventMalformed EventKind = "malformed"
 	// EventOmitted counts the datagrams that a rate limit kept out of the journal.

@@ -260,4 +260,4 @@ func (p *peer) tick(now time.Time) {
 	}
 }
 
-func (p *peer) deadline() time.Time { return earliest(p.pending.next, p.limit) }
+func (p *peer) deadline() time.Time { return Earliest(p.pending.next, p.limit) }

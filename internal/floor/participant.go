@@ -291,4 +291,4 @@ func (p *participant) overdue() time.Time {
 	return p.grant.until.Add(revokeGrace)
 }
 
-func (p *participant) deadline() time.Time { return earliest(p.pending.next, p.overdue()) }
+func (p *participant) deadline() time.Time { return Earliest(p.pending.next, p.overdue()) }

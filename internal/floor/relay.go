@@ -207,7 +207,7 @@ func (r *relay) tick(now time.Time) {
 func (r *relay) deadline() (next time.Time) {
 	for _, member := range r.members {
 		for _, request := range member.requests {
-			next = earliest(next, request.expires)
+			next = Earliest(next, request.expires)
 		}
 	}
 	return next

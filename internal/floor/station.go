@@ -65,9 +65,8 @@ type Effects struct {
 	Events   []Event
 	Bursts   []Burst
 	Distress []Distress
-	// StartCall asks call control for a call at that level; Upgrade, to make the call an emergency call.
-	StartCall *Level
-	Upgrade   bool
+	// Requested is the level of a new press, for call control to start a call or upgrade it.
+	Requested *Level
 }
 
 // Station is the console in one group: it joins the tracker, the participant machines and the
@@ -133,19 +132,29 @@ func (s *Station) startRelay() {
 	}
 }
 
-// Leave ends the call, or the attempt at one. The group is then shown as given, with the reason in words.
+// Leave ends the call. The group is then shown as Absent has it.
 func (s *Station) Leave(end EndReason, shown State, reason string, now time.Time) {
-	defer s.settle(now)
-	s.absence, s.absenceReason, s.participants = shown, reason, nil
-	if s.call == nil && shown != StateOffline {
-		return
-	}
 	s.tracker.End(end, now)
-	for _, p := range s.positions {
-		s.conclude(p, p.lossOfCall(reason), now)
+	s.dropPresses(reason, now)
+	s.call, s.relay, s.members, s.participants = nil, nil, nil, nil
+	s.Absent(shown, reason, now)
+}
+
+// Absent says how the group is shown while there is no call, and why in words.
+func (s *Station) Absent(shown State, reason string, now time.Time) {
+	s.absence, s.absenceReason = shown, reason
+	if shown == StateOffline {
+		s.dropPresses(reason, now)
 	}
-	s.abandonErrands(reason, now)
-	s.call, s.relay, s.members, s.positions = nil, nil, nil, nil
+	s.settle(now)
+}
+
+func (s *Station) dropPresses(why string, now time.Time) {
+	for _, p := range s.positions {
+		s.conclude(p, p.lossOfCall(why), now)
+	}
+	s.positions = nil
+	s.abandonErrands(why, now)
 }
 
 // ReleaseAll gives up every floor and place in the queue that is held through the console.
@@ -259,13 +268,13 @@ func (s *Station) Tick(now time.Time) {
 func (s *Station) Deadline() time.Time {
 	next := s.tracker.Deadline()
 	for _, p := range s.positions {
-		next = earliest(next, p.deadline())
+		next = Earliest(next, p.deadline())
 	}
 	for _, e := range s.errands {
-		next = earliest(next, e.deadline)
+		next = Earliest(next, e.deadline)
 	}
 	if s.relay != nil {
-		next = earliest(next, s.relay.deadline())
+		next = Earliest(next, s.relay.deadline())
 	}
 	return next
 }
@@ -285,6 +294,8 @@ func (s *Station) Picture() Picture {
 	picture.Unavailable = s.unavailable(LevelNormal)
 	picture.Queue = s.queue()
 	switch {
+	case s.call == nil && s.absence == StateIdle:
+		picture.State = StateIdle
 	case s.call == nil:
 		picture.State, picture.Reason = s.absence, s.absenceReason
 	case picture.State == StateUnknown:
@@ -357,8 +368,11 @@ func (s *Station) transmit(from *position, m mcpt.Message, now time.Time) {
 		return
 	}
 	s.send(Peer, m)
+	// Off-network nobody else will say what became of the floor that we gave up.
 	if s.config.OffNetwork && m.Type == mcpt.Granted {
 		m.SSRC = s.call.SSRC
 		s.tracker.apply(m, now)
+	} else if s.config.OffNetwork && m.Type == mcpt.Release && len(s.tracker.turns) == 0 {
+		s.tracker.indicators = 0
 	}
 }

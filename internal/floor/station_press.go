@@ -59,12 +59,27 @@ func (s *Station) press(wish Press, errand *errand, now time.Time) {
 	}
 	p.press = fresh
 	s.tell(fresh)
-	if s.call == nil {
-		s.effects.StartCall = &wish.Level
-		return
+	s.effects.Requested = &wish.Level
+	if s.call != nil {
+		p.machine.request(s.ask(p), now)
 	}
-	s.effects.Upgrade = s.effects.Upgrade || wish.Level == LevelEmergency
-	p.machine.request(s.ask(p), now)
+}
+
+// CallRefused turns down the presses that were waiting for a call to start.
+func (s *Station) CallRefused(why string, now time.Time) {
+	if s.call == nil {
+		s.dropPresses(why, now)
+	}
+}
+
+// UpgradeRefused tells whoever presses at emergency level that the call has stayed an ordinary one.
+func (s *Station) UpgradeRefused(why string) {
+	for _, p := range s.positions {
+		if p.press != nil && p.press.Level == LevelEmergency {
+			p.press.outcome.Notice = "The call was not made an emergency call: " + why
+			s.tell(p.press)
+		}
+	}
 }
 
 // admit finds the position for a new press, or turns the press down.
@@ -289,7 +304,7 @@ func (p *position) deadline() (next time.Time) {
 		next = p.press.since.Add(callSetUpLimit)
 	}
 	if p.press != nil {
-		next = earliest(next, p.press.lapses)
+		next = Earliest(next, p.press.lapses)
 	}
 	return next
 }

@@ -26,5 +26,4 @@ const (
 	DropMalformed       DropReason = "malformed"
 	DropUnauthenticated DropReason = "unauthenticated"
 	DropReplayed        DropReason = "replayed"
-	DropOverload        DropReason = "overload"
 )

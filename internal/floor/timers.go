@@ -36,12 +36,14 @@ const (
 	revokeGrace = 3 * time.Second
 )
 
-// earliest returns the sooner of two deadlines, where zero means none.
-func earliest(a, b time.Time) time.Time {
-	if a.IsZero() || !b.IsZero() && b.Before(a) {
-		return b
+// Earliest returns the soonest of some deadlines, where zero means none.
+func Earliest(deadlines ...time.Time) (soonest time.Time) {
+	for _, deadline := range deadlines {
+		if soonest.IsZero() || !deadline.IsZero() && deadline.Before(soonest) {
+			soonest = deadline
+		}
 	}
-	return a
+	return soonest
 }
 
 func latest(a, b time.Time) time.Time {

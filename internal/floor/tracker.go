@@ -92,7 +92,7 @@ func (t *Tracker) Tick(now time.Time) {
 // Deadline is when Tick is next needed, or zero.
 func (t *Tracker) Deadline() (next time.Time) {
 	for _, u := range t.turns {
-		next = earliest(next, t.expiry(u))
+		next = Earliest(next, t.expiry(u))
 	}
 	return next
 }

@@ -1,0 +1,248 @@
+package floor
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"floorwatch/internal/mcpt"
+)
+
+var epoch = time.Date(2026, 3, 1, 12, 0, 0, 0, time.UTC)
+
+func counter() func() int64 {
+	var last int64
+	return func() int64 { last++; return last }
+}
+
+func taken(user string, fields ...mcpt.Field) mcpt.Message {
+	if user != "" {
+		fields = append(fields, mcpt.GrantedParty(user))
+	}
+	return mcpt.New(mcpt.Taken, fields...)
+}
+
+func idle(fields ...mcpt.Field) mcpt.Message { return mcpt.New(mcpt.Idle, fields...) }
+
+func label(t Talker) string {
+	name := t.UserID
+	if t.Private {
+		name = "private"
+	} else if name == "" {
+		name = "?"
+	}
+	if t.Alias != "" {
+		name += "/" + t.Alias
+	}
+	return name
+}
+
+func shown(p Picture) string {
+	if len(p.Talkers) == 0 {
+		return string(p.State)
+	}
+	var names []string
+	for _, talker := range p.Talkers {
+		names = append(names, label(talker.Talker))
+	}
+	return strings.Join(names, " ")
+}
+
+// A ledger keeps the newest state of each burst, as the database does, and insists that a closed one stays as it is.
+type ledger map[int64]Burst
+
+func (l ledger) save(t interface{ Fatalf(string, ...any) }, changes []Burst) {
+	for _, b := range changes {
+		if old, ok := l[b.ID]; ok && !old.Open() {
+			t.Fatalf("burst %d changed after it was closed: %+v", b.ID, b)
+		}
+		if !b.Open() && b.Duration < 0 {
+			t.Fatalf("burst %d ends before it starts: %+v", b.ID, b)
+		}
+		l[b.ID] = b
+	}
+}
+
+func (l ledger) inOrder() []Burst {
+	return slices.SortedFunc(maps.Values(l), func(a, b Burst) int { return int(a.ID - b.ID) })
+}
+
+func (l ledger) String() string {
+	var lines []string
+	for _, b := range l.inOrder() {
+		line := fmt.Sprintf("%s %d-", label(b.Talker), b.Start.Sub(epoch).Milliseconds())
+		if !b.Open() {
+			line += fmt.Sprintf("%d %s", b.End.Sub(epoch).Milliseconds(), b.EndReason)
+		}
+		lines = append(lines, line)
+	}
+	return strings.Join(lines, "; ")
+}
+
+type listener struct {
+	*testing.T
+	*Tracker
+	now    time.Time
+	bursts ledger
+}
+
+func listen(t *testing.T, silence time.Duration) *listener {
+	return &listener{t, NewTracker(TrackerConfig{Silence: silence, MaxTalk: time.Minute, NextID: counter()}), epoch, ledger{}}
+}
+
+func (l *listener) at(ms int) *listener {
+	l.now = epoch.Add(time.Duration(ms) * time.Millisecond)
+	for due(l.Tracker.Deadline(), l.now) {
+		l.Tick(l.Tracker.Deadline())
+	}
+	return l
+}
+
+func (l *listener) gets(m mcpt.Message, want string) {
+	l.Helper()
+	l.Message(m, l.now)
+	l.shows(want)
+}
+
+// hears sends a packet of each stream every 20 ms until the given time.
+func (l *listener) hears(until int, ssrcs ...uint32) *listener {
+	for ms := int(l.now.Sub(epoch).Milliseconds()); ms <= until; ms += 20 {
+		for _, ssrc := range ssrcs {
+			l.at(ms).Speech(ssrc, l.now)
+		}
+	}
+	return l
+}
+
+func (l *listener) shows(want string) {
+	l.Helper()
+	if got := shown(l.Picture()); got != want {
+		l.Errorf("at %v the tile shows %q, want %q", l.now.Sub(epoch), got, want)
+	}
+}
+
+func (l *listener) recorded(want string) {
+	l.Helper()
+	l.bursts.save(l, l.Changes())
+	if got := l.bursts.String(); got != want {
+		l.Errorf("history is\n %s\nwant\n %s", got, want)
+	}
+}
+
+func TestHandOverWithoutIdle(t *testing.T) {
+	l := listen(t, 0)
+	l.shows("unknown")
+	l.gets(taken("a", mcpt.FunctionalAlias("engine")), "a/engine")
+	l.at(1000).gets(taken("b"), "b")
+	l.at(2000).gets(idle(), "idle")
+	l.recorded("a/engine 0-1000 superseded; b 1000-2000 released")
+	if last := l.Picture().Last; last.UserID != "b" || last.Duration != time.Second {
+		t.Errorf("last talker %+v", last)
+	}
+}
+
+func TestRepeatsAreOneBurst(t *testing.T) {
+	l := listen(t, 0)
+	l.gets(taken("a", mcpt.Sequence(1)), "a")
+	l.at(100).gets(taken("a", mcpt.Sequence(1)), "a")
+	l.at(200).gets(taken("a", mcpt.Sequence(2), mcpt.FunctionalAlias("r"), mcpt.EmergencyCall, mcpt.At(10, 20)), "a/r")
+	l.at(300).gets(idle(mcpt.Sequence(3)), "idle")
+	l.at(1300).gets(idle(mcpt.Sequence(4)), "idle")
+	l.recorded("a/r 0-300 released")
+	if b := l.bursts[1]; !b.Indicators.Has(Emergency) || b.Location == nil {
+		t.Errorf("the repeat's news was lost: %+v", b)
+	}
+}
+
+func TestLostIdle(t *testing.T) {
+	l := listen(t, 0)
+	l.gets(taken("a", mcpt.AudioSSRC(1)), "a")
+	l.at(1000).gets(taken("a", mcpt.AudioSSRC(2), mcpt.FunctionalAlias("r")), "a/r")
+	l.at(2000).gets(taken("a", mcpt.FunctionalAlias("s")), "a/s")
+	l.at(61999).shows("a/s")
+	l.at(62000).shows("idle")
+	l.recorded("a 0-1000 superseded; a/r 1000-2000 superseded; a/s 2000-62000 timeout")
+}
+
+func TestPrivateTalkersCarryNoName(t *testing.T) {
+	l := listen(t, 0)
+	l.gets(taken("a", mcpt.FunctionalAlias("r")), "a/r")
+	l.at(100).gets(taken("", mcpt.AudioSSRC(1)), "private")
+	l.at(200).gets(taken("sip:anonymous@invalid.invalid", mcpt.AudioSSRC(2)), "private")
+	l.at(300).gets(taken("anonymous@anonymous.invalid", mcpt.AudioSSRC(2)), "private")
+	l.recorded("a/r 0-100 superseded; private 100-200 superseded; private 200-")
+}
+
+func TestSequenceNumbers(t *testing.T) {
+	from := func(server uint32, m mcpt.Message) mcpt.Message { m.SSRC = server; return m }
+	n := func(user string, number uint16) mcpt.Message { return taken(user, mcpt.Sequence(number)) }
+	l := listen(t, 0)
+	l.gets(n("a", 65534), "a")
+	l.gets(n("wrapped", 1), "wrapped")
+	l.gets(n("overtaken", 65535), "wrapped")
+	l.gets(idle(mcpt.Sequence(0)), "wrapped")
+	l.gets(n("gap", 500), "gap")
+	l.gets(n("same-number", 500), "same-number")
+	l.gets(taken("unnumbered"), "unnumbered")
+	l.gets(n("restart-at-one", 1), "restart-at-one")
+	l.gets(n("b", 900), "b")
+	l.gets(n("stale", 400), "b")
+	l.gets(n("stale", 401), "b")
+	l.gets(n("third-in-a-row", 402), "third-in-a-row")
+	l.at(3001).gets(n("after-quiet", 300), "after-quiet")
+	l.gets(from(7, n("new-server", 200)), "new-server")
+}
+
+func TestDualFloor(t *testing.T) {
+	l := listen(t, 0)
+	l.gets(taken("a"), "a")
+	l.at(1000).gets(taken("boss", mcpt.DualFloor), "a boss")
+	if !l.Picture().Indicators.Has(DualFloor) {
+		t.Error("the dual floor is not indicated")
+	}
+	l.at(2000).gets(idle(mcpt.DualFloor), "a")
+	if l.Picture().Indicators.Has(DualFloor) {
+		t.Error("the dual floor is still indicated")
+	}
+	l.at(4000).gets(taken("boss", mcpt.DualFloor), "a boss")
+	l.at(5000).gets(idle(), "boss")
+	l.at(6000).gets(idle(), "idle")
+	l.recorded("a 0-5000 released; boss 1000-2000 released; boss 4000-6000 released")
+}
+
+func TestMultiTalker(t *testing.T) {
+	l := listen(t, 0)
+	l.gets(taken("a", mcpt.MultiTalker, mcpt.FunctionalAlias("r")), "a/r")
+	l.at(100).gets(taken("b", mcpt.MultiTalker, mcpt.FunctionalAlias("s"), mcpt.GrantedUsers{"a", "b", "", ""},
+		mcpt.SSRCs{1, 2, 3}, mcpt.FunctionalAliases{"r"}, mcpt.Locations{{}, mcpt.At(-45, 90)}), "a/r b/s private private")
+	if talkers := l.Picture().Talkers; talkers[0].Location != nil || *talkers[1].Location != (Location{-45, 90}) {
+		t.Errorf("locations %v, %v", talkers[0].Location, talkers[1].Location)
+	}
+	l.at(200).gets(mcpt.New(mcpt.ReleaseMultiTalker, mcpt.UserID("a")), "b/s private private")
+	l.at(300).gets(mcpt.New(mcpt.ReleaseMultiTalker, mcpt.AudioSSRC(3)), "b/s private")
+	l.gets(mcpt.New(mcpt.ReleaseMultiTalker, mcpt.UserID("nobody")), "b/s private")
+	l.at(400).gets(taken("c", mcpt.GrantedUsers{"b", "c"}), "b/s c")
+	l.at(500).gets(idle(mcpt.MultiTalker), "idle")
+	l.recorded("a/r 0-200 released; b/s 100-500 released; private 100-300 released; private 100-400 released; c 400-500 released")
+}
+
+func TestOctetsThatAreNotTextStayDistinct(t *testing.T) {
+	l := listen(t, 0)
+	l.gets(taken("\x00\xff1"), `\x00\xff1`)
+	l.gets(taken("\x00\xfe1", mcpt.FunctionalAlias("<é>")), `\x00\xfe1/<é>`)
+}
+
+func TestABurstKeepsTheNameThatItHad(t *testing.T) {
+	name := "Engine 7"
+	tracker := NewTracker(TrackerConfig{NextID: counter(), Name: func(string, string) string { return name }})
+	tracker.Message(taken("a"), epoch)
+	name = "Engine 9"
+	tracker.Message(taken("a"), epoch)
+	tracker.End(CallEnded, epoch)
+	if p := tracker.Picture(); p.Last.Name != "Engine 7" || p.Last.EndReason != CallEnded || p.State != StateUnknown {
+		t.Errorf("%+v, last %+v", p, p.Last)
+	}
+}
