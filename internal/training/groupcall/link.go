@@ -59,7 +59,7 @@ type Link struct {
 	radio        *Radio
 	floor, media *net.UDPConn
 	knocking     bool
-	messages     []mcpt.Message
+	datagrams    [][]byte
 	packets      []rtp.Packet
 }
 
@@ -140,10 +140,19 @@ func (l *Link) Close() {
 }
 
 // Received returns the latest floor messages of one type from the console, oldest first.
-func (l *Link) Received(kind mcpt.Type) []mcpt.Message {
+func (l *Link) Received(kind mcpt.Type) (found []mcpt.Message) {
+	for _, datagram := range l.Datagrams() {
+		messages, _ := mcpt.Decode(datagram)
+		found = append(found, ofType(messages, kind)...)
+	}
+	return found
+}
+
+// Datagrams returns the latest floor datagrams from the console, oldest first.
+func (l *Link) Datagrams() [][]byte {
 	l.call.mu.Lock()
 	defer l.call.mu.Unlock()
-	return ofType(l.messages, kind)
+	return slices.Clone(l.datagrams)
 }
 
 // Speech returns the latest speech from the console as it was sent, with or without the floor.
@@ -194,14 +203,14 @@ func (l *Link) knock() {
 
 // A server ignores what it cannot read (TS 24.380 8.1.4).
 func (l *Link) floorDatagram(now time.Time, datagram []byte) {
+	l.datagrams = keep(l.datagrams, datagram, keptMessages)
 	messages, _ := mcpt.Decode(datagram)
 	for _, m := range messages {
 		if l.radio != nil {
 			l.radio.receive(now, m)
-			continue
+		} else {
+			l.call.arbiter.Receive(now, &l.leg.Member, m)
 		}
-		l.messages = keep(l.messages, m, keptMessages)
-		l.call.arbiter.Receive(now, &l.leg.Member, m)
 	}
 }
 
