@@ -99,7 +99,7 @@ linters:
         db:
           files: ["${config-path}/db/**", "!$test"]
           list-mode: lax
-          allow: [floorwatch/db, floorwatch/internal/auth, floorwatch/internal/floor, floorwatch/internal/wholefile]
+          allow: [floorwatch/db, floorwatch/internal/auth, floorwatch/internal/directory, floorwatch/internal/floor, floorwatch/internal/wholefile]
           deny: *ours
         sql:
           files: ["$all", "!${config-path}/db/**", "!$test"]

@@ -12,7 +12,7 @@ PACKAGES ?= ./...
 SCRIPTS ?= .
 
 .NOTPARALLEL:
-.PHONY: test tools system-packages lint lint-go lint-js generated unit generate build dev
+.PHONY: test tools system-packages lint lint-go lint-js generated unit generate build package dev
 
 test: tools generated lint unit
 
@@ -54,6 +54,9 @@ generate:
 
 build:
 	go build -o bin/console ./cmd/console
+
+package:
+	scripts/package.sh
 
 dev: $(AIR)
 	$(AIR) -c air.toml
