@@ -6,19 +6,21 @@ const LEAD_FRAMES = 15;
 const TAIL_FRAMES = 8;
 const SPEECH_PEAK = 0.02;
 
-/** @param {Int16Array} frame @returns {number} from 0 to 1 */
+/** @typedef {Int16Array<ArrayBuffer>} Frame 20 ms of sound */
+
+/** @param {Frame} frame @returns {number} from 0 to 1 */
 export function peak(frame) {
   return frame.reduce((most, sample) => Math.max(most, Math.abs(sample)), 0) / 32768;
 }
 
 export class Gate {
   #send;
-  /** @type {Int16Array[]} */
+  /** @type {Frame[]} */
   #lead = [];
   /** @type {{frames: number, done: () => void}[]} */
   #tails = [];
 
-  /** @param {(frame: Int16Array) => void} send */
+  /** @param {(frame: Frame) => void} send */
   constructor(send) {
     this.#send = send;
   }
@@ -29,7 +31,7 @@ export class Gate {
   }
 
   /**
-   * @param {Int16Array} frame
+   * @param {Frame} frame
    * @param {boolean} onAir
    */
   take(frame, onAir) {

@@ -15,7 +15,7 @@ const STATE_BY_ERROR = {
 
 /** Fires "change" when its state does. */
 class Microphone extends EventTarget {
-  /** @type {((frame: Int16Array) => void)[]} Each is given every 20 ms of sound. */
+  /** @type {((frame: import("./gate.js").Frame) => void)[]} Each is given every 20 ms of sound. */
   listeners = [];
   /** Set while the default microphone stands in for the chosen one. */
   standIn = false;

@@ -1,5 +1,6 @@
 // Plays one recording at a time, for any button with data-play, and shows a bar while it does.
 
+import { inWords, request } from "../request.js";
 import { useChosenSpeaker } from "./devices.js";
 
 const LINGER_MS = 4000;
@@ -18,6 +19,9 @@ const player = /** @type {HTMLAudioElement} */ (bar.querySelector("audio"));
 let current = "";
 let closing = 0;
 
+/** @param {string} burst */
+const wavPath = (burst) => `api/v1/bursts/${encodeURIComponent(burst)}/audio`;
+
 /** @returns {string} the burst whose bar is showing, or "" */
 export const replaying = () => current;
 
@@ -28,7 +32,7 @@ export const replaying = () => current;
 export async function replay(burst, caption) {
   show(burst, caption);
   player.hidden = false;
-  player.src = `${document.body.dataset.base}api/v1/bursts/${encodeURIComponent(burst)}/audio`;
+  player.src = document.body.dataset.base + wavPath(burst);
   await useChosenSpeaker(player);
   // A recording that cannot be fetched is explained by onerror; one that was replaced needs nothing.
   if (current === burst) player.play().catch(() => {});
@@ -65,9 +69,9 @@ player.onended = () => (closing = setTimeout(stopReplay, LINGER_MS));
 // The element does not tell why it failed, but the server does.
 player.onerror = async () => {
   const failed = current;
-  const answer = await fetch(player.src).then((response) => response.json()).catch(() => null);
+  const cause = await request("GET", wavPath(failed)).then(() => "The browser could not play this recording. Try again.", inWords);
   if (current !== failed) return;
-  show(failed, answer?.error?.message ?? "The recording could not be fetched. Try again.");
+  show(failed, cause);
   player.hidden = true;
 };
 
