@@ -1,0 +1,229 @@
+// Package sipcall takes the console into service with an MCPTT server and into its group calls, by
+// TS 24.379. It agrees on each call's addresses and formats; the packets are its caller's business.
+package sipcall
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"net"
+	"net/netip"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/google/uuid"
+	"golang.org/x/time/rate"
+
+	"floorwatch/floorproxy/sipcall/siplink"
+	"floorwatch/internal/config"
+)
+
+const (
+	maxReconnectPause = 4 * time.Second
+	maxRefusedPause   = 30 * time.Second
+	// farewellTime is allowed once for leaving the calls, and once for logging off.
+	farewellTime = 1500 * time.Millisecond
+
+	// Joins are paced, so that hundreds at once overflow no UDP buffer.
+	joinsPerSecond, joinBurst = 400, 20
+)
+
+// Options are complete as config.Load gives them.
+type Options struct {
+	SIP      config.SIP
+	Identity config.Identity
+	Log      *slog.Logger
+}
+
+// Client is the console's presence on one MCPTT server. It keeps trying until it is closed.
+type Client struct {
+	account  config.SIP
+	identity config.Identity
+	log      *slog.Logger
+	tls      *tls.Config
+
+	stop       context.CancelFunc
+	stopped    chan struct{}
+	running    sync.WaitGroup
+	joins      *rate.Limiter
+	portsTried atomic.Uint32
+	// answersPublish and answersProbes tell a server that has fallen silent from one that never answers these.
+	answersPublish, answersProbes atomic.Bool
+
+	mu sync.Mutex
+	// groups go by canonical URI, dialogs by Call-ID.
+	groups  map[string]*Group
+	dialogs map[string]func(*siplink.Incoming)
+	// service is the latest, which may have ended. Step and problem hold while none is registered.
+	service       *service
+	step, problem string
+}
+
+// Start begins to connect. It fails only for what trying again cannot mend.
+func Start(options Options) (*Client, error) {
+	account := options.SIP
+	if err := siplink.Bindable(account.Transport, account.Listen); err != nil {
+		return nil, fmt.Errorf("sip.listen: %w: choose another port, or stop the program that has it", err)
+	}
+	authorities, err := account.Authorities()
+	if account.Transport == "tls" && err != nil {
+		return nil, fmt.Errorf("sip.ca_file: %w", err)
+	}
+	host, _, _ := net.SplitHostPort(account.Server)
+	// A client ID must stay the same across restarts (TS 24.379 4.10).
+	derivedID := uuid.NewSHA1(uuid.NameSpaceURL, []byte(account.URI+" "+options.Identity.MCPTTID))
+	account.ClientID = cmp.Or(account.ClientID, derivedID.URN())
+
+	ctx, stop := context.WithCancel(context.Background())
+	c := &Client{
+		account:  account,
+		identity: options.Identity,
+		log:      options.Log,
+		tls:      &tls.Config{RootCAs: authorities, ServerName: cmp.Or(account.ServerName, host), MinVersion: tls.VersionTLS12},
+		stop:     stop,
+		stopped:  make(chan struct{}),
+		joins:    rate.NewLimiter(joinsPerSecond, joinBurst),
+		groups:   map[string]*Group{},
+		dialogs:  map[string]func(*siplink.Incoming){},
+		step:     stepConnecting,
+	}
+	go c.run(ctx)
+	return c, nil
+}
+
+// Close leaves every call and logs off, waiting a few seconds at most for the server.
+func (c *Client) Close() {
+	for _, g := range c.allGroups() {
+		g.end()
+	}
+	left := make(chan struct{})
+	go func() {
+		c.running.Wait()
+		close(left)
+	}()
+	select {
+	case <-left:
+	case <-time.After(farewellTime):
+	}
+	c.stop()
+	<-c.stopped
+	<-left
+}
+
+func (c *Client) run(ctx context.Context) {
+	defer close(c.stopped)
+	var retry backoff
+	listen := c.account.Listen
+	for {
+		began, step := time.Now(), stepConnecting
+		link, err := siplink.Dial(ctx, c.linkOptions(listen), retry.failures)
+		if err == nil {
+			if c.account.Transport == "udp" {
+				// Coming back on the same port replaces the old registration instead of adding to it.
+				listen = netip.AddrPortFrom(listen.Addr(), link.Address().Port())
+			}
+			step, err = c.serve(ctx, link)
+			link.Close()
+		} else {
+			listen = c.account.Listen
+		}
+		if ctx.Err() != nil {
+			return
+		}
+		c.update(func() {
+			if c.problem != err.Error() {
+				c.log.Warn("out of service with the MCPTT server", "step", step, "problem", err)
+			}
+			c.step, c.problem = step, err.Error()
+		})
+
+		limit := maxReconnectPause
+		if refusalIn(err).status != 0 && !unreachable(err) {
+			limit = maxRefusedPause
+		}
+		if time.Since(began) > maxRefusedPause {
+			retry = backoff{}
+		}
+		select {
+		case <-time.After(retry.next(err, limit)):
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func (c *Client) linkOptions(listen netip.AddrPort) siplink.Options {
+	return siplink.Options{
+		Server:    c.account.Server,
+		Transport: c.account.Transport,
+		TLS:       c.tls,
+		Listen:    listen,
+		Advertise: c.account.Advertise,
+		Trusted:   c.account.TrustedPeers,
+		Username:  c.account.Username,
+		Password:  c.password,
+		OnRequest: c.dispatch,
+		Log:       c.log,
+	}
+}
+
+func (c *Client) password() (string, error) {
+	if c.account.PasswordFile == "" {
+		return "", errors.New("the server asks for a password: set sip.password_file")
+	}
+	return config.ReadSecret(c.account.PasswordFile)
+}
+
+// token returns "" if none is configured.
+func (c *Client) token() (string, error) {
+	if c.account.AccessTokenFile == "" {
+		return "", nil
+	}
+	return config.ReadSecret(c.account.AccessTokenFile)
+}
+
+// update changes what groups depend on, and has them look again.
+func (c *Client) update(change func()) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	change()
+	for _, g := range c.groups {
+		g.wake.ring()
+	}
+}
+
+func (c *Client) allGroups() []*Group {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return slices.Collect(maps.Values(c.groups))
+}
+
+// route directs the requests under a dialog's Call-ID to a handler that does not block, until undone.
+func (c *Client) route(d *siplink.Dialog, handler func(*siplink.Incoming)) (undo func()) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.dialogs[d.CallID()] = handler
+	return func() {
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		delete(c.dialogs, d.CallID())
+	}
+}
+
+// bell wakes a goroutine. Rings that it has not yet heard count as one.
+type bell chan struct{}
+
+func newBell() bell { return make(bell, 1) }
+
+func (b bell) ring() {
+	select {
+	case b <- struct{}{}:
+	default:
+	}
+}

@@ -1,0 +1,136 @@
+package sipcall
+
+import (
+	"errors"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"floorwatch/floorproxy/sipcall/siplink"
+	"floorwatch/internal/floor"
+)
+
+// reportCallDistress is for the start of a call, where a false alert-ind cancels nobody's alert.
+func (g *Group) reportCallDistress(about info) {
+	if !isTrue(about.alert) {
+		about.alert = nil
+	}
+	g.reportDistress(about)
+}
+
+// reportDistress passes on what the server indicates (TS 24.379 10.1.1.2.1.6, 12.1.1.3).
+func (g *Group) reportDistress(about info) {
+	who := floor.Talker{UserID: about.callingUser, Alias: about.alias, Location: about.location}
+	if about.emergency != nil {
+		g.setDistress(floor.AlarmEmergency, *about.emergency, who)
+	}
+	if about.peril != nil {
+		g.setDistress(floor.AlarmImminentPeril, *about.peril, who)
+	}
+	if about.alert != nil {
+		if !*about.alert && about.originatedBy != "" {
+			who = floor.Talker{UserID: about.originatedBy}
+		}
+		g.setDistress(floor.AlarmAlert, *about.alert, who)
+	}
+}
+
+func (g *Group) setDistress(kind floor.AlarmKind, active bool, who floor.Talker) {
+	if kind != floor.AlarmAlert {
+		if was, known := g.distress[kind]; known && !was && !active {
+			return
+		}
+		g.distress[kind] = active
+	}
+	g.emit(Distress{floor.Distress{At: time.Now(), Group: g.config.ID, Kind: kind, Active: active, Talker: who}})
+
+	switch {
+	case kind != floor.AlarmEmergency:
+	case active && g.distress[floor.AlarmImminentPeril]:
+		// An emergency takes the place of an imminent peril.
+		g.setDistress(floor.AlarmImminentPeril, false, who)
+	case !active && g.call != nil:
+		g.call.ownEmergency = false
+	}
+}
+
+func (g *Group) self() floor.Talker {
+	return floor.Talker{UserID: g.client.identity.MCPTTID, Alias: g.client.identity.FunctionalAlias}
+}
+
+// upgrade follows TS 24.379 10.1.1.2.1.3.
+func (g *Group) upgrade(c *call) {
+	if c.ownEmergency {
+		return
+	}
+	c.ownEmergency = true
+	about := g.aboutCall()
+	about.emergency, about.alert = new(true), new(false)
+	headers := siplink.Headers{"Resource-Priority", g.client.account.EmergencyResourcePriority}
+	g.reinvite(c, headers, &about, func(response *siplink.Response, err error) {
+		if err != nil {
+			c.ownEmergency = false
+			g.emit(UpgradeFailed{Reason: err.Error()})
+			return
+		}
+		_, told, _ := read(response.Response)
+		g.upgraded(c, response.Response, told)
+	})
+}
+
+// upgraded takes the 200 to a request for an emergency call.
+func (g *Group) upgraded(c *call, response *sip.Response, told info) {
+	switch code, _ := warningOf(response); {
+	case told.emergency != nil && !*told.emergency:
+		c.ownEmergency = false
+		g.emit(UpgradeFailed{Reason: "the server took it as an ordinary call"})
+	case code == warnInfoFollows:
+		// The INFO will tell the true state.
+		c.ownEmergency = true
+	default:
+		c.ownEmergency = true
+		g.setDistress(floor.AlarmEmergency, true, g.self())
+	}
+}
+
+// Cancel asks the server to end the group's emergency or imminent peril, or one user's alert. It does
+// not wait, and always calls done. On success a Distress event comes first.
+func (g *Group) Cancel(kind floor.AlarmKind, userID string, done func(error)) {
+	if !g.post(func() { g.cancel(kind, userID, done) }) {
+		done(errRemoved)
+	}
+}
+
+// cancel uses a re-INVITE in a call (TS 24.379 10.1.1.2.1.4), and otherwise a MESSAGE (12.1.1.2).
+func (g *Group) cancel(kind floor.AlarmKind, userID string, done func(error)) {
+	about, who := g.aboutCall(), g.self()
+	switch kind {
+	case floor.AlarmEmergency:
+		about.emergency = new(false)
+	case floor.AlarmImminentPeril:
+		about.peril = new(false)
+	case floor.AlarmAlert:
+		about.alert, about.originatedBy, who = new(false), userID, floor.Talker{UserID: userID}
+	}
+	then := func(response *siplink.Response, err error) {
+		if err == nil {
+			if code, _ := warningOf(response.Response); code == warnInfoFollows {
+				err = errors.New("the server accepted only part of it")
+			} else {
+				g.setDistress(kind, false, who)
+			}
+		}
+		done(err)
+	}
+
+	switch {
+	case g.call != nil && kind != floor.AlarmAlert:
+		g.reinvite(g.call, siplink.Headers{"Resource-Priority", g.client.account.NormalResourcePriority}, &about, then)
+	case g.registered:
+		about.sessionType = ""
+		d := g.service.dialog(g.client.account.ServiceURI)
+		g.send(g.service.ctx, g.service, d, sip.MESSAGE, content(mcpttService, about.part()), then)
+	default:
+		done(g.outOfService())
+	}
+}

@@ -1,0 +1,264 @@
+package sipcall
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"net"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"floorwatch/floorproxy/sipcall/siplink"
+	"floorwatch/internal/config"
+	"floorwatch/internal/floor"
+)
+
+const (
+	// affiliationPatience is how long a group waits for a NOTIFY that may never come.
+	affiliationPatience = 1500 * time.Millisecond
+	maxWaitingRequests  = 256
+)
+
+var errRemoved = errors.New("the console has left the group")
+
+// Group is one chat or pre-arranged group. It outlives its calls.
+type Group struct {
+	client               *Client
+	config               config.Group
+	floorPort, mediaPort uint16
+	handle               func(Event)
+	removed              atomic.Bool
+
+	wake   bell
+	mu     sync.Mutex
+	inbox  []func()
+	closed bool
+
+	// The rest belongs to the group's goroutine.
+	standing
+	patientWith  *service
+	patientUntil time.Time
+	reported     Progress
+	// outstanding counts requests whose outcome is still to be posted.
+	outstanding int
+
+	// At most one of call and invitation is set. Broken is a call that was lost with its link.
+	call, broken *call
+	invitation   *invitation
+	joinAt       time.Time
+	retry        backoff
+	// joinProblem is why the last call failed, until another succeeds.
+	joinProblem string
+	// distress is what was last reported of the group's emergency and peril.
+	distress map[floor.AlarmKind]bool
+}
+
+// Add joins a group whose packets will use the two sockets. Events come in order, from one goroutine.
+func (c *Client) Add(cfg config.Group, floorSocket, mediaSocket *net.UDPConn, handle func(Event)) *Group {
+	g := &Group{
+		client:    c,
+		config:    cfg,
+		floorPort: portOf(floorSocket),
+		mediaPort: portOf(mediaSocket),
+		handle:    handle,
+		wake:      newBell(),
+		distress:  map[floor.AlarmKind]bool{},
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.groups[canonical(cfg.URI)] = g
+	if c.service != nil {
+		c.service.affiliation.changed()
+	}
+	c.running.Go(g.run)
+	return g
+}
+
+// Remove leaves the call and de-affiliates, without waiting. No further event is begun.
+func (g *Group) Remove() {
+	g.end()
+	c, uri := g.client, canonical(g.config.URI)
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.groups[uri] == g {
+		delete(c.groups, uri)
+	}
+	if c.service != nil {
+		c.service.affiliation.changed()
+	}
+}
+
+func (g *Group) end() {
+	g.removed.Store(true)
+	g.wake.ring()
+}
+
+// Request tells call control of a dispatcher's press, and does not wait. Without a call it starts one,
+// which ends in CallUp or StartFailed. At emergency level it makes the call an emergency call.
+func (g *Group) Request(level floor.Level) {
+	g.post(func() { g.press(level == floor.LevelEmergency) })
+}
+
+func (g *Group) press(emergency bool) {
+	switch {
+	case g.removed.Load():
+	case g.call != nil:
+		if emergency {
+			g.upgrade(g.call)
+		}
+	case g.invitation != nil:
+		g.invitation.pressed = true
+		g.invitation.emergency = g.invitation.emergency || emergency
+	case !g.registered:
+		g.emit(StartFailed{Reason: g.outOfService().Error()})
+	default:
+		g.invite(&invitation{pressed: true, emergency: emergency}, g.client.account.ServiceURI)
+	}
+}
+
+func (g *Group) outOfService() error {
+	return errors.New(cmp.Or(g.Problem, "the console is not yet in service with the MCPTT server"))
+}
+
+// post reports whether the work will be done.
+func (g *Group) post(work func()) bool {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if !g.closed {
+		g.inbox = append(g.inbox, work)
+		g.wake.ring()
+	}
+	return !g.closed
+}
+
+// postRequest posts the handling of a request, or else answers it.
+func (g *Group) postRequest(request *siplink.Incoming, work func()) {
+	g.mu.Lock()
+	busy := len(g.inbox) >= maxWaitingRequests
+	g.mu.Unlock()
+	if (busy || !g.post(work)) && !request.IsAck() {
+		respond(request, sip.StatusServiceUnavailable)
+	}
+}
+
+// next returns waiting work, or nil. Once a removed group has none left, it takes no more.
+func (g *Group) next() (work func(), closed bool) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if len(g.inbox) == 0 {
+		g.inbox = nil
+		g.closed = g.removed.Load() && g.outstanding == 0 && g.call == nil
+		return nil, g.closed
+	}
+	work, g.inbox = g.inbox[0], g.inbox[1:]
+	return work, false
+}
+
+func (g *Group) run() {
+	timer := time.NewTimer(foreverTime)
+	defer timer.Stop()
+	for {
+		work, closed := g.next()
+		if closed {
+			return
+		}
+		g.followService()
+		if work != nil {
+			work()
+		}
+		timer.Reset(g.advance(time.Now()))
+		g.reportProgress()
+		if work == nil && !(g.removed.Load() && g.outstanding == 0) {
+			select {
+			case <-g.wake:
+			case <-timer.C:
+			}
+		}
+	}
+}
+
+// followService ends the call when its link is lost: the server may be gone, so nothing is known of the floor.
+func (g *Group) followService() {
+	before := g.standing
+	g.standing = g.client.standingOf(canonical(g.config.URI), func(s *service) bool {
+		if s != g.patientWith {
+			g.patientWith, g.patientUntil = s, time.Now().Add(affiliationPatience)
+		}
+		return time.Now().Before(g.patientUntil)
+	})
+	if g.service != before.service {
+		if lost := g.call; lost != nil {
+			g.endCall(CallDown{Reason: cmp.Or(g.Problem, "the link to the server was lost"), Fault: true})
+			g.broken = lost
+		}
+		g.retry, g.joinAt = backoff{}, time.Time{}
+	}
+	if g.renewals != before.renewals && g.joinProblem != "" {
+		g.joinAt = time.Time{}
+	}
+}
+
+// advance does what is due, and returns the time until something else is.
+func (g *Group) advance(now time.Time) time.Duration {
+	wait := foreverTime
+	due := func(at time.Time) bool {
+		if at.After(now) {
+			wait = min(wait, at.Sub(now))
+		}
+		return !at.After(now)
+	}
+	if g.waiting {
+		// The standing was judged before this moment, so look again even if patience has only just run out.
+		wait = max(g.patientUntil.Sub(now), 0)
+	}
+	switch {
+	case g.removed.Load():
+		g.leave()
+	case g.call != nil:
+		g.tend(g.call, due)
+	case g.invitation != nil || !g.ready:
+	case g.broken != nil:
+		g.rejoin()
+	case g.config.Join == config.JoinChat && due(g.joinAt):
+		g.invite(&invitation{}, g.client.account.ServiceURI)
+	}
+	return wait
+}
+
+func (g *Group) leave() {
+	if g.invitation != nil {
+		g.invitation.cancel()
+	}
+	if g.call != nil {
+		g.hangUp(CallDown{Reason: errRemoved.Error()})
+	}
+}
+
+func (g *Group) emit(event Event) {
+	if !g.removed.Load() {
+		g.handle(event)
+	}
+}
+
+// background does slow work elsewhere, and then what that returns on the group's goroutine.
+func (g *Group) background(work func() (then func())) {
+	g.outstanding++
+	go func() {
+		then := work()
+		g.post(func() {
+			g.outstanding--
+			then()
+		})
+	}()
+}
+
+// send makes a request, and gives its outcome to then on the group's goroutine.
+func (g *Group) send(ctx context.Context, s *service, d *siplink.Dialog, method sip.RequestMethod, c siplink.Content, then func(*siplink.Response, error)) {
+	g.background(func() func() {
+		response, err := s.do(ctx, d, method, c)
+		return func() { then(response, err) }
+	})
+}

@@ -1,0 +1,170 @@
+package sipcall
+
+import (
+	"cmp"
+	"encoding/binary"
+	"encoding/xml"
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+
+	"floorwatch/internal/floor"
+	"floorwatch/internal/mcpt"
+)
+
+const maxIdentity = 1024
+
+var errEncrypted = errors.New("the server encrypts its XML bodies, which the console cannot read")
+
+// info is an mcptt-info body, TS 24.379 F.1. An absent indicator is not the same as a false one.
+type info struct {
+	accessToken, sessionType, requestURI string
+	callingUser, callingGroup            string
+	emergency, alert, peril              *bool
+	broadcast                            bool
+	originatedBy, clientID               string
+	alias, requestType                   string
+	// location comes from the message's location part.
+	location *floor.Location
+}
+
+// part writes the elements that a client sends, in the schema's order.
+func (i info) part() part {
+	var params, extensions markup
+	wrap := func(into *markup, name, wrapper markup, value string) {
+		if value != "" {
+			*into += fill(`<%s type="Normal"><%s>%s</%[2]s></%[1]s>`, name, wrapper, value)
+		}
+	}
+	indicate := func(name markup, value *bool) {
+		if value != nil {
+			wrap(&params, name, "mcpttBoolean", strconv.FormatBool(*value))
+		}
+	}
+	wrap(&params, "mcptt-access-token", "mcpttString", i.accessToken)
+	if i.sessionType != "" {
+		params += fill("<session-type>%s</session-type>", i.sessionType)
+	}
+	wrap(&params, "mcptt-request-uri", "mcpttURI", i.requestURI)
+	indicate("emergency-ind", i.emergency)
+	indicate("alert-ind", i.alert)
+	indicate("imminentperil-ind", i.peril)
+	wrap(&params, "originated-by", "mcpttURI", i.originatedBy)
+	wrap(&params, "mcptt-client-id", "mcpttString", i.clientID)
+	wrap(&extensions, "functional-alias-URI", "mcpttURI", i.alias)
+	if i.requestType != "" {
+		extensions += fill("<request-type>%s</request-type>", i.requestType)
+	}
+	if extensions != "" {
+		params += fill("<anyExt>%s</anyExt>", extensions)
+	}
+	return xmlPart(typeInfo, `<mcpttinfo xmlns="urn:3gpp:ns:mcpttInfo:1.0"><mcptt-Params>%s</mcptt-Params></mcpttinfo>`, params)
+}
+
+// element is a value that may be bare or inside any wrapper.
+type element struct {
+	XMLName  xml.Name
+	Type     string    `xml:"type,attr"`
+	Text     string    `xml:",chardata"`
+	Children []element `xml:",any"`
+}
+
+func (e element) value() string {
+	if len(e.Children) > 0 {
+		return e.Children[0].value()
+	}
+	return strings.TrimSpace(e.Text)
+}
+
+// find returns the first element of that name at any depth, or nil.
+func (e element) find(name string) *element {
+	for i, child := range e.Children {
+		if child.XMLName.Local == name {
+			return &e.Children[i]
+		}
+		if found := child.find(name); found != nil {
+			return found
+		}
+	}
+	return nil
+}
+
+// infoOf returns a zero info for a message that has none.
+func infoOf(body parts) (info, error) {
+	data, ok := body[typeInfo]
+	if !ok {
+		return info{}, nil
+	}
+	var root element
+	if err := decodeXML("mcptt-info", data, &root); err != nil {
+		return info{}, err
+	}
+	var fault error
+	text := func(name string) string {
+		found := root.find(name)
+		switch {
+		case found == nil:
+		case strings.EqualFold(found.Type, "Encrypted"):
+			fault = errEncrypted
+		case len(found.value()) > maxIdentity:
+			fault = cmp.Or(fault, fmt.Errorf("%s is longer than %d bytes", name, maxIdentity))
+		default:
+			return found.value()
+		}
+		return ""
+	}
+	indicator := func(name string) *bool {
+		word := text(name)
+		value, err := strconv.ParseBool(word)
+		if err != nil {
+			if word != "" {
+				fault = cmp.Or(fault, fmt.Errorf("%s is neither true nor false", name))
+			}
+			return nil
+		}
+		return &value
+	}
+	i := info{
+		sessionType:  text("session-type"),
+		requestURI:   text("mcptt-request-uri"),
+		callingUser:  text("mcptt-calling-user-id"),
+		callingGroup: text("mcptt-calling-group-id"),
+		emergency:    indicator("emergency-ind"),
+		alert:        indicator("alert-ind"),
+		peril:        indicator("imminentperil-ind"),
+		broadcast:    isTrue(indicator("broadcast-ind")),
+		originatedBy: text("originated-by"),
+		alias:        text("functional-alias-URI"),
+		location:     locationOf(body[typeLocation]),
+	}
+	return i, fault
+}
+
+func isTrue(indicator *bool) bool { return indicator != nil && *indicator }
+
+// locationOf returns nil for whatever it cannot read: an alert must get through without its place.
+func locationOf(data []byte) *floor.Location {
+	var root element
+	if data == nil || decodeXML("location", data, &root) != nil {
+		return nil
+	}
+	coordinate := root.find("CurrentCoordinate")
+	if coordinate == nil {
+		return nil
+	}
+	latitude, longitude := coordinate.find("latitude"), coordinate.find("longitude")
+	if latitude == nil || longitude == nil {
+		return nil
+	}
+	lat, latErr := strconv.ParseUint(latitude.value(), 10, 24)
+	lon, lonErr := strconv.ParseUint(longitude.value(), 10, 24)
+	if latErr != nil || lonErr != nil {
+		return nil
+	}
+	// The two numbers are those of a floor message's Location, written in decimal.
+	coded := binary.BigEndian.AppendUint64(nil, lat<<24|lon)[2:]
+	var place floor.Location
+	place.Lat, place.Lon, _ = mcpt.Location{Type: mcpt.LocationCoordinates, Value: coded}.Degrees()
+	return &place
+}

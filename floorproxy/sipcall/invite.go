@@ -1,0 +1,164 @@
+package sipcall
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"floorwatch/floorproxy/sipcall/siplink"
+	"floorwatch/internal/config"
+)
+
+const statusIntervalTooSmall = 422
+
+// invitation is the console's own INVITE while it is unanswered.
+type invitation struct {
+	// pressed and emergency are what dispatchers have asked for, which can be more than was sent.
+	pressed, emergency bool
+	rejoining, sent    bool
+	cancel             context.CancelFunc
+}
+
+// invite joins a chat group's call or starts a pre-arranged one (TS 24.379 10.1.2.2.1.1, 10.1.1.2.1.1).
+// After a press it is a floor request too.
+func (g *Group) invite(i *invitation, target string) {
+	c := g.newCall(g.service.dialog(target))
+	implicit, emergency := i.pressed, i.emergency
+	about, headers := g.aboutCall(), mcpttService
+	if emergency {
+		about.emergency, about.alert = new(true), new(false)
+		headers = headers.With("Resource-Priority", g.client.account.EmergencyResourcePriority)
+	}
+	request := content(headers, c.media.render(implicit), about.part())
+
+	ctx, cancel := context.WithCancel(c.ctx)
+	i.cancel, i.sent, g.invitation = cancel, true, i
+	interval := g.client.account.SessionExpires
+	g.background(func() func() {
+		defer cancel()
+		if !implicit {
+			_ = g.client.joins.Wait(ctx) // If the context has ended, the request fails next.
+		}
+		response, err := c.negotiate(ctx, sip.INVITE, request, interval, "")
+		return func() { g.invited(i, c, response, err, implicit, emergency) }
+	})
+}
+
+func (g *Group) aboutCall() info {
+	return info{
+		sessionType: string(g.config.Join),
+		requestURI:  g.config.URI,
+		clientID:    g.client.account.ClientID,
+		alias:       g.client.identity.FunctionalAlias,
+	}
+}
+
+func (g *Group) invited(i *invitation, c *call, response *siplink.Response, err error, implicit, emergency bool) {
+	wanted := g.invitation == i
+	if wanted {
+		g.invitation = nil
+	}
+	var answer description
+	var about info
+	if err == nil {
+		c.service.link.Acknowledge(c.dialog, response)
+		answer, about, err = readAnswer(response.Response)
+		if err == nil && (!wanted || g.removed.Load() || c.service != g.service) {
+			err = errors.New("the link to the server was lost")
+		}
+		if err != nil {
+			g.bye(c.service, c.dialog, func() {})
+		}
+	}
+	if err != nil {
+		c.close()
+		if wanted {
+			g.notJoined(i, c.service, err)
+		}
+		return
+	}
+
+	c.media.takeAnswer(answer)
+	c.timeByResponse(response.Response)
+	up := CallUp{Channel: c.media.channel, Broadcast: about.broadcast}
+	up.Granted = implicit && answer.floorParams.has("mc_granted")
+	up.Implicit = up.Granted || implicit && answer.floorParams.has("mc_implicit_request")
+	if ssrc, ok := answer.floorParams.number("mc_ssrc"); ok && up.Implicit {
+		up.AudioSSRC = &ssrc
+	}
+	g.beginCall(c, up)
+	g.followParticipants(c)
+	if emergency {
+		g.upgraded(c, response.Response, about)
+		return
+	}
+	g.reportCallDistress(about)
+	if i.emergency {
+		g.upgrade(c)
+	}
+}
+
+// readAnswer lets a call stand on its SDP, whatever is wrong with the mcptt-info beside it.
+func readAnswer(response *sip.Response) (description, info, error) {
+	body, about, err := read(response)
+	if body == nil {
+		return description{}, info{}, fmt.Errorf("the server's answer is unusable: %w", err)
+	}
+	if err != nil {
+		about = info{}
+	}
+	answer, err := parseSDP(body[typeSDP])
+	if err != nil {
+		return description{}, info{}, fmt.Errorf("the server's answer is unusable: %w", err)
+	}
+	return answer, about, nil
+}
+
+func (g *Group) notJoined(i *invitation, s *service, err error) {
+	if i.rejoining {
+		// Most likely the call is over, which is no fault.
+		if i.pressed {
+			g.press(i.emergency)
+		}
+		return
+	}
+	if i.pressed {
+		g.emit(StartFailed{Reason: err.Error()})
+	}
+	if s == nil || s != g.service {
+		return
+	}
+	limit := maxRefusedPause
+	if unreachable(err) {
+		limit = maxReconnectPause
+	}
+	g.joinProblem, g.joinAt = err.Error(), time.Now().Add(g.retry.next(err, limit))
+	s.mend(refusalIn(err))
+}
+
+// rejoin follows a lost link. The server may still hold the old dialog, so that is ended first. A
+// pre-arranged call is joined again by its session identity, which calls nobody (TS 24.379 10.1.1.2.4.1).
+func (g *Group) rejoin() {
+	old, s := g.broken, g.service
+	i := &invitation{rejoining: g.config.Join == config.JoinPrearranged, cancel: func() {}}
+	g.broken, g.invitation = nil, i
+	target := g.client.account.ServiceURI
+	if i.rejoining {
+		target = old.dialog.Target()
+	}
+	proceed := func() {
+		switch {
+		case g.invitation != i || i.sent:
+		case g.service == s && !g.removed.Load():
+			g.invite(i, target)
+		default:
+			g.invitation, g.broken = nil, old
+			g.notJoined(i, nil, g.outOfService())
+		}
+	}
+	g.bye(s, old.dialog, proceed)
+	time.AfterFunc(stepPatience, func() { g.post(proceed) })
+}

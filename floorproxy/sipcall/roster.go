@@ -1,0 +1,66 @@
+package sipcall
+
+import (
+	"maps"
+	"slices"
+)
+
+const maxParticipants = 2000
+
+// roster is who is in a call (RFC 4575): for each user ID, the endpoints that are connected.
+type roster map[string]map[string]bool
+
+type conferenceUser struct {
+	Entity    string `xml:"entity,attr"`
+	State     string `xml:"state,attr"`
+	Endpoints []struct {
+		Entity string `xml:"entity,attr"`
+		State  string `xml:"state,attr"`
+		Status string `xml:"status"`
+	} `xml:"endpoint"`
+}
+
+// apply takes a conference-info document, and changes nothing if that is broken.
+func (r roster) apply(data []byte) error {
+	var document struct {
+		State string `xml:"state,attr"`
+		Users struct {
+			State string           `xml:"state,attr"`
+			List  []conferenceUser `xml:"user"`
+		} `xml:"users"`
+	}
+	if err := decodeXML("conference-info", data, &document); err != nil {
+		return err
+	}
+	if document.State != "partial" || document.Users.State == "full" || document.Users.State == "deleted" {
+		clear(r)
+	}
+	for _, user := range document.Users.List {
+		r.applyUser(user)
+	}
+	return nil
+}
+
+func (r roster) applyUser(user conferenceUser) {
+	endpoints := r[user.Entity]
+	delete(r, user.Entity)
+	if user.State == "deleted" || user.Entity == "" || len(user.Entity) > maxIdentity || len(r) >= maxParticipants {
+		return
+	}
+	if endpoints == nil || user.State != "partial" {
+		endpoints = map[string]bool{}
+	}
+	for _, endpoint := range user.Endpoints {
+		absent := []string{"disconnected", "disconnecting", "pending", "dialing-out", "dialing-in", "alerting"}
+		if endpoint.State == "deleted" || slices.Contains(absent, endpoint.Status) {
+			delete(endpoints, endpoint.Entity)
+		} else if len(endpoints) < 16 {
+			endpoints[endpoint.Entity] = true
+		}
+	}
+	if len(endpoints) > 0 || len(user.Endpoints) == 0 {
+		r[user.Entity] = endpoints
+	}
+}
+
+func (r roster) participants() Participants { return slices.Sorted(maps.Keys(r)) }

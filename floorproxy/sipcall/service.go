@@ -1,0 +1,179 @@
+package sipcall
+
+import (
+	"context"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+	"golang.org/x/time/rate"
+
+	"floorwatch/floorproxy/sipcall/siplink"
+	"floorwatch/internal/config"
+)
+
+const (
+	icsi        = "urn:urn-7:3gpp-service.ims.icsi.mcptt"
+	mcpttTag    = "+g.3gpp.mcptt"
+	icsiTag     = `+g.3gpp.icsi-ref="urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt"`
+	forever     = "4294967295"
+	foreverTime = 4294967295 * time.Second
+
+	// stepPatience is how long one step waits for the one before, which a server may never answer.
+	stepPatience = time.Second
+	tokenPoll    = time.Second
+)
+
+// mcpttService marks a request as MCPTT for the SIP core.
+var mcpttService = siplink.Headers{
+	"P-Preferred-Service", icsi,
+	"Accept-Contact", "*;" + mcpttTag + ";require;explicit",
+	"Accept-Contact", "*;" + icsiTag + ";require;explicit",
+}
+
+// service is the console's time on one link: its registration, authorisation, affiliation and alias.
+type service struct {
+	client *Client
+	link   *siplink.Link
+	// ctx ends with the link, or shortly before it when the console logs off.
+	ctx     context.Context
+	keepers sync.WaitGroup
+
+	registration                 registration
+	settings, affiliation, alias *publication
+	groupStatus, aliasStatus     *subscription
+	mending                      rate.Sometimes
+
+	// The rest is guarded by the client's lock.
+	registered bool
+	routes     []string
+	// renewals counts the publications that may have removed the cause of a refused call.
+	renewals int
+	// groups and aliases are the server's latest word on them; nil if it has said nothing.
+	groups, aliases map[string]string
+	// unconfirmable is set if the server will not notify affiliations.
+	unconfirmable bool
+}
+
+// serve returns the step at which the service ended, and why.
+func (c *Client) serve(ctx context.Context, link *siplink.Link) (string, error) {
+	serviceCtx, stop := context.WithCancel(link.Context())
+	defer stop()
+	defer context.AfterFunc(ctx, stop)()
+	s := &service{client: c, link: link, ctx: serviceCtx, mending: rate.Sometimes{Interval: 10 * time.Second}}
+	s.prepareRegistration()
+	s.preparePresence()
+	c.update(func() {
+		c.service = s
+		if c.problem == "" {
+			c.step = stepRegistering
+		}
+	})
+
+	refreshIn, err := s.register()
+	if err != nil {
+		link.Fail(err)
+		return stepRegistering, err
+	}
+	c.log.Info("registered with the SIP core", "server", c.account.Server, "contact", link.Address())
+	c.update(func() { s.registered, c.step, c.problem = true, stepConnecting, "" })
+
+	s.keepers.Go(func() { repeat(s.ctx, refreshIn, s.registration.again, s.refreshRegistration) })
+	s.keepers.Go(s.keepPresence)
+	s.keepers.Go(s.watchToken)
+	if c.account.Transport != "udp" {
+		s.keepers.Go(func() { repeat(s.ctx, c.account.KeepAlive, nil, s.probe) })
+	}
+	s.keepers.Wait()
+	if ctx.Err() != nil {
+		s.logOff()
+	}
+	return stepConnecting, context.Cause(link.Context())
+}
+
+// repeat makes an attempt after the pause that it returns, or sooner if the bell rings.
+func repeat(ctx context.Context, pause time.Duration, again bell, attempt func() time.Duration) {
+	for {
+		select {
+		case <-time.After(pause):
+		case <-again:
+		case <-ctx.Done():
+		}
+		if ctx.Err() != nil {
+			return
+		}
+		pause = attempt()
+	}
+}
+
+// do makes an error of any response but success, and returns the response too.
+func (s *service) do(ctx context.Context, d *siplink.Dialog, method sip.RequestMethod, c siplink.Content) (*siplink.Response, error) {
+	response, err := s.link.Do(ctx, d, method, c)
+	if err != nil || response.IsSuccess() {
+		return response, err
+	}
+	token, _ := s.client.token()
+	password, _ := s.client.password()
+	return response, refusalOf(response.Response, token, password)
+}
+
+// dialog begins requests to target along the Service-Route (RFC 3608).
+func (s *service) dialog(target string) *siplink.Dialog {
+	s.client.mu.Lock()
+	defer s.client.mu.Unlock()
+	return siplink.NewDialog(s.client.account.URI, target, target, s.routes)
+}
+
+// contactURI has the user part of the public identity, at the link's address.
+func (s *service) contactURI() string {
+	var identity sip.Uri
+	_ = sip.ParseUri(s.client.account.URI, &identity) // The configuration has checked it.
+	if identity.User != "" {
+		identity.User += "@"
+	}
+	return fmt.Sprintf("sip:%s%s;transport=%s", identity.User, s.link.Address(), s.client.account.Transport)
+}
+
+func (s *service) contact() string {
+	return fmt.Sprintf("<%s>;%s;%s", s.contactURI(), mcpttTag, icsiTag)
+}
+
+func (s *service) watchToken() {
+	if s.client.account.AccessTokenFile == "" {
+		return
+	}
+	last := ""
+	repeat(s.ctx, 0, nil, func() time.Duration {
+		// A file that is being rewritten can be empty for a moment.
+		if token, err := config.ReadSecret(s.client.account.AccessTokenFile); err == nil && token != last {
+			last = token
+			s.settings.changed()
+			s.tokenChanged(token)
+		}
+		return tokenPoll
+	})
+}
+
+// mend repeats the step that a refused call shows to have come undone.
+func (s *service) mend(r refusal) {
+	switch r.warning {
+	case warnNotAffiliated:
+		s.mending.Do(s.affiliation.redo)
+	case warnNotAuthorised, warnUserUnknown:
+		s.mending.Do(s.settings.redo)
+	}
+}
+
+// logOff follows TS 24.379 7.2.4. Whatever fails here expires on the server by itself.
+func (s *service) logOff() {
+	ctx, stop := context.WithTimeout(s.link.Context(), farewellTime)
+	defer stop()
+	// A silent MCPTT server must leave time to reach the registrar.
+	withdrawing, stopWithdrawing := context.WithTimeout(ctx, farewellTime*2/3)
+	defer stopWithdrawing()
+	for _, p := range []*publication{s.alias, s.affiliation, s.settings} {
+		p.withdraw(withdrawing)
+	}
+	s.unregister(ctx)
+}

@@ -1,0 +1,209 @@
+package sipcall
+
+import (
+	"context"
+	"errors"
+	"math/rand/v2"
+	"time"
+
+	"github.com/emiago/sipgo/sip"
+
+	"floorwatch/floorproxy/sipcall/siplink"
+)
+
+const maxCollisions = 3
+
+var errCallEnded = errors.New("the call ended first")
+
+// sessionTimer keeps a call alive, and notices when the server does not (RFC 4028).
+type sessionTimer struct {
+	// interval is zero in a call without a timer.
+	interval time.Duration
+	// refreshes is set if refreshing falls to the console.
+	refreshes    bool
+	allowsUpdate bool
+	// A zero time is not pending.
+	refreshAt, expiresAt, probeAt time.Time
+}
+
+func (t *sessionTimer) restart(message sip.Message, refresher string) {
+	if allow := siplink.Header(message, "Allow"); allow != "" {
+		t.allowsUpdate = siplink.Lists(message, "Allow", "UPDATE")
+	}
+	expires := siplink.Header(message, "Session-Expires")
+	t.interval, _ = siplink.Seconds(expires)
+	named := siplink.Param(expires, "refresher")
+	t.refreshes = named == "" || named == refresher
+	t.refreshAt, t.expiresAt = time.Time{}, time.Time{}
+	switch now := time.Now(); {
+	case t.interval == 0:
+	case t.refreshes:
+		t.refreshAt, t.expiresAt = now.Add(t.interval/2), now.Add(t.interval)
+	default:
+		t.expiresAt = now.Add(t.interval - min(32*time.Second, t.interval/3))
+	}
+}
+
+func (t *sessionTimer) timeByResponse(response *sip.Response) { t.restart(response, "uac") }
+
+// timeByRequest returns the headers for the 200 to an INVITE or UPDATE.
+func (c *call) timeByRequest(request *siplink.Incoming) siplink.Headers {
+	c.restart(request.Request, "uas")
+	headers := c.service.sessionHeaders()
+	if c.interval == 0 {
+		return headers
+	}
+	refresher := ";refresher=uac"
+	if c.refreshes {
+		refresher = ";refresher=uas"
+	}
+	if !c.refreshes || siplink.Lists(request.Request, "Supported", "timer") || siplink.Lists(request.Request, "Require", "timer") {
+		headers = headers.With("Require", "timer")
+	}
+	return headers.With("Session-Expires", seconds(c.interval)+refresher)
+}
+
+func (s *service) sessionHeaders() siplink.Headers {
+	return siplink.Headers{"Contact", s.contact(), "Allow", allowedMethods, "Supported", "timer"}
+}
+
+// negotiate sends an INVITE or UPDATE, with a longer session interval if the server insists on one.
+// It touches nothing that the group's goroutine changes.
+func (c *call) negotiate(ctx context.Context, method sip.RequestMethod, request siplink.Content, interval time.Duration, refresher string) (*siplink.Response, error) {
+	headers := request.Headers.With(c.service.sessionHeaders()...)
+	request.Headers = headers.With("Session-Expires", seconds(interval)+refresher)
+	for {
+		response, err := c.service.do(ctx, c.dialog, method, request)
+		least, tooSmall := leastAllowed(response, statusIntervalTooSmall, "Min-SE", interval)
+		if !tooSmall {
+			return response, err
+		}
+		interval = least
+		request.Headers = headers.With("Session-Expires", seconds(least)+refresher, "Min-SE", seconds(least))
+	}
+}
+
+// tend does what is due in a running call.
+func (g *Group) tend(c *call, due func(time.Time) bool) {
+	take := func(at *time.Time) bool {
+		if at.IsZero() || !due(*at) {
+			return false
+		}
+		*at = time.Time{}
+		return true
+	}
+	if take(&c.expiresAt) {
+		g.fail(c, "the call's session timer ran out")
+		return
+	}
+	if take(&c.refreshAt) {
+		g.refresh(c)
+	}
+	if take(&c.probeAt) {
+		g.probe(c)
+	}
+}
+
+// refresh prefers UPDATE, since some servers take every re-INVITE for a change of the call.
+func (g *Group) refresh(c *call) {
+	update := c.allowsUpdate
+	then := func(_ *siplink.Response, err error) {
+		switch {
+		case err == nil:
+		case update && refusalIn(err).unsupported():
+			c.allowsUpdate, c.refreshAt = false, time.Now()
+		case unreachable(err):
+			g.fail(c, "the call could not be refreshed: %v", err)
+		default:
+			c.refreshAt = time.Now().Add(max(time.Until(c.expiresAt)/2, time.Second))
+		}
+	}
+	if update {
+		g.change(c, sip.UPDATE, siplink.Content{}, then)
+	} else {
+		g.reinvite(c, nil, nil, then)
+	}
+}
+
+// probe asks whether the server still has the call. Otherwise a restarted server would go unnoticed
+// until the next refresh, and the tile would show idle while radios talk.
+func (g *Group) probe(c *call) {
+	g.send(c.ctx, c.service, c.dialog, sip.OPTIONS, siplink.Content{}, func(_ *siplink.Response, err error) {
+		c.probeAt = time.Now().Add(g.client.account.KeepAlive)
+		switch status := refusalIn(err).status; {
+		case status == sip.StatusCallTransactionDoesNotExists:
+			g.fail(c, "the server no longer has the call")
+		case unreachable(err) && (g.client.answersProbes.Load() || status != 0):
+			g.fail(c, "the server has stopped answering in the call: %v", err)
+		case err == nil || status != 0:
+			g.client.answersProbes.Store(true)
+		}
+	})
+}
+
+// reinvite sends the present SDP again, with any mcptt-info. It always calls then.
+func (g *Group) reinvite(c *call, headers siplink.Headers, about *info, then func(*siplink.Response, error)) {
+	g.reinviteAfter(0, c, headers, about, then)
+}
+
+func (g *Group) reinviteAfter(collisions int, c *call, headers siplink.Headers, about *info, then func(*siplink.Response, error)) {
+	if g.call != c {
+		then(nil, errCallEnded)
+		return
+	}
+	if c.reinviting {
+		c.waiting = append(c.waiting, func() { g.reinviteAfter(collisions, c, headers, about, then) })
+		return
+	}
+	c.reinviting = true
+	body := []part{c.media.render(false)}
+	if about != nil {
+		body = append(body, about.part())
+	}
+	g.change(c, sip.INVITE, content(mcpttService.With(headers...), body...), func(response *siplink.Response, err error) {
+		c.reinviting = false
+		if refusalIn(err).status == sip.StatusRequestPending && collisions < maxCollisions {
+			// RFC 3261 14.1 has a caller wait 2.1 to 4 s, which is long for an emergency.
+			g.background(func() func() {
+				time.Sleep(firstPause + rand.N(3*firstPause))
+				return func() { g.reinviteAfter(collisions+1, c, headers, about, then) }
+			})
+		} else {
+			then(response, err)
+		}
+		waiting := c.waiting
+		c.waiting = nil
+		for _, next := range waiting {
+			next()
+		}
+	})
+}
+
+// change sends a re-INVITE or UPDATE, each of which also refreshes the session.
+func (g *Group) change(c *call, method sip.RequestMethod, request siplink.Content, then func(*siplink.Response, error)) {
+	interval, refresher := g.client.account.SessionExpires, ""
+	if c.interval != 0 {
+		if interval, refresher = c.interval, ";refresher=uas"; c.refreshes {
+			refresher = ";refresher=uac"
+		}
+	}
+	g.background(func() func() {
+		response, err := c.negotiate(c.ctx, method, request, interval, refresher)
+		return func() {
+			if err == nil && method == sip.INVITE {
+				c.service.link.Acknowledge(c.dialog, response)
+			}
+			switch {
+			case g.call != c:
+				err = errCallEnded
+			case err == nil:
+				c.dialog.Confirm(response.Response)
+				c.timeByResponse(response.Response)
+				g.takeLateAnswer(c, response.Response)
+			case refusalIn(err).status == sip.StatusCallTransactionDoesNotExists:
+				g.fail(c, "the server no longer has the call")
+			}
+			then(response, err)
+		}
+	})
+}

@@ -1,0 +1,137 @@
+package sipcall
+
+import (
+	"cmp"
+	"context"
+
+	"floorwatch/internal/config"
+	"floorwatch/internal/floor"
+)
+
+// The steps, in their order.
+const (
+	stepConnecting  = "Connecting"
+	stepRegistering = "Registering"
+	stepAuthorising = "Authorising"
+	stepAffiliating = "Affiliating"
+	stepWaiting     = "Waiting for a call"
+	stepJoining     = "Joining the call"
+	stepInCall      = "In the call"
+)
+
+// standing is what the service means for one group that is not in a call.
+type standing struct {
+	Progress
+	// service is nil while there is no link.
+	service    *service
+	registered bool
+	// ready is set once waiting longer would not help a call to succeed.
+	ready bool
+	// waiting is set while the group is still patient with the server.
+	waiting  bool
+	renewals int
+}
+
+// standingOf judges a server's silence, and what its first NOTIFY lacks, only once patience has run out.
+func (c *Client) standingOf(uri string, patient func(*service) bool) standing {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	s := c.service
+	if s == nil || s.ctx.Err() != nil || !s.registered {
+		return c.standingUnregistered()
+	}
+	waiting := patient(s)
+	settings, affiliation := s.settings.result, s.affiliation.result
+	problem := cmp.Or(settings.problem, affiliation.problem)
+	if !waiting {
+		problem = cmp.Or(problem, s.alias.result.problem, s.aliasProblem())
+	}
+	at := func(state floor.State, step, problem string, ready bool) standing {
+		return standing{
+			Progress: Progress{State: state, Step: step, Problem: problem},
+			service:  s, registered: true, ready: ready || !waiting, waiting: waiting, renewals: s.renewals,
+		}
+	}
+
+	switch {
+	case settings.blocking:
+		return at(floor.StateOffline, stepAuthorising, settings.problem, true)
+	case s.groups[uri] == "affiliated":
+		return at(floor.StateIdle, stepWaiting, problem, true)
+	case affiliation.blocking:
+		return at(floor.StateOffline, stepAffiliating, affiliation.problem, true)
+	case !waiting && s.unaffiliated(uri):
+		return at(floor.StateOffline, stepAffiliating, "the server has not affiliated the console to this group; is it a member?", true)
+	case affiliation == result{ended: true} && s.groups == nil && (s.unconfirmable || !waiting):
+		return at(floor.StateIdle, stepWaiting, problem, true)
+	case !settings.ended:
+		return at(floor.StateUnknown, stepAuthorising, problem, false)
+	}
+	return at(floor.StateUnknown, stepAffiliating, problem, false)
+}
+
+func (c *Client) standingUnregistered() standing {
+	st := standing{Progress: Progress{State: floor.StateUnknown, Step: c.step, Problem: c.problem}}
+	switch s := c.service; {
+	case s == nil:
+	case s.ctx.Err() == nil:
+		st.service = s
+	case st.Problem == "":
+		st.Problem = context.Cause(s.ctx).Error()
+	}
+	if st.Problem != "" {
+		st.State = floor.StateOffline
+	}
+	return st
+}
+
+func (g *Group) reportProgress() {
+	p := g.Progress
+	switch {
+	case g.call != nil:
+		p = Progress{State: floor.StateUnknown, Step: stepInCall, Problem: cmp.Or(g.call.media.note, p.Problem)}
+	case !g.ready:
+		// A group that was offline stays so until it works again, so that history shows one gap.
+		if g.reported.State == floor.StateOffline && p.State != floor.StateOffline {
+			p.State, p.Problem = floor.StateOffline, cmp.Or(p.Problem, g.reported.Problem)
+		}
+	case g.config.Join == config.JoinChat:
+		p = g.chatProgress()
+	case g.invitation != nil:
+		p.Step = stepJoining
+		if g.invitation.rejoining {
+			p.State, p.Problem = g.reported.State, g.reported.Problem
+		}
+	default:
+		p.Problem = cmp.Or(p.Problem, g.joinProblem)
+	}
+	if p == g.reported || g.removed.Load() {
+		return
+	}
+	g.logProgress(p)
+	g.reported = p
+	g.emit(p)
+}
+
+func (g *Group) chatProgress() Progress {
+	switch {
+	case g.joinProblem == "" && g.reported.State != floor.StateOffline:
+		return Progress{State: floor.StateUnknown, Step: stepJoining}
+	case g.joinProblem != "" && g.State == floor.StateOffline && g.Step == stepAuthorising:
+		// The refusal of the call only follows from this.
+		return g.Progress
+	}
+	return Progress{State: floor.StateOffline, Step: stepJoining, Problem: cmp.Or(g.joinProblem, g.reported.Problem)}
+}
+
+func (g *Group) logProgress(p Progress) {
+	log := g.client.log.With("group", g.config.ID, "step", p.Step)
+	switch {
+	case p.Problem != "" && p.Problem != g.reported.Problem:
+		log.Warn("group has a problem", "problem", p.Problem)
+	case p.Step == stepInCall || p.Step == stepWaiting:
+		log.Info("group in service")
+	default:
+		log.Debug("group joining")
+	}
+}
