@@ -19,7 +19,7 @@ func Stamp(t time.Time) int64 {
 }
 
 // longestCaption is what two lines of a tile can hold.
-const longestCaption = 40
+const longestCaption = 36
 
 // caption is how a tile names someone.
 type caption struct {
@@ -54,9 +54,9 @@ func waitingTalker(w floor.Waiting) floor.Talker {
 // length picks the size at which the lead fits.
 func (c caption) length() string {
 	switch letters := len([]rune(c.Lead)); {
-	case letters > 22:
+	case letters > 20:
 		return "long"
-	case letters > 15:
+	case letters > 13:
 		return "medium"
 	}
 	return "short"
@@ -102,13 +102,19 @@ func urgency(i floor.Indicators) string {
 	return "none"
 }
 
-// callTypes words the indications that are neither urgent nor about the group itself.
+// callTypes words the indications that are not urgent.
 func callTypes(i floor.Indicators) []string {
 	var words []string
 	for _, known := range []struct {
 		bit  floor.Indicators
 		word string
-	}{{floor.Broadcast, "Broadcast"}, {floor.System, "System"}, {floor.DualFloor, "Dual floor"}, {floor.MultiTalker, "Multi-talker"}} {
+	}{
+		{floor.TemporaryGroup, "Temporary"},
+		{floor.Broadcast, "Broadcast"},
+		{floor.System, "System"},
+		{floor.DualFloor, "Dual floor"},
+		{floor.MultiTalker, "Multi-talker"},
+	} {
 		if i.Has(known.bit) {
 			words = append(words, known.word)
 		}

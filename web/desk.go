@@ -17,6 +17,9 @@ func (s *Server) deskPage(w http.ResponseWriter, r *http.Request) {
 	page.Styles = append(page.Styles, "face.css", "desk.css", "talkbar.css")
 	page.Scripts = append(page.Scripts, "desk/main.js")
 	p := principal(r)
+	if deskRights(p).Listen {
+		page.Styles, page.Scripts = append(page.Styles, "audio.css"), append(page.Scripts, "audio/main.js")
+	}
 	settings, err := s.Store.Preference(r.Context(), p.ID, "desk")
 	if err != nil {
 		// A failing disk must not keep a dispatcher from the desk.
