@@ -1,0 +1,170 @@
+package floorproxy
+
+import (
+	"math/rand/v2"
+	"sync"
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"floorwatch/floorproxy/protect"
+	"floorwatch/internal/audio"
+	"floorwatch/internal/config"
+	"floorwatch/internal/floor"
+)
+
+// A leg is the console in one group. Apart from its channels and status, only its own goroutine touches it.
+type leg struct {
+	group   config.Group
+	options *Options
+	station *floor.Station
+	ssrc    uint32
+	status  status
+
+	// Commands have a queue of their own, so that a flood of datagrams cannot hold up a release.
+	commands  chan func(time.Time)
+	datagrams chan datagram
+	stopped   chan struct{}
+	stopping  bool
+	running   sync.WaitGroup
+
+	sockets
+	floorKeys  *protect.Floor
+	signalling signalling
+	media      media
+	rubbish    rubbish
+	keyTrouble keyTrouble
+	keyWarning rate.Sometimes
+
+	listeners  map[string]func(floor.Outcome)
+	errands    map[uint64]chan<- string
+	lastErrand uint64
+	shown      floor.Picture
+	link       floor.EventKind
+}
+
+func startLeg(group config.Group, p *Proxy) (*leg, error) {
+	const queued = 64
+	l := &leg{
+		group: group, options: &p.options, ssrc: rand.Uint32(),
+		commands: make(chan func(time.Time), queued), datagrams: make(chan datagram, queued), stopped: make(chan struct{}),
+		floorKeys: protect.NewFloor(group.FloorKeys), rubbish: newRubbish(), keyWarning: rate.Sometimes{Interval: time.Minute},
+		media:     newMedia(group, p.options.Identity.MCPTTID, &p.onAir),
+		listeners: map[string]func(floor.Outcome){}, errands: map[uint64]chan<- string{},
+	}
+	l.station = floor.NewStation(stationConfig(group, l.options))
+	l.status.start(group)
+	if err := l.open(p.sip); err != nil {
+		return nil, err
+	}
+
+	now := time.Now()
+	if group.Join.BySIP() {
+		l.signalling.group = p.sip.Add(group, l.floor.conn, l.speech.conn, l.signalled)
+	} else {
+		l.media.format = audio.Format{Codec: audio.Codec(group.Codec), PayloadType: group.PayloadType}
+		l.station.Join(floor.Call{SSRC: l.ssrc, HasMedia: l.speech != nil, Queueing: group.Queueing}, now)
+		l.status.progress("Listening", "")
+	}
+	l.flush(now)
+	for _, s := range l.each() {
+		l.running.Go(func() { s.read(l.datagrams, l.stopped) })
+	}
+	l.running.Go(l.run)
+	return l, nil
+}
+
+func stationConfig(group config.Group, options *Options) floor.StationConfig {
+	t := options.Timers
+	station := floor.StationConfig{
+		Group: group.ID, Name: group.Name, UserID: options.Identity.MCPTTID, Alias: options.Identity.FunctionalAlias,
+		NormalPriority: group.NormalPriority, PreemptPriority: group.PreemptPriority, MaxTalk: group.MaxTalk,
+		Timers: floor.Timers{
+			T100: t.T100, T101: t.T101, T103: t.T103, T104: t.T104, T201: t.T201, T203: t.T203, T205: t.T205, T233: t.T233,
+		},
+		StartsCalls: group.Join == config.JoinPrearranged, OffNetwork: group.Join == config.JoinOffNetwork,
+		QueueSize: group.QueueSize, NonControlling: group.Role == config.RoleNonControlling,
+		NextID: options.Recorder.NewBurstID, NameOf: options.NameOf, Random: rand.Uint32,
+	}
+	for _, m := range group.Members {
+		station.Members = append(station.Members, floor.Member{
+			UserID: m.MCPTTID, ParticipantType: m.ParticipantType, Queueing: m.Queueing, Privacy: m.Privacy, Relay: m.Relay,
+		})
+	}
+	return station
+}
+
+func (l *leg) run() {
+	defer l.close()
+	timer := time.NewTimer(time.Hour)
+	defer timer.Stop()
+	for !l.stopping {
+		var now time.Time
+		select {
+		case command := <-l.commands:
+			now = time.Now()
+			command(now)
+		case d := <-l.datagrams:
+			now = time.Now()
+			l.receive(d, now)
+		case <-timer.C:
+			now = time.Now()
+			l.station.Tick(now)
+			l.endRecordings(now)
+			l.reportOmitted(now)
+			l.keepAlive(now)
+		}
+		l.flush(now)
+		if next := floor.Earliest(l.station.Deadline(), l.media.deadline(), l.rubbish.reportAt, l.signalling.keepAliveAt); next.IsZero() {
+			timer.Stop()
+		} else {
+			timer.Reset(time.Until(next))
+		}
+	}
+}
+
+// post has the leg's goroutine run a command, and reports whether the leg was still there to take it.
+func (l *leg) post(command func(now time.Time)) bool {
+	select {
+	case <-l.stopped:
+		return false
+	default:
+	}
+	select {
+	case l.commands <- command:
+		return true
+	case <-l.stopped:
+		return false
+	}
+}
+
+func (l *leg) stop(reason string, leavesGap bool) {
+	l.post(func(now time.Time) {
+		l.station.ReleaseAll(reason, now)
+		l.flush(now)
+		if !leavesGap {
+			l.link = floor.EventLinkDown
+		}
+		l.station.Leave(floor.Interrupted, floor.StateOffline, reason, now)
+		l.stopping = true
+	})
+}
+
+func (l *leg) close() {
+	close(l.stopped)
+	afterAll := time.Now().Add(time.Hour)
+	l.endRecordings(afterAll)
+	l.flushOmitted(time.Now())
+	for id := range l.errands {
+		l.answer(id, "The console has left the group")
+	}
+	if l.signalling.group != nil {
+		l.signalling.group.Remove()
+	}
+	l.closeSockets()
+}
+
+func (l *leg) journal(event floor.Event, now time.Time) {
+	event.At, event.Group = now, l.group.ID
+	l.options.Recorder.Record(event)
+}

@@ -1,0 +1,168 @@
+package floorproxy
+
+import (
+	"cmp"
+	"math"
+	"net/netip"
+	"time"
+
+	"github.com/pion/rtcp"
+	"github.com/pion/rtp"
+
+	"floorwatch/floorproxy/sipcall"
+	"floorwatch/internal/config"
+	"floorwatch/internal/floor"
+)
+
+// Floor messages and speech can overtake the 200 OK; this many are kept for this long.
+const (
+	earlyDatagrams = 128
+	earlyPatience  = 2 * time.Second
+)
+
+// signalling is the state of a leg whose calls are set up by SIP.
+type signalling struct {
+	group       *sipcall.Group
+	early       []earlyDatagram
+	keepAliveAt time.Time
+}
+
+type earlyDatagram struct {
+	datagram
+	at time.Time
+}
+
+func (l *leg) signalled(event sipcall.Event) {
+	l.post(func(now time.Time) {
+		switch e := event.(type) {
+		case sipcall.Progress:
+			l.progressed(e, now)
+		case sipcall.CallUp:
+			l.callUp(e, now)
+		case sipcall.CallChanged:
+			l.station.Join(l.tune(e.Channel), now)
+		case sipcall.CallDown:
+			l.callDown(e, now)
+		case sipcall.Distress:
+			l.station.Signal(e.Kind, e.Active, e.Talker, now)
+		case sipcall.Participants:
+			l.station.SetParticipants(e)
+		case sipcall.StartFailed:
+			l.station.CallRefused(e.Reason, now)
+		case sipcall.UpgradeFailed:
+			l.station.UpgradeRefused(e.Reason)
+		}
+	})
+}
+
+func (l *leg) progressed(progress sipcall.Progress, now time.Time) {
+	l.status.progress(progress.Step, progress.Problem)
+	if !l.floor.peer.IsValid() {
+		l.station.Absent(progress.State, cmp.Or(progress.Problem, progress.Step), now)
+	}
+}
+
+// tune points the leg's sockets at a call.
+func (l *leg) tune(channel sipcall.Channel) floor.Call {
+	l.floor.peer, l.speech.peer, l.media.format = plain(channel.Floor), plain(channel.Media), channel.Format
+	l.status.addresses(l.floor)
+	call := floor.Call{SSRC: l.ssrc, HasMedia: channel.Media.IsValid(), Queueing: channel.Queueing}
+	if channel.HasFloorSSRC {
+		call.SSRC = channel.FloorSSRC
+	}
+	if channel.PriorityCap < math.MaxUint8 {
+		call.MaxPriority = &channel.PriorityCap
+	}
+	return call
+}
+
+func (l *leg) callUp(up sipcall.CallUp, now time.Time) {
+	call := l.tune(up.Channel)
+	call.ImplicitRequest, call.Granted, call.AudioSSRC = up.Implicit, up.Granted, up.AudioSSRC
+	l.journal(floor.Event{Kind: floor.EventCallStarted}, now)
+	l.station.Join(call, now)
+
+	early := l.signalling.early
+	l.signalling.early = nil
+	for _, d := range early {
+		if now.Sub(d.at) <= earlyPatience {
+			l.receive(d.datagram, now)
+		} else {
+			l.status.drop(floor.DropStranger)
+		}
+	}
+	if l.options.SIP.Advertise.IsValid() {
+		l.signalling.keepAliveAt = now
+	}
+}
+
+func (l *leg) holdForCall(d datagram, now time.Time) {
+	s := &l.signalling
+	for len(s.early) > 0 && (len(s.early) >= earlyDatagrams || now.Sub(s.early[0].at) > earlyPatience) {
+		s.early = s.early[1:]
+		l.status.drop(floor.DropStranger)
+	}
+	s.early = append(s.early, earlyDatagram{d, now})
+}
+
+func (l *leg) callDown(down sipcall.CallDown, now time.Time) {
+	// The call's last floor messages may be waiting behind its BYE.
+	for range len(l.datagrams) {
+		l.receive(<-l.datagrams, now)
+	}
+	l.flush(now)
+
+	l.journal(floor.Event{Kind: floor.EventCallEnded, Detail: down.Reason}, now)
+	switch {
+	case down.Fault:
+		l.station.Leave(floor.Interrupted, floor.StateOffline, down.Reason, now)
+	case l.group.Join == config.JoinPrearranged:
+		l.station.Leave(floor.CallEnded, floor.StateIdle, down.Reason, now)
+	default:
+		l.station.Leave(floor.CallEnded, floor.StateUnknown, down.Reason, now)
+	}
+	l.floor.peer, l.speech.peer, l.signalling.keepAliveAt = netip.AddrPort{}, netip.AddrPort{}, time.Time{}
+	l.status.addresses(l.floor)
+}
+
+// A listener sends nothing by itself, so behind NAT its bindings would lapse (RFC 6263).
+func (l *leg) keepAlive(now time.Time) {
+	if at := l.signalling.keepAliveAt; at.IsZero() || now.Before(at) {
+		return
+	}
+	l.signalling.keepAliveAt = now.Add(l.options.SIP.KeepAlive)
+	if report, err := (&rtcp.ReceiverReport{SSRC: l.ssrc}).Marshal(); err == nil {
+		if wire, err := l.floorKeys.Protect(report); err == nil {
+			_ = l.floor.write(wire, l.floor.peer)
+		}
+	}
+	empty := rtp.Header{Version: 2, PayloadType: l.media.format.PayloadType, SequenceNumber: l.media.sequence, SSRC: l.ssrc}
+	if header, err := empty.Marshal(); err == nil && len(l.media.speakers) == 0 {
+		l.media.sequence++
+		l.sendToPeer(header)
+	}
+}
+
+func (l *leg) cancelEmergency(errand uint64, by floor.Press, now time.Time) {
+	kind, words := floor.AlarmEmergency, "emergency"
+	if !l.shown.Indicators.Has(floor.Emergency) && l.shown.Indicators.Has(floor.ImminentPeril) {
+		kind, words = floor.AlarmImminentPeril, "imminent peril"
+	}
+	finish := func(result string, now time.Time) {
+		l.journal(floor.Event{Kind: floor.EventCancelEmergency, Actor: by.Dispatcher, Detail: result}, now)
+		l.answer(errand, result)
+	}
+	l.journal(floor.Event{Kind: floor.EventCancelEmergency, Actor: by.Dispatcher, Detail: "Asked to cancel the " + words}, now)
+	if l.signalling.group == nil {
+		finish("This group has no call control, so its "+words+" ends when the network stops indicating it", now)
+		return
+	}
+	l.signalling.group.Cancel(kind, "", func(err error) {
+		result := "The " + words + " was cancelled"
+		if err != nil {
+			result = "The " + words + " was not cancelled: " + err.Error()
+		}
+		// This can be called from within Cancel, on the leg's own goroutine.
+		go l.post(func(now time.Time) { finish(result, now) })
+	})
+}
