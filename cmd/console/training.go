@@ -1,0 +1,59 @@
+package main
+
+import (
+	"fmt"
+	"net"
+	"net/netip"
+
+	"floorwatch/internal/config"
+	"floorwatch/internal/training"
+)
+
+// trainingCommand is what runs when no command is named.
+type trainingCommand struct {
+	Listen string `default:"127.0.0.1:8080" placeholder:"ADDR" help:"Loopback address for the pages (default ${default})."`
+	Data   string `default:"training-data" type:"path" placeholder:"DIR" help:"Folder for the training history (default ${default})."`
+}
+
+// Every training run starts alike, so that an exercise can be repeated.
+const trainingSeed = 24380
+
+func (c *trainingCommand) Run(env *environment) error {
+	if err := checkLoopback(c.Listen); err != nil {
+		return usageError{err}
+	}
+	network, err := training.Start(trainingSeed, env.log)
+	if err != nil {
+		return err
+	}
+	defer network.Close()
+	cfg := trainingConfig(network)
+	cfg.Listen, cfg.Data = c.Listen, c.Data
+	return serve(env, cfg, true)
+}
+
+func checkLoopback(listen string) error {
+	host, _, err := net.SplitHostPort(listen)
+	if err != nil {
+		return fmt.Errorf("--listen %q: write it as HOST:PORT, such as 127.0.0.1:8080", listen)
+	}
+	if address, _ := netip.ParseAddr(host); !address.IsLoopback() && host != "localhost" {
+		return fmt.Errorf("--listen %q: training mode lets anyone sign in, so it listens on loopback only; "+
+			"use 127.0.0.1, or `console serve` for other machines", listen)
+	}
+	return nil
+}
+
+func trainingConfig(network *training.Network) *config.Config {
+	cfg := config.Default()
+	cfg.Identity = config.Identity{MCPTTID: training.ConsoleID, FunctionalAlias: training.ConsoleAlias}
+	for _, offered := range network.Groups {
+		group := config.DefaultGroup(offered.ID)
+		group.Name, group.URI, group.Join = offered.Name, offered.URI, config.Join(offered.Join)
+		group.FloorLocal, group.FloorRemote = offered.Console.Floor, offered.Server.Floor
+		group.MediaLocal, group.MediaRemote = offered.Console.Media, offered.Server.Media
+		group.Codec, group.PayloadType = string(network.Format.Codec), network.Format.PayloadType
+		cfg.Groups = append(cfg.Groups, group)
+	}
+	return cfg
+}

@@ -1,0 +1,128 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"floorwatch/db"
+	"floorwatch/floorproxy"
+	"floorwatch/hub"
+	"floorwatch/internal/audio"
+	"floorwatch/internal/config"
+	"floorwatch/internal/directory"
+	"floorwatch/internal/floor"
+	"floorwatch/internal/voice"
+	"floorwatch/web"
+)
+
+const eventReloaded floor.EventKind = "configuration_reloaded"
+
+// console is the running parts, joined together.
+type console struct {
+	env      *environment
+	cfg      *config.Config
+	store    *db.Store
+	recorder *db.Recorder
+	hub      *hub.Hub
+	names    *directory.Names
+	voice    *voice.Service
+	legs     *floorproxy.Proxy
+
+	recallOnce sync.Once
+	// The chores run until the console is closed.
+	stopChores context.CancelFunc
+	chores     sync.WaitGroup
+}
+
+func openForServing(env *environment, cfg *config.Config, training bool) (*db.Store, error) {
+	purpose := db.Live
+	if training {
+		purpose = db.Training
+	}
+	return db.Open(env.ctx, cfg.Data, db.Options{Serve: purpose, Log: env.log})
+}
+
+func startConsole(env *environment, cfg *config.Config, store *db.Store) (_ *console, err error) {
+	c := &console{env: env, cfg: cfg, store: store, hub: hub.New()}
+	if c.names, err = directory.NewNames(env.ctx, store, env.log); err != nil {
+		return nil, err
+	}
+	c.recorder, err = store.StartRecorder(env.ctx, db.RecorderOptions{
+		OnProblem: func(problem string) { c.hub.SetNotice("recording", problem) },
+	})
+	if err != nil {
+		return nil, err
+	}
+	ctx, stopChores := context.WithCancel(context.WithoutCancel(env.ctx))
+	c.stopChores = stopChores
+	c.chores.Go(func() { c.names.Watch(ctx) })
+	c.chores.Go(func() { store.Retain(ctx, func() db.Retention { return db.Retention(cfg.Retention) }) })
+	c.voice = voice.Start(voice.Options{Create: store.CreateAudio, Seal: c.recorder.SealAudio, Log: env.log, Notice: c.hub.SetNotice})
+	c.legs = floorproxy.New(floorproxy.Options{
+		Identity: cfg.Identity, Timers: cfg.Timers, SIP: cfg.SIP,
+		Recorder: c.recorder, Room: c.hub, Sound: c.voice, Distress: func(floor.Distress) {}, NameOf: c.names.Name, Log: env.log,
+	})
+	if err := c.setGroups(cfg.Groups); err != nil {
+		return nil, errors.Join(err, c.close())
+	}
+	return c, nil
+}
+
+func (c *console) setGroups(groups []config.Group) error {
+	err := c.legs.SetGroups(groups, func() {
+		ids, names, heard := make([]string, len(groups)), map[string]string{}, make([]voice.Group, len(groups))
+		for i, group := range groups {
+			ids[i], names[group.ID] = group.ID, group.Name
+			heard[i] = voice.Group{ID: group.ID, Record: group.RecordAudio}
+			if group.MediaLocal.IsValid() || group.Join.BySIP() {
+				heard[i].Codec = audio.Codec(group.Codec)
+			}
+		}
+		c.hub.SetGroups(ids)
+		c.recallOnce.Do(func() { c.recallBursts(ids) })
+		c.voice.SetGroups(heard)
+		if err := c.store.NameGroups(c.env.ctx, names); err != nil {
+			c.env.log.Warn("history keeps the groups' old names for now", "error", err)
+		}
+	})
+	if err != nil && c.cfg.File != "" {
+		return fmt.Errorf("%s: %w", c.cfg.File, err)
+	}
+	return err
+}
+
+// recallBursts fills the column of recent bursts from history, so that a restart does not empty it.
+func (c *console) recallBursts(groups []string) {
+	recent, _, err := c.store.Bursts(c.env.ctx, db.Filter{Groups: groups}, "", hub.RecentBursts)
+	if err != nil {
+		c.env.log.Warn("the recent bursts could not be read", "error", err)
+	}
+	for _, burst := range slices.Backward(recent) {
+		c.hub.Ended(burst.Burst)
+	}
+}
+
+func (c *console) webServer(certificate *web.Certificate, training bool) *web.Server {
+	return web.New(web.Options{
+		Store: c.store, Recorder: c.recorder, Hub: c.hub, Legs: c.legs, Names: c.names, Voice: c.voice, Log: c.env.log,
+		TimeZone: c.cfg.TimeZone, MapURL: c.cfg.MapURL, Training: training,
+		BasePath: c.cfg.BasePath, Hosts: c.cfg.Hosts, TrustedProxies: c.cfg.TrustedProxies, Certificate: certificate,
+	})
+}
+
+func (c *console) audit(kind floor.EventKind, detail string) {
+	c.recorder.Record(floor.Event{At: time.Now(), Kind: kind, Detail: detail})
+}
+
+// close stops each part before the one that it writes to.
+func (c *console) close() error {
+	c.legs.Close()
+	c.voice.Close()
+	c.stopChores()
+	c.chores.Wait()
+	return c.recorder.Close()
+}
