@@ -31,6 +31,8 @@ func Start(t testing.TB, flags ...string) *Browser {
 		chromedp.StartTimeout(2*testenv.Patience),
 		chromedp.Flag("disable-quic", true),
 		chromedp.Flag("disable-component-update", true),
+		// A test machine has no sound card; this gives pages a silent one that keeps time.
+		chromedp.Flag("disable-audio-output", true),
 		chromedp.Flag("font-render-hinting", "none"),
 		chromedp.Flag("disable-lcd-text", true),
 		chromedp.Flag("no-sandbox", os.Geteuid() == 0),
