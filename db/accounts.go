@@ -35,7 +35,10 @@ func scanPrincipal(row interface{ Scan(...any) error }, more ...any) (auth.Princ
 	if p.Role, err = auth.ParseRole(role); err != nil {
 		return p, err
 	}
-	return p, json.Unmarshal([]byte(groups), &p.Groups)
+	if groups != "[]" {
+		err = json.Unmarshal([]byte(groups), &p.Groups)
+	}
+	return p, err
 }
 
 // rightsOf gives the values of role, max_level, group_ids, mcptt_id and alias.

@@ -63,6 +63,9 @@ func (s *Server) refusal(w http.ResponseWriter, r *http.Request, err error) (sta
 	if errors.Is(err, auth.ErrWrongPassword) {
 		return http.StatusUnauthorized, sentence(err.Error()), true
 	}
+	if errors.Is(err, auth.ErrUnknown) {
+		return http.StatusNotFound, "That account or token has just been removed.", true
+	}
 	if refused, ok := errors.AsType[auth.Refusal](err); ok {
 		return http.StatusBadRequest, sentence(refused.Error()), true
 	}

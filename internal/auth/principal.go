@@ -39,7 +39,7 @@ type Principal struct {
 	Role Role
 	// MaxLevel is the highest level at which it may ask for the floor.
 	MaxLevel floor.Level
-	// Groups are the only groups it may see; none means all.
+	// Groups are the only groups it may see; nil means all.
 	Groups []string
 	// UserID and Alias are its own MCPTT ID and functional alias, if any.
 	UserID, Alias string

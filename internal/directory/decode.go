@@ -58,7 +58,29 @@ func decode(data []byte, named string) (text, note string, err error) {
 	if utf8.Valid(data) {
 		return string(data), "", nil
 	}
+	if at := strayByte(data); at >= 0 {
+		return "", "", problem("row %d is not UTF-8 (at %q), though other rows are: type that cell again", rowAt(data, at), wordAround(data, at))
+	}
 	return assumeWestern(data)
+}
+
+// strayByte returns the offset of the first invalid byte in a file that is mostly UTF-8, or -1.
+func strayByte(data []byte) int {
+	first, lead := -1, 0
+	for at, r := range string(data) {
+		switch {
+		case r == utf8.RuneError:
+			if lead--; first < 0 {
+				first = at
+			}
+		case r >= utf8.RuneSelf:
+			lead++
+		}
+	}
+	if lead <= 0 {
+		return -1
+	}
+	return first
 }
 
 // decodeAs turns what cannot be decoded into U+FFFD, which no entry may hold.
