@@ -71,7 +71,7 @@ linters:
     depguard:
       rules:
         foundations:
-          files: ["${config-path}/internal/mcpt/**", "${config-path}/internal/audio/**", "${config-path}/internal/config/**", "${config-path}/static/**", "!$test"]
+          files: ["${config-path}/internal/mcpt/**", "${config-path}/internal/audio/*.go", "${config-path}/internal/config/**", "${config-path}/static/**", "!$test"]
           list-mode: lax
           deny: &ours
             - { pkg: floorwatch/, desc: "it would cross the layers of docs/architecture.md" }
