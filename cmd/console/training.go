@@ -47,12 +47,20 @@ func checkLoopback(listen string) error {
 func trainingConfig(network *training.Network) *config.Config {
 	cfg := config.Default()
 	cfg.Identity = config.Identity{MCPTTID: training.ConsoleID, FunctionalAlias: training.ConsoleAlias}
+	cfg.SIP.Server, cfg.SIP.Transport = network.SIPServer.String(), "tcp"
+	cfg.SIP.URI, cfg.SIP.ServiceURI = training.ConsoleSIP, training.ServiceURI
 	for _, offered := range network.Groups {
 		group := config.DefaultGroup(offered.ID)
 		group.Name, group.URI, group.Join = offered.Name, offered.URI, config.Join(offered.Join)
 		group.FloorLocal, group.FloorRemote = offered.Console.Floor, offered.Server.Floor
 		group.MediaLocal, group.MediaRemote = offered.Console.Media, offered.Server.Media
 		group.Codec, group.PayloadType = string(network.Format.Codec), network.Format.PayloadType
+		for _, radio := range offered.Members {
+			group.Role, group.MembersFloorLocal, group.MembersMediaLocal = config.RoleNonControlling, offered.Relay.Floor, offered.Relay.Media
+			group.Members = append(group.Members, config.Member{
+				MCPTTID: radio.UserID, FloorRemote: radio.Floor, MediaRemote: radio.Media, Queueing: true, ParticipantType: "first-responder",
+			})
+		}
 		cfg.Groups = append(cfg.Groups, group)
 	}
 	return cfg

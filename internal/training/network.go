@@ -7,19 +7,28 @@ import (
 	"fmt"
 	"log/slog"
 	"math/rand/v2"
+	"net/netip"
 	"slices"
 	"sync"
 
 	"floorwatch/internal/audio"
 	"floorwatch/internal/training/arbiter"
 	"floorwatch/internal/training/groupcall"
+	"floorwatch/internal/training/sipfront"
 )
 
 // The identity under which the network knows the console.
 var (
 	ConsoleID    = uri("control")
 	ConsoleAlias = uri("dispatcher")
+	ConsoleSIP   = uri("console")
 )
+
+// ServiceURI is the network's MCPTT service.
+const ServiceURI = sipfront.ServiceURI
+
+// priorityCap is the highest floor priority that a SIP call allows.
+const priorityCap = 99
 
 // Group tells the console how to join one of the network's groups.
 type Group struct {
@@ -27,8 +36,16 @@ type Group struct {
 	Join          Join
 	// Console and Server are the two sides of a static leg.
 	Console, Server groupcall.Ends
-	// Regroup is a temporary group, to which the console is a non-controlling function.
-	Regroup bool
+	// Members are the radios behind the console in a regroup, where it is a non-controlling function.
+	// It takes their traffic at Relay.
+	Members []Member
+	Relay   groupcall.Ends
+}
+
+// Member is a radio that reaches its server through the console.
+type Member struct {
+	UserID string
+	groupcall.Ends
 }
 
 // Network is a running training network.
@@ -36,7 +53,10 @@ type Network struct {
 	Groups []Group
 	// Format is AMR-WB where the codec is installed, and otherwise G.711.
 	Format audio.Format
+	// SIPServer takes SIP over TCP for the chat and pre-arranged groups.
+	SIPServer netip.AddrPort
 
+	front    *sipfront.Front
 	scripts  []*script
 	stop     context.CancelFunc
 	playing  sync.WaitGroup
@@ -46,8 +66,15 @@ type Network struct {
 // Start opens the network's sockets and sets its radios talking. The seed fixes their pauses,
 // their movements and the order of their emergencies. The network must be closed.
 func Start(seed uint64, log *slog.Logger) (*Network, error) {
+	front, err := sipfront.Listen(sipfront.Options{Log: log})
+	if err != nil {
+		return nil, fmt.Errorf("the training network's SIP server: %w", err)
+	}
 	ctx, stop := context.WithCancel(context.Background())
-	n := &Network{Format: audio.Format{Codec: audio.AMRWB, PayloadType: 96}, stop: stop}
+	n := &Network{
+		Format: audio.Format{Codec: audio.AMRWB, PayloadType: 96}, SIPServer: front.Address,
+		front: front, stop: stop, cleanups: []func(){front.Close},
+	}
 	if audio.Available() != nil {
 		n.Format = audio.Format{Codec: audio.PCMU}
 	}
@@ -81,19 +108,40 @@ func (n *Network) Close() {
 func (n *Network) add(g group, seed uint64) error {
 	call := groupcall.New(g.rules, n.Format, seed)
 	n.cleanups = append(n.cleanups, call.Close)
-	s := &script{
-		group: g, call: call, control: unsignalled{call},
-		random: rand.New(rand.NewPCG(seed, 1)), cue: make(chan struct{}, 1), speech: map[string][][]byte{},
-	}
-	for _, member := range g.crew {
-		station := groupcall.Station{UserID: uri(member.user), Private: member.role == ""}
-		if !station.Private {
-			station.Alias = uri(member.role)
+	s := newScript(g, call, seed)
+	offered := Group{ID: g.id, Name: g.name, URI: uri(g.id), Join: g.join}
+	for _, post := range g.crew {
+		radio, err := n.addRadio(call, post, &offered)
+		if err != nil {
+			return err
 		}
-		s.radios = append(s.radios, call.AddRadio(station))
+		s.radios = append(s.radios, radio)
 	}
-	offered := Group{ID: g.id, Name: g.name, URI: uri(g.id), Join: Static}
-	var err error
+	if g.join != Static {
+		s.control = n.front.AddGroup(offered.URI, string(g.join), call, priorityCap)
+	} else if err := n.addStaticLeg(call, &offered); err != nil {
+		return err
+	}
+	n.scripts, n.Groups = append(n.scripts, s), append(n.Groups, offered)
+	return nil
+}
+
+func (n *Network) addRadio(call *groupcall.Call, post crew, offered *Group) (_ *groupcall.Radio, err error) {
+	station := post.station()
+	if !post.behindConsole {
+		return call.AddRadio(station), nil
+	}
+	if len(offered.Members) == 0 {
+		if offered.Relay, err = n.reserveEnds(); err != nil {
+			return nil, err
+		}
+	}
+	radio, ends, err := call.AddRadioBehind(offered.Relay, station)
+	offered.Members = append(offered.Members, Member{station.UserID, ends})
+	return radio, err
+}
+
+func (n *Network) addStaticLeg(call *groupcall.Call, offered *Group) (err error) {
 	if offered.Console, err = n.reserveEnds(); err != nil {
 		return err
 	}
@@ -106,7 +154,6 @@ func (n *Network) add(g group, seed uint64) error {
 	}
 	link.Join()
 	offered.Server = link.Local
-	n.scripts, n.Groups = append(n.scripts, s), append(n.Groups, offered)
 	return nil
 }
 

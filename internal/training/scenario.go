@@ -3,6 +3,7 @@ package training
 import (
 	"floorwatch/internal/mcpt"
 	"floorwatch/internal/training/arbiter"
+	"floorwatch/internal/training/groupcall"
 )
 
 // Join is how the console gets into a group, in the configuration's words.
@@ -25,6 +26,8 @@ type group struct {
 	talk []line
 	// trouble, if it has a clip, is said when it is the group's turn for an emergency.
 	trouble line
+	// alerts adds an emergency alert to the trouble.
+	alerts bool
 	// lull is the longest pause between two rounds of talk, in seconds.
 	lull float64
 }
@@ -33,6 +36,15 @@ type group struct {
 type crew struct {
 	user, role string
 	lat, lon   float64
+	// behindConsole makes the console this radio's non-controlling function.
+	behindConsole bool
+}
+
+func (c crew) station() groupcall.Station {
+	if c.role == "" {
+		return groupcall.Station{UserID: uri(c.user), Private: true}
+	}
+	return groupcall.Station{UserID: uri(c.user), Alias: uri(c.role)}
 }
 
 type line struct {
@@ -56,9 +68,9 @@ var scenario = []group{
 	{
 		id: "fire-1", name: "Fire 1", join: Static, lull: 3,
 		crew: []crew{
-			{"fire-2101", "incident-commander", 53.9531, -1.0712},
-			{"fire-2107", "engine-7", 53.9535, -1.0718},
-			{"fire-2133", "ladder-3", 53.9528, -1.0704},
+			{user: "fire-2101", role: "incident-commander", lat: 53.9531, lon: -1.0712},
+			{user: "fire-2107", role: "engine-7", lat: 53.9535, lon: -1.0718},
+			{user: "fire-2133", role: "ladder-3", lat: 53.9528, lon: -1.0704},
 		},
 		talk: []line{
 			{by: 0, clip: "fire-1-a"}, {by: 1, clip: "fire-1-b"}, {by: 2, clip: "fire-1-c", eager: true}, {by: 0, clip: "fire-1-d"},
@@ -68,8 +80,8 @@ var scenario = []group{
 	{
 		id: "fire-2", name: "Fire 2", join: Chat, lull: 25,
 		crew: []crew{
-			{"fire-2212", "engine-12", 53.9579, -1.0931},
-			{"fire-2240", "rescue-4", 53.9702, -1.1104},
+			{user: "fire-2212", role: "engine-12", lat: 53.9579, lon: -1.0931},
+			{user: "fire-2240", role: "rescue-4", lat: 53.9702, lon: -1.1104},
 		},
 		talk:    []line{{by: 0, clip: "fire-2-a"}, {by: 1, clip: "fire-2-b"}, {by: 0, clip: "fire-2-c"}},
 		trouble: line{by: 1, clip: "fire-2-mayday", priority: urgent, kind: mcpt.EmergencyCall},
@@ -77,9 +89,9 @@ var scenario = []group{
 	{
 		id: "fireground", name: "Fireground", join: Static, rules: arbiter.Rules{Talkers: 3}, lull: 18,
 		crew: []crew{
-			{"fire-2151", "search-team-1", 53.9533, -1.0710},
-			{"fire-2152", "search-team-2", 53.9532, -1.0708},
-			{"fire-2150", "entry-control", 53.9530, -1.0713},
+			{user: "fire-2151", role: "search-team-1", lat: 53.9533, lon: -1.0710},
+			{user: "fire-2152", role: "search-team-2", lat: 53.9532, lon: -1.0708},
+			{user: "fire-2150", role: "entry-control", lat: 53.9530, lon: -1.0713},
 		},
 		talk: []line{
 			{by: 0, clip: "fireground-a"}, {by: 1, clip: "fireground-b", eager: true},
@@ -89,8 +101,8 @@ var scenario = []group{
 	{
 		id: "ambulance-north", name: "Ambulance North", join: Static, rules: arbiter.Rules{AskForAcks: true}, lull: 20,
 		crew: []crew{
-			{"amb-4421", "medic-21", 53.9874, -1.0655},
-			{"amb-4405", "rapid-response-5", 53.9791, -1.0820},
+			{user: "amb-4421", role: "medic-21", lat: 53.9874, lon: -1.0655},
+			{user: "amb-4405", role: "rapid-response-5", lat: 53.9791, lon: -1.0820},
 			{user: "police-7310"},
 		},
 		talk: []line{
@@ -100,10 +112,10 @@ var scenario = []group{
 		trouble: line{by: 0, clip: "ambulance-north-mayday", priority: urgent, kind: mcpt.EmergencyCall},
 	},
 	{
-		id: "ambulance-south", name: "Ambulance South", join: Chat, lull: 30,
+		id: "ambulance-south", name: "Ambulance South", join: Chat, alerts: true, lull: 30,
 		crew: []crew{
-			{"amb-4534", "medic-34", 53.9312, -1.0689},
-			{"amb-4901", "air-ambulance-1", 53.8710, -1.1950},
+			{user: "amb-4534", role: "medic-34", lat: 53.9312, lon: -1.0689},
+			{user: "amb-4901", role: "air-ambulance-1", lat: 53.8710, lon: -1.1950},
 		},
 		talk:    []line{{by: 0, clip: "ambulance-south-a"}, {by: 1, clip: "ambulance-south-b"}, {by: 0, clip: "ambulance-south-c"}},
 		trouble: line{by: 0, clip: "ambulance-south-mayday", priority: urgent, kind: mcpt.EmergencyCall},
@@ -111,9 +123,9 @@ var scenario = []group{
 	{
 		id: "rail-main", name: "Rail Main Line", join: Static, rules: arbiter.Rules{DualFloor: true}, lull: 25,
 		crew: []crew{
-			{"rail-6024", "driver-1a24", 53.9765, -1.1218},
-			{"rail-6001", "signaller-north", 53.9562, -1.0967},
-			{"rail-6116", "driver-2c16", 54.0021, -1.1493},
+			{user: "rail-6024", role: "driver-1a24", lat: 53.9765, lon: -1.1218},
+			{user: "rail-6001", role: "signaller-north", lat: 53.9562, lon: -1.0967},
+			{user: "rail-6116", role: "driver-2c16", lat: 54.0021, lon: -1.1493},
 		},
 		talk: []line{
 			{by: 0, clip: "rail-main-a"}, {by: 1, clip: "rail-main-b", eager: true, priority: urgent},
@@ -124,17 +136,17 @@ var scenario = []group{
 	{
 		id: "rail-yard", name: "Rail Yard", join: Prearranged, lull: 40,
 		crew: []crew{
-			{"rail-6502", "shunter-2", 53.9648, -1.1085},
-			{"rail-6540", "driver-6m40", 53.9655, -1.1102},
+			{user: "rail-6502", role: "shunter-2", lat: 53.9648, lon: -1.1085},
+			{user: "rail-6540", role: "driver-6m40", lat: 53.9655, lon: -1.1102},
 		},
 		talk: []line{{by: 0, clip: "rail-yard-a"}, {by: 1, clip: "rail-yard-b"}, {by: 0, clip: "rail-yard-c"}},
 	},
 	{
 		id: "major-incident", name: "Major Incident", join: Static, rules: arbiter.Rules{Temporary: true}, lull: 25,
 		crew: []crew{
-			{"fire-2001", "tactical-commander", 53.9522, -1.0731},
-			{"amb-4001", "ambulance-commander", 53.9520, -1.0735},
-			{"rail-6900", "rail-incident-officer", 53.9541, -1.0698},
+			{user: "fire-2001", role: "tactical-commander", lat: 53.9522, lon: -1.0731},
+			{user: "amb-4001", role: "ambulance-commander", lat: 53.9520, lon: -1.0735, behindConsole: true},
+			{user: "rail-6900", role: "rail-incident-officer", lat: 53.9541, lon: -1.0698, behindConsole: true},
 		},
 		talk: []line{{by: 0, clip: "regroup-a"}, {by: 1, clip: "regroup-b", eager: true}, {by: 2, clip: "regroup-c"}},
 	},

@@ -19,6 +19,7 @@ type callControl interface {
 	Hang(ctx context.Context)
 	// Declare puts the group into emergency or imminent peril, or with 0 takes it out.
 	Declare(ctx context.Context, state mcpt.Indicator, by groupcall.Station, at mcpt.Location)
+	Alert(ctx context.Context, raised bool, by groupcall.Station, at mcpt.Location)
 }
 
 // unsignalled is the call control of a static group: its call is always up.
@@ -26,6 +27,8 @@ type unsignalled struct{ call *groupcall.Call }
 
 func (unsignalled) Open(context.Context, groupcall.Station) {}
 func (unsignalled) Hang(context.Context)                    {}
+
+func (unsignalled) Alert(context.Context, bool, groupcall.Station, mcpt.Location) {}
 
 func (u unsignalled) Declare(_ context.Context, state mcpt.Indicator, _ groupcall.Station, _ mcpt.Location) {
 	u.call.SetStanding(state)
@@ -41,6 +44,14 @@ type script struct {
 	// cue tells the script that its trouble is due.
 	cue    chan struct{}
 	speech map[string][][]byte
+}
+
+// newScript returns a script that lacks its radios.
+func newScript(g group, call *groupcall.Call, seed uint64) *script {
+	return &script{
+		group: g, call: call, control: unsignalled{call},
+		random: rand.New(rand.NewPCG(seed, 1)), cue: make(chan struct{}, 1), speech: map[string][][]byte{},
+	}
 }
 
 func (s *script) play(ctx context.Context) error {
@@ -95,11 +106,17 @@ func (s *script) say(ctx context.Context, l line) (time.Duration, error) {
 // raiseAlarm declares the group's trouble, says it twice, and stands down.
 func (s *script) raiseAlarm(ctx context.Context) error {
 	who, where := s.radios[s.trouble.by].Station, s.locate(s.trouble.by)
+	if s.alerts {
+		s.control.Alert(ctx, true, who, where)
+		s.pause(ctx, 2, 3)
+	}
 	for round := range 2 {
 		if _, err := s.say(ctx, s.trouble); err != nil {
 			return err
 		}
+		// Declared only once the radio has the floor, or the emergency would be put down to whoever was talking.
 		if round == 0 {
+			s.awaitTurn(ctx, s.radios[s.trouble.by])
 			s.control.Declare(ctx, s.trouble.kind, who, where)
 		}
 		s.awaitSilence(ctx)
@@ -107,6 +124,9 @@ func (s *script) raiseAlarm(ctx context.Context) error {
 	}
 	s.awaitSilence(ctx)
 	s.control.Declare(ctx, 0, who, where)
+	if s.alerts {
+		s.control.Alert(ctx, false, who, where)
+	}
 	s.pause(ctx, 2, 4)
 	return nil
 }
@@ -121,9 +141,18 @@ func (s *script) locate(by int) mcpt.Location {
 	return mcpt.At(post.lat+wander*s.random.NormFloat64(), post.lon+wander*s.random.NormFloat64())
 }
 
+const glance = 100 * time.Millisecond
+
+// The first glance waits, because a request that goes through the console takes a moment to arrive.
 func (s *script) awaitSilence(ctx context.Context) {
-	for ctx.Err() == nil && s.call.Busy() {
-		sleep(ctx, 100*time.Millisecond)
+	for busy := true; busy && ctx.Err() == nil; busy = s.call.Busy() {
+		sleep(ctx, glance)
+	}
+}
+
+func (s *script) awaitTurn(ctx context.Context, radio *groupcall.Radio) {
+	for ctx.Err() == nil && radio.State() == groupcall.Waiting {
+		sleep(ctx, glance)
 	}
 }
 
