@@ -1,7 +1,6 @@
 package floorproxy
 
 import (
-	"fmt"
 	"slices"
 	"time"
 
@@ -61,11 +60,8 @@ func (l *leg) saveBurst(burst floor.Burst, now time.Time) {
 		return
 	}
 	l.options.Room.Ended(burst)
-	if !burst.FirstSpeech.IsZero() {
-		const stamp = "2006-01-02T15:04:05.000000Z"
-		l.journal(floor.Event{Kind: floor.EventSpeech, Burst: burst.ID, Detail: fmt.Sprintf(
-			"SSRC %d, first packet %s, last packet %s", *burst.SSRC, burst.FirstSpeech.UTC().Format(stamp), burst.LastSpeech.UTC().Format(stamp),
-		)}, now)
+	if event, heard := floor.SpeechEvent(burst, now); heard {
+		l.options.Recorder.Record(event)
 		l.media.ending = append(l.media.ending, ending{burst.ID, now.Add(floor.StragglerWindow)})
 	}
 }

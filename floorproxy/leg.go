@@ -49,7 +49,7 @@ func startLeg(group config.Group, p *Proxy) (*leg, error) {
 		group: group, options: &p.options, ssrc: rand.Uint32(),
 		commands: make(chan func(time.Time), queued), datagrams: make(chan datagram, queued), stopped: make(chan struct{}),
 		floorKeys: protect.NewFloor(group.FloorKeys), rubbish: newRubbish(), keyWarning: rate.Sometimes{Interval: time.Minute},
-		media:     newMedia(group, p.options.Identity.MCPTTID, &p.onAir),
+		media:     newMedia(group, p.options.Identity.MCPTTID, &p.onAir, p.options.Now()),
 		listeners: map[string]func(floor.Outcome){}, errands: map[uint64]chan<- string{},
 	}
 	l.station = floor.NewStation(stationConfig(group, l.options))
@@ -58,7 +58,7 @@ func startLeg(group config.Group, p *Proxy) (*leg, error) {
 		return nil, err
 	}
 
-	now := time.Now()
+	now := l.options.Now()
 	if group.Join.BySIP() {
 		l.signalling.group = p.sip.Add(group, l.floor.conn, l.speech.conn, l.signalled)
 	} else {
@@ -102,13 +102,13 @@ func (l *leg) run() {
 		var now time.Time
 		select {
 		case command := <-l.commands:
-			now = time.Now()
+			now = l.options.Now()
 			command(now)
 		case d := <-l.datagrams:
-			now = time.Now()
+			now = l.options.Now()
 			l.receive(d, now)
 		case <-timer.C:
-			now = time.Now()
+			now = l.options.Now()
 			l.station.Tick(now)
 			l.endRecordings(now)
 			l.reportOmitted(now)
@@ -118,7 +118,7 @@ func (l *leg) run() {
 		if next := floor.Earliest(l.station.Deadline(), l.media.deadline(), l.rubbish.reportAt, l.signalling.keepAliveAt); next.IsZero() {
 			timer.Stop()
 		} else {
-			timer.Reset(time.Until(next))
+			timer.Reset(next.Sub(l.options.Now()))
 		}
 	}
 }
@@ -152,9 +152,9 @@ func (l *leg) stop(reason string, leavesGap bool) {
 
 func (l *leg) close() {
 	close(l.stopped)
-	afterAll := time.Now().Add(time.Hour)
+	afterAll := l.options.Now().Add(time.Hour)
 	l.endRecordings(afterAll)
-	l.flushOmitted(time.Now())
+	l.flushOmitted(l.options.Now())
 	for id := range l.errands {
 		l.answer(id, "The console has left the group")
 	}

@@ -32,10 +32,10 @@ type ending struct {
 	at    time.Time
 }
 
-func newMedia(group config.Group, userID string, onAir *onAir) media {
+func newMedia(group config.Group, userID string, onAir *onAir, now time.Time) media {
 	return media{
 		keys: protect.NewMedia(group.MediaKeys, userID), onAir: onAir, speakers: map[string]*speaker{},
-		sequence: uint16(rand.Uint32N(1 << 15)), epoch: time.Now(), epochTimestamp: rand.Uint32(),
+		sequence: uint16(rand.Uint32N(1 << 15)), epoch: now, epochTimestamp: rand.Uint32(),
 	}
 }
 

@@ -10,6 +10,7 @@ import (
 	"reflect"
 	"slices"
 	"sync"
+	"time"
 
 	"floorwatch/floorproxy/sipcall"
 	"floorwatch/internal/audio"
@@ -49,6 +50,8 @@ type Options struct {
 	// NameOf looks a talker up in the directory; it may be nil.
 	NameOf func(userID, alias string) string
 	Log    *slog.Logger
+	// Now is the clock; nil means time.Now.
+	Now func() time.Time
 }
 
 // Proxy is all the legs. Its methods are safe for concurrent use.
@@ -67,6 +70,9 @@ type Proxy struct {
 // New returns a proxy with no legs yet.
 func New(options Options) *Proxy {
 	options.Log = cmp.Or(options.Log, slog.New(slog.DiscardHandler))
+	if options.Now == nil {
+		options.Now = time.Now
+	}
 	return &Proxy{options: options}
 }
 

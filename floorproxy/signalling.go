@@ -78,7 +78,7 @@ func (l *leg) tune(channel sipcall.Channel) floor.Call {
 
 func (l *leg) callUp(up sipcall.CallUp, now time.Time) {
 	call := l.tune(up.Channel)
-	call.ImplicitRequest, call.Granted, call.AudioSSRC = up.Implicit, up.Granted, up.AudioSSRC
+	call.ImplicitRequest, call.Granted, call.AudioSSRC, call.Broadcast = up.Implicit, up.Granted, up.AudioSSRC, up.Broadcast
 	l.journal(floor.Event{Kind: floor.EventCallStarted}, now)
 	l.station.Join(call, now)
 

@@ -12,6 +12,7 @@ import (
 	"runtime"
 	"runtime/debug"
 	"syscall"
+	"time"
 
 	"github.com/alecthomas/kong"
 )
@@ -38,6 +39,7 @@ type environment struct {
 	stdin          io.Reader
 	stdout, stderr io.Writer
 	log            *slog.Logger
+	now            func() time.Time
 }
 
 // usageError is a mistake in how a command was called.
@@ -65,7 +67,8 @@ func run(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.
 		fmt.Fprintf(stderr, "console: %v\nRun \"console --help\" for the commands and their flags.\n", err)
 		return exitWrongUse
 	}
-	err = command.Run(&environment{ctx: ctx, stdin: stdin, stdout: stdout, stderr: stderr, log: slog.New(slog.NewTextHandler(stderr, nil))})
+	log := slog.New(slog.NewTextHandler(stderr, nil))
+	err = command.Run(&environment{ctx: ctx, stdin: stdin, stdout: stdout, stderr: stderr, log: log, now: time.Now})
 	if err == nil {
 		return 0
 	}

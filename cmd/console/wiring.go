@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"slices"
 	"sync"
-	"time"
 
 	"floorwatch/db"
 	"floorwatch/floorproxy"
@@ -43,7 +42,7 @@ func openForServing(env *environment, cfg *config.Config, training bool) (*db.St
 	if training {
 		purpose = db.Training
 	}
-	return db.Open(env.ctx, cfg.Data, db.Options{Serve: purpose, Log: env.log})
+	return db.Open(env.ctx, cfg.Data, db.Options{Serve: purpose, Log: env.log, Now: env.now})
 }
 
 func startConsole(env *environment, cfg *config.Config, store *db.Store) (_ *console, err error) {
@@ -64,7 +63,7 @@ func startConsole(env *environment, cfg *config.Config, store *db.Store) (_ *con
 	c.voice = voice.Start(voice.Options{Create: store.CreateAudio, Seal: c.recorder.SealAudio, Log: env.log, Notice: c.hub.SetNotice})
 	c.legs = floorproxy.New(floorproxy.Options{
 		Identity: cfg.Identity, Timers: cfg.Timers, SIP: cfg.SIP,
-		Recorder: c.recorder, Room: c.hub, Sound: c.voice, Distress: func(floor.Distress) {}, NameOf: c.names.Name, Log: env.log,
+		Recorder: c.recorder, Room: c.hub, Sound: c.voice, Distress: func(floor.Distress) {}, NameOf: c.names.Name, Log: env.log, Now: env.now,
 	})
 	if err := c.setGroups(cfg.Groups); err != nil {
 		return nil, errors.Join(err, c.close())
@@ -115,7 +114,7 @@ func (c *console) webServer(certificate *web.Certificate, training bool) *web.Se
 }
 
 func (c *console) audit(kind floor.EventKind, detail string) {
-	c.recorder.Record(floor.Event{At: time.Now(), Kind: kind, Detail: detail})
+	c.recorder.Record(floor.Event{At: c.env.now(), Kind: kind, Detail: detail})
 }
 
 // close stops each part before the one that it writes to.

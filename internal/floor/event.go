@@ -1,6 +1,7 @@
 package floor
 
 import (
+	"fmt"
 	"net/netip"
 	"time"
 )
@@ -66,4 +67,15 @@ type Event struct {
 	// Datagram is the floor datagram, without its protection, that went between From and To.
 	Datagram []byte
 	From, To netip.AddrPort
+}
+
+// SpeechEvent is the journal's entry for the RTP stream of a burst that has ended; ok is false if it had none.
+func SpeechEvent(burst Burst, now time.Time) (event Event, ok bool) {
+	if burst.FirstSpeech.IsZero() {
+		return event, false
+	}
+	const stamp = "2006-01-02T15:04:05.000000Z"
+	return Event{At: now, Kind: EventSpeech, Group: burst.Group, Burst: burst.ID, Detail: fmt.Sprintf(
+		"SSRC %d, first packet %s, last packet %s", *burst.SSRC, burst.FirstSpeech.UTC().Format(stamp), burst.LastSpeech.UTC().Format(stamp),
+	)}, true
 }

@@ -34,6 +34,8 @@ type Call struct {
 	SSRC     uint32
 	HasMedia bool
 	Queueing bool
+	// Broadcast is set in someone else's broadcast call.
+	Broadcast bool
 	// MaxPriority caps our requests, where the server has set a cap.
 	MaxPriority *uint8
 	// ImplicitRequest says that call set-up was taken as a floor request, Granted that it won,
@@ -107,11 +109,11 @@ func (s *Station) Join(call Call, now time.Time) {
 	} else if call.HasMedia {
 		s.tracker.config.Silence = s.config.Timers.T103
 	}
-	joined := s.call == nil
-	s.call = &call
-	if !joined {
+	if s.call != nil {
+		call.Broadcast, s.call = s.call.Broadcast, &call
 		return
 	}
+	s.call = &call
 	if s.config.NonControlling {
 		s.startRelay()
 	}

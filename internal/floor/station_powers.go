@@ -61,8 +61,14 @@ func (s *Station) CutOff(id uint64, by Press, userID string, now time.Time) {
 			request = request.With(mcpt.AudioSSRC(*target.SSRC))
 		}
 		s.send(Peer, request)
-		e.deadline = now.Add(revokeRequestWait)
+		if e.deadline = now.Add(revokeRequestWait); s.severalMayTalk() {
+			e.deadline = e.deadline.Add(revokeGrace) // there is no fallback to hurry to
+		}
 	}
+}
+
+func (s *Station) severalMayTalk() bool {
+	return len(s.tracker.Picture().Talkers) > 1 || s.tracker.indicators.Has(MultiTalker)
 }
 
 func (s *Station) cutOffColleague(e *errand, p *position, now time.Time) {
@@ -146,7 +152,7 @@ func (s *Station) runErrands(now time.Time) {
 			s.answer(e, "No answer: the server may not support removing queued requests", now)
 		case e.preempting:
 			s.answer(e, "The talker could not be cut off: the server did not give way", now)
-		case len(s.tracker.others()) > 1 || s.tracker.indicators.Has(MultiTalker):
+		case s.severalMayTalk():
 			s.answer(e, "The server did not act on the request, and pre-empting could cut off the wrong talker", now)
 		default:
 			e.preempting, e.deadline = true, now.Add(preemptionWait)

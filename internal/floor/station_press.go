@@ -110,14 +110,15 @@ func (s *Station) admit(fresh *press, now time.Time) *position {
 
 // unavailable says why the floor cannot be requested. An emergency is always put to the server.
 func (s *Station) unavailable(level Level) string {
+	forbidden := s.tracker.forbidden && len(s.tracker.others()) > 0
 	switch {
 	case s.call == nil && (!s.config.StartsCalls || s.absence != StateIdle):
 		return "Not in the group's call: " + s.absenceReason
-	case level == LevelEmergency || len(s.tracker.others()) == 0:
+	case level == LevelEmergency || s.call == nil:
 		return ""
-	case s.tracker.forbidden && s.tracker.indicators.Has(Broadcast):
+	case s.call.Broadcast || forbidden && s.tracker.indicators.Has(Broadcast):
 		return "Broadcast call: only its originator may talk"
-	case s.tracker.forbidden:
+	case forbidden:
 		return "The network does not permit floor requests at present"
 	}
 	return ""

@@ -276,6 +276,11 @@ func TestABroadcastRefusesAllButAnEmergency(t *testing.T) {
 	if d.gets(idle()); d.Picture().Unavailable != "" {
 		t.Errorf("after the broadcast: %q", d.Picture().Unavailable)
 	}
+	const refused = "x denied 5: Broadcast call: only its originator may talk"
+	joined(t, true).gets(taken("a", mcpt.BroadcastCall)).press("x", LevelNormal).told(refused)
+	d = newDesk(t, stationConfig("console"))
+	d.Join(Call{Broadcast: true}, d.now)
+	d.press("x", LevelNormal).told(refused)
 }
 
 func TestAPressStartsAPrearrangedCall(t *testing.T) {
@@ -321,6 +326,11 @@ func TestCuttingOffATalker(t *testing.T) {
 	d := asked().at(1600).gets(mcpt.New(mcpt.Granted)).sent("Request", "Release").answered("The talker was cut off by pre-emption")
 	d.told().recorded("a 0-1600 revoked").CutOff(2, wish("x", LevelPriority), "a", d.now)
 	d.answered("That user is not talking")
+
+	d = joined(t, true).gets(taken("b", mcpt.MultiTalker, mcpt.GrantedUsers{"a", "b"})).at(3000).gets(taken("b", mcpt.GrantedUsers{"a", "b"}))
+	d.CutOff(1, wish("x", LevelPriority), "a", d.now)
+	d.at(6000).gets(taken("b", mcpt.GrantedUsers{"a", "b"})).answered().at(7500).sent("Revoke Request")
+	d.answered("The server did not act on the request, and pre-empting could cut off the wrong talker")
 
 	d = onAirDesk(t)
 	d.CutOff(1, wish("y", LevelPriority), "console", d.now)

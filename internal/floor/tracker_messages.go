@@ -34,7 +34,7 @@ func (t *Tracker) noteDistress(m mcpt.Message) { t.indicators |= IndicatorsOf(m)
 func (t *Tracker) taken(m mcpt.Message, now time.Time) {
 	t.known, t.indicators = true, IndicatorsOf(m)
 	permitted, stated := mcpt.Get[mcpt.Permission](m)
-	t.forbidden = stated && !bool(permitted)
+	t.forbidden = !bool(permitted) && (stated || t.indicators.Has(Broadcast))
 
 	if talkers := listed(m); len(talkers) > 0 {
 		t.replaceTalkers(talkers, now)
@@ -89,7 +89,7 @@ func (t *Tracker) announce(talker Talker, now time.Time, spokenFor []*turn) (u *
 		return u, false
 	}
 	u = free(func(u *turn) bool {
-		return !u.announced() && u.claim == nil && (talker.SSRC == nil && !u.parted() || isSSRC(talker.SSRC, *u.SSRC))
+		return !u.announced() && u.claim == nil && (talker.SSRC == nil && !u.parted() || u.SSRC != nil && isSSRC(talker.SSRC, *u.SSRC))
 	})
 	switch {
 	case u == nil || talker.SSRC == nil && t.indicators.Has(DualFloor|MultiTalker) && now.Sub(u.Start) > overtakingWindow:
