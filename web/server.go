@@ -17,6 +17,7 @@ import (
 	"floorwatch/hub"
 	"floorwatch/internal/auth"
 	"floorwatch/internal/directory"
+	"floorwatch/internal/metrics"
 	"floorwatch/internal/voice"
 )
 
@@ -26,9 +27,10 @@ type Options struct {
 	Recorder *db.Recorder
 	Names    *directory.Names
 
-	Hub   *hub.Hub
-	Legs  Legs
-	Voice *voice.Service
+	Hub     *hub.Hub
+	Legs    Legs
+	Voice   *voice.Service
+	Metrics *metrics.Metrics
 
 	Log *slog.Logger
 	// TimeZone is the zone in which times are shown.
@@ -65,6 +67,7 @@ type Server struct {
 func New(options Options) *Server {
 	s := &Server{Options: options, router: chi.NewRouter(), connectionLimit: maxConnections}
 	s.Log = cmp.Or(s.Log, slog.New(slog.DiscardHandler))
+	s.Metrics = cmp.Or(s.Metrics, metrics.New())
 	s.TimeZone = cmp.Or(s.TimeZone, time.Local)
 	s.BasePath = strings.TrimSuffix(s.BasePath, "/") + "/"
 	s.Hosts = append(ownHostNames(), s.Hosts...)
