@@ -31,8 +31,10 @@ func Start(t testing.TB, flags ...string) *Browser {
 		chromedp.StartTimeout(2*testenv.Patience),
 		chromedp.Flag("disable-quic", true),
 		chromedp.Flag("disable-component-update", true),
-		// A test machine has no sound card; this gives pages a silent one that keeps time.
+		// A test machine has neither sound card nor mouse. These give pages a silent speaker, and a pointer that hovers.
 		chromedp.Flag("disable-audio-output", true),
+		chromedp.Flag("alsa-output-device", "null"),
+		chromedp.Flag("blink-settings", "primaryHoverType=2,availableHoverTypes=2,primaryPointerType=4,availablePointerTypes=4"),
 		chromedp.Flag("font-render-hinting", "none"),
 		chromedp.Flag("disable-lcd-text", true),
 		chromedp.Flag("no-sandbox", os.Geteuid() == 0),

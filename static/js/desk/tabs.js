@@ -9,7 +9,7 @@ import { settings, settingsChanged } from "./settings.js";
 
 /** The bounds of a tile in rem, with its share of the gap. */
 const smallest = { width: 16.5, height: 12 };
-const tallest = 22;
+const tallest = 28;
 const tileShape = 1.45;
 
 const storageKey = `floorwatch.tab.${document.body.dataset.user}`;
