@@ -162,7 +162,7 @@ func talkBarAudio(rights DeskRights) templ.Component {
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 11, "<meter id=\"level\" aria-label=\"Microphone level\" aria-live=\"off\"></meter></span>")
+			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 11, "<span class=\"mic-level\" role=\"img\" aria-label=\"Microphone level\"><i></i></span></span>")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
@@ -299,7 +299,7 @@ func soundDialog(rights DeskRights) templ.Component {
 			return templ_7745c5c3_Err
 		}
 		if rights.Talk {
-			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 22, "<div class=\"field\" data-of=\"microphone\"><label for=\"microphone-choice\">Microphone</label><div class=\"device-row\"><select id=\"microphone-choice\"></select> <button id=\"retry-microphone\" type=\"button\" class=\"button\">Restart</button></div><meter data-state=\"ready\" aria-label=\"Microphone level\" hidden></meter> <small id=\"stand-in\" hidden>The chosen microphone is unplugged, so the default one is in use.</small> ")
+			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 22, "<div class=\"field\" data-of=\"microphone\"><label for=\"microphone-choice\">Microphone</label><div class=\"device-row\"><select id=\"microphone-choice\"></select> <button id=\"retry-microphone\" type=\"button\" class=\"button\">Restart</button></div><span class=\"mic-level\" data-state=\"ready\" role=\"img\" aria-label=\"Microphone level\" hidden><i></i></span> <small id=\"stand-in\" hidden>The chosen microphone is unplugged, so the default one is in use.</small> ")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}

@@ -106,7 +106,7 @@ func (s *Service) requireCodec(codec audio.Codec) {
 	s.codecNotice.Do(func() {
 		if err := audio.Available(); err != nil {
 			s.options.Log.Warn("no sound on AMR-WB groups; talkers are still shown and speech is still recorded", "error", err)
-			s.options.Notice(noticeCodec, "No sound on AMR-WB groups: the codec is not installed. Speech is still recorded. "+
+			s.options.Notice(noticeCodec, "AMR-WB groups cannot be heard or spoken to, because the codec is not installed. They are still recorded. "+
 				"To turn sound on, run “"+audio.InstallCommand+"” on the server and restart the console.")
 		}
 	})

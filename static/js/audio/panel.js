@@ -36,14 +36,14 @@ function showState() {
 }
 
 function startMeter() {
-  const meters = [panel, dialog].map((holder) => /** @type {HTMLMeterElement} */ (holder.querySelector("meter")));
+  const meters = /** @type {NodeListOf<HTMLElement>} */ (document.querySelectorAll(".mic-level i"));
   let level = 0;
   let frames = 0;
   microphone.listeners.push((frame) => {
     level = Math.max(peak(frame), level * METER_FALL);
     if (++frames % METER_EVERY_FRAMES !== 0) return;
-    const shown = Math.round(50 * Math.max(0, 1 + (20 * Math.log10(level)) / METER_RANGE_DB)) / 50;
-    for (const meter of meters) if (meter.value !== shown) meter.value = shown;
+    const shown = Math.max(0, 1 + (20 * Math.log10(level)) / METER_RANGE_DB);
+    for (const meter of meters) meter.style.scale = `${shown.toFixed(2)} 1`;
     panel.toggleAttribute("data-on-air", desk.onAir().length > 0);
   });
 }

@@ -11,7 +11,7 @@ const FULL = 100;
 const volumes = new Map();
 /** @type {Set<string>} */
 const muted = new Set();
-let monitorVolume = 50;
+let monitorVolume = 40;
 
 const monitorSlider = /** @type {HTMLInputElement} */ (document.getElementById("monitor-volume"));
 
