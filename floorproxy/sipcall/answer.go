@@ -25,7 +25,7 @@ func (g *Group) answer(request *siplink.Incoming, body parts, about info) {
 
 	if g.call != nil {
 		// A group has one call, so the server has lost the one that the console is in.
-		g.hangUp(CallDown{Reason: "the server began a new call"})
+		g.hangUp("the server began a new call")
 	}
 	crossed := g.invitation
 	if crossed != nil {

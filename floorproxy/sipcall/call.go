@@ -23,6 +23,7 @@ type call struct {
 	close func()
 	began time.Time
 	sessionTimer
+	outage outage
 
 	broadcast bool
 	// ownEmergency is set from when the console asks for an emergency call until that is refused or over.
@@ -57,11 +58,15 @@ func (g *Group) beginCall(c *call, up CallUp) {
 	c.began, c.broadcast = time.Now(), up.Broadcast
 	c.probeAt = c.began.Add(g.client.account.KeepAlive)
 	g.call, g.joinProblem = c, ""
-	if old := g.broken; old != nil {
-		g.broken = nil
-		g.bye(c.service, old.dialog, func() {})
-	}
+	g.dropBroken()
 	g.emit(up)
+}
+
+func (g *Group) dropBroken() {
+	if g.broken != nil && g.service != nil {
+		g.bye(g.service, g.broken.dialog, func() {})
+	}
+	g.broken = nil
 }
 
 func (g *Group) endCall(down CallDown) {
@@ -72,20 +77,20 @@ func (g *Group) endCall(down CallDown) {
 	}
 	g.call, g.joinAt = nil, time.Now().Add(g.retry.next(nil, maxReconnectPause))
 	if down.Fault {
-		g.joinProblem = down.Reason
+		g.broken, g.joinProblem = c, down.Reason
 	}
 	g.emit(down)
 }
 
-func (g *Group) hangUp(down CallDown) {
+func (g *Group) hangUp(reason string) {
 	g.bye(g.call.service, g.call.dialog, func() {})
-	g.endCall(down)
+	g.endCall(CallDown{Reason: reason})
 }
 
 // fail ends a call that the server no longer has, or no longer answers for.
 func (g *Group) fail(c *call, format string, args ...any) {
 	if g.call == c {
-		g.hangUp(CallDown{Reason: fmt.Sprintf(format, args...), Fault: true})
+		g.endCall(CallDown{Reason: fmt.Sprintf(format, args...), Fault: true})
 		// The server may have lost more than this call.
 		c.service.mending.Do(c.service.settings.redo)
 	}

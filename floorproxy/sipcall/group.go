@@ -22,7 +22,10 @@ const (
 	maxWaitingRequests  = 256
 )
 
-var errRemoved = errors.New("the console has left the group")
+var (
+	errRemoved  = errors.New("the console has left the group")
+	errLinkLost = errors.New("the link to the server was lost")
+)
 
 // Group is one chat or pre-arranged group. It outlives its calls.
 type Group struct {
@@ -45,7 +48,7 @@ type Group struct {
 	// outstanding counts requests whose outcome is still to be posted.
 	outstanding int
 
-	// At most one of call and invitation is set. Broken is a call that was lost with its link.
+	// At most one of call and invitation is set. Broken is a call that ended in a fault, and may still be running.
 	call, broken *call
 	invitation   *invitation
 	joinAt       time.Time
@@ -190,9 +193,8 @@ func (g *Group) followService() {
 		return time.Now().Before(g.patientUntil)
 	})
 	if g.service != before.service {
-		if lost := g.call; lost != nil {
-			g.endCall(CallDown{Reason: cmp.Or(g.Problem, "the link to the server was lost"), Fault: true})
-			g.broken = lost
+		if g.call != nil {
+			g.endCall(CallDown{Reason: cmp.Or(g.Problem, errLinkLost.Error()), Fault: true})
 		}
 		g.retry, g.joinAt = backoff{}, time.Time{}
 	}
@@ -219,10 +221,10 @@ func (g *Group) advance(now time.Time) time.Duration {
 		g.leave()
 	case g.call != nil:
 		g.tend(g.call, due)
-	case g.invitation != nil || !g.ready:
+	case g.invitation != nil || !g.ready || !due(g.joinAt):
 	case g.broken != nil:
 		g.rejoin()
-	case g.config.Join == config.JoinChat && due(g.joinAt):
+	case g.config.Join == config.JoinChat:
 		g.invite(&invitation{}, g.client.account.ServiceURI)
 	}
 	return wait
@@ -233,8 +235,9 @@ func (g *Group) leave() {
 		g.invitation.cancel()
 	}
 	if g.call != nil {
-		g.hangUp(CallDown{Reason: errRemoved.Error()})
+		g.hangUp(errRemoved.Error())
 	}
+	g.dropBroken()
 }
 
 func (g *Group) emit(event Event) {

@@ -2,7 +2,6 @@ package sipcall
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"time"
 
@@ -18,8 +17,10 @@ const statusIntervalTooSmall = 422
 type invitation struct {
 	// pressed and emergency are what dispatchers have asked for, which can be more than was sent.
 	pressed, emergency bool
-	rejoining, sent    bool
-	cancel             context.CancelFunc
+	sent               bool
+	// former is the pre-arranged call that this joins again, or nil.
+	former *call
+	cancel context.CancelFunc
 }
 
 // invite joins a chat group's call or starts a pre-arranged one (TS 24.379 10.1.2.2.1.1, 10.1.1.2.1.1).
@@ -67,7 +68,7 @@ func (g *Group) invited(i *invitation, c *call, response *siplink.Response, err 
 		c.service.link.Acknowledge(c.dialog, response)
 		answer, about, err = readAnswer(response.Response)
 		if err == nil && (!wanted || g.removed.Load() || c.service != g.service) {
-			err = errors.New("the link to the server was lost")
+			err = errLinkLost
 		}
 		if err != nil {
 			g.bye(c.service, c.dialog, func() {})
@@ -118,45 +119,48 @@ func readAnswer(response *sip.Response) (description, info, error) {
 }
 
 func (g *Group) notJoined(i *invitation, s *service, err error) {
-	if i.rejoining {
-		// Most likely the call is over, which is no fault.
+	limit, sameService := maxRefusedPause, s == g.service
+	if unreachable(err) {
+		limit = maxReconnectPause
+	}
+	switch {
+	case i.former == nil:
+	case sameService && !unreachable(err):
+		// The call is over, which is no fault.
+		g.joinProblem = ""
 		if i.pressed {
 			g.press(i.emergency)
 		}
 		return
+	default:
+		g.broken = i.former
 	}
 	if i.pressed {
 		g.emit(StartFailed{Reason: err.Error()})
 	}
-	if s == nil || s != g.service {
-		return
+	if sameService {
+		g.joinProblem, g.joinAt = err.Error(), time.Now().Add(g.retry.next(err, limit))
+		s.mend(refusalIn(err))
 	}
-	limit := maxRefusedPause
-	if unreachable(err) {
-		limit = maxReconnectPause
-	}
-	g.joinProblem, g.joinAt = err.Error(), time.Now().Add(g.retry.next(err, limit))
-	s.mend(refusalIn(err))
 }
 
-// rejoin follows a lost link. The server may still hold the old dialog, so that is ended first. A
+// rejoin follows a fault. The server may still hold the old dialog, so that is ended first. A
 // pre-arranged call is joined again by its session identity, which calls nobody (TS 24.379 10.1.1.2.4.1).
 func (g *Group) rejoin() {
 	old, s := g.broken, g.service
-	i := &invitation{rejoining: g.config.Join == config.JoinPrearranged, cancel: func() {}}
-	g.broken, g.invitation = nil, i
-	target := g.client.account.ServiceURI
-	if i.rejoining {
-		target = old.dialog.Target()
+	i, target := &invitation{cancel: func() {}}, g.client.account.ServiceURI
+	if g.config.Join == config.JoinPrearranged {
+		i.former, target = old, old.dialog.Target()
 	}
+	g.broken, g.invitation = nil, i
 	proceed := func() {
 		switch {
 		case g.invitation != i || i.sent:
 		case g.service == s && !g.removed.Load():
 			g.invite(i, target)
 		default:
-			g.invitation, g.broken = nil, old
-			g.notJoined(i, nil, g.outOfService())
+			g.invitation = nil
+			g.notJoined(i, s, errLinkLost)
 		}
 	}
 	g.bye(s, old.dialog, proceed)

@@ -37,6 +37,7 @@ type publication struct {
 	etag, published string
 	refreshAt       time.Time
 	retry           backoff
+	outage          outage
 
 	// result is guarded by the client's lock.
 	result result
@@ -81,7 +82,7 @@ func (p *publication) attempt() time.Duration {
 	}
 	response, err := p.send(s.ctx, forever, body)
 
-	switch r := refusalIn(err); {
+	switch r, gone := refusalIn(err), p.outage.confirmedBy(err); {
 	case s.ctx.Err() != nil:
 		return 0
 	case err == nil:
@@ -92,8 +93,11 @@ func (p *publication) attempt() time.Duration {
 			p.accepted()
 			p.finish(result{})
 		}
-	case unreachable(err) && p.etag != "":
+	case gone && p.etag != "":
 		s.link.Fail(fmt.Errorf("the MCPTT server has stopped answering: %w", err))
+	case unreachable(err) && p.etag != "":
+		p.undone.CompareAndSwap(false, whole)
+		return stepPatience + min(r.retryAfter, maxRefusedPause)
 	case p.etag != "" && (!whole || r.status == statusConditionFailed):
 		// The server has forgotten the publication, as it does when it restarts.
 		p.etag, p.refreshAt = "", time.Time{}

@@ -86,6 +86,18 @@ func unreachable(err error) bool {
 	return errors.Is(err, siplink.ErrNoAnswer) || slices.Contains(statuses, refusalIn(err).status)
 }
 
+// outage tells a server that has gone from one that was busy for a moment.
+type outage struct {
+	suspected bool
+}
+
+// confirmedBy takes the outcome of each check. Silence is proof at once; a proxy's excuse, the second time.
+func (o *outage) confirmedBy(err error) bool {
+	before := o.suspected
+	o.suspected = unreachable(err)
+	return errors.Is(err, siplink.ErrNoAnswer) || before && o.suspected
+}
+
 func warningOf(response *sip.Response) (code int, text string) {
 	for _, match := range warningPattern.FindAllStringSubmatch(siplink.Header(response, "Warning"), 8) {
 		if code, _ = strconv.Atoi(match[1]); code != 0 {

@@ -38,7 +38,8 @@ func (t *sessionTimer) restart(message sip.Message, refresher string) {
 	switch now := time.Now(); {
 	case t.interval == 0:
 	case t.refreshes:
-		t.refreshAt, t.expiresAt = now.Add(t.interval/2), now.Add(t.interval)
+		// The server ends the call if no refresh gets through.
+		t.refreshAt = now.Add(t.interval / 2)
 	default:
 		t.expiresAt = now.Add(t.interval - min(32*time.Second, t.interval/3))
 	}
@@ -92,15 +93,15 @@ func (g *Group) tend(c *call, due func(time.Time) bool) {
 		*at = time.Time{}
 		return true
 	}
-	if take(&c.expiresAt) {
-		g.fail(c, "the call's session timer ran out")
-		return
-	}
 	if take(&c.refreshAt) {
 		g.refresh(c)
 	}
 	if take(&c.probeAt) {
 		g.probe(c)
+	}
+	if take(&c.expiresAt) {
+		g.fail(c, "the call's session timer ran out")
+		g.wake.ring() // The time to join again is not among those that were due.
 	}
 }
 
@@ -115,7 +116,7 @@ func (g *Group) refresh(c *call) {
 		case unreachable(err):
 			g.fail(c, "the call could not be refreshed: %v", err)
 		default:
-			c.refreshAt = time.Now().Add(max(time.Until(c.expiresAt)/2, time.Second))
+			c.refreshAt = time.Now().Add(max(c.interval/8, time.Second))
 		}
 	}
 	if update {
@@ -130,11 +131,13 @@ func (g *Group) refresh(c *call) {
 func (g *Group) probe(c *call) {
 	g.send(c.ctx, c.service, c.dialog, sip.OPTIONS, siplink.Content{}, func(_ *siplink.Response, err error) {
 		c.probeAt = time.Now().Add(g.client.account.KeepAlive)
+		gone := c.outage.confirmedBy(err)
 		switch status := refusalIn(err).status; {
 		case status == sip.StatusCallTransactionDoesNotExists:
 			g.fail(c, "the server no longer has the call")
-		case unreachable(err) && (g.client.answersProbes.Load() || status != 0):
+		case gone && g.client.answersProbes.Load():
 			g.fail(c, "the server has stopped answering in the call: %v", err)
+		case unreachable(err):
 		case err == nil || status != 0:
 			g.client.answersProbes.Store(true)
 		}

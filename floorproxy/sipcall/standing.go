@@ -97,11 +97,10 @@ func (g *Group) reportProgress() {
 		}
 	case g.config.Join == config.JoinChat:
 		p = g.chatProgress()
+	case g.broken != nil || g.invitation != nil && g.invitation.former != nil:
+		p = Progress{State: floor.StateOffline, Step: stepJoining, Problem: g.joinProblem}
 	case g.invitation != nil:
 		p.Step = stepJoining
-		if g.invitation.rejoining {
-			p.State, p.Problem = g.reported.State, g.reported.Problem
-		}
 	default:
 		p.Problem = cmp.Or(p.Problem, g.joinProblem)
 	}

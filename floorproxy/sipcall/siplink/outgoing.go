@@ -14,7 +14,7 @@ const (
 	// RFC 3261 waits 32 s for any request. A control room needs to know sooner that its server is gone.
 	requestTimeout = 10 * time.Second
 	inviteTimeout  = 32 * time.Second
-	cancelTimeout  = time.Second
+	cancelTimeout  = 10 * time.Second
 	maxChallenges  = 4
 )
 
@@ -71,8 +71,8 @@ func (l *Link) transact(ctx context.Context, d *Dialog, method sip.RequestMethod
 	ctx, stop := context.WithTimeoutCause(ctx, timeout, l.noAnswer())
 	defer stop()
 	response, proceeding, err := l.await(ctx, tx)
-	if response == nil && proceeding && method == sip.INVITE && l.ctx.Err() == nil {
-		response = l.cancel(d, tx, sequence, branch)
+	if response == nil && method == sip.INVITE {
+		response = l.cancel(d, tx, proceeding, sequence, branch)
 	}
 	// After a refused INVITE the transaction stays to acknowledge repeats, and ends by itself.
 	if response == nil || method != sip.INVITE || response.IsSuccess() {
@@ -112,25 +112,36 @@ func (l *Link) begin(d *Dialog, method sip.RequestMethod, sequence uint32, branc
 }
 
 func (l *Link) await(ctx context.Context, tx *sip.ClientTx) (final *sip.Response, proceeding bool, err error) {
-	for {
-		select {
-		case response := <-tx.Responses():
-			if !response.IsProvisional() {
-				return response, proceeding, nil
-			}
-			proceeding = true
-		case <-tx.Done():
-			return nil, false, l.noAnswer()
-		case <-ctx.Done():
-			return nil, proceeding, context.Cause(ctx)
-		case <-l.ctx.Done():
-			return nil, false, context.Cause(l.ctx)
+	for ; ; proceeding = true {
+		if response, err := l.nextResponse(ctx, tx); err != nil || !response.IsProvisional() {
+			return response, proceeding, err
 		}
 	}
 }
 
-// cancel returns the INVITE's final response, if that comes soon (RFC 3261 9.1).
-func (l *Link) cancel(d *Dialog, invite *sip.ClientTx, sequence uint32, branch string) *sip.Response {
+func (l *Link) nextResponse(ctx context.Context, tx *sip.ClientTx) (*sip.Response, error) {
+	select {
+	case response := <-tx.Responses():
+		return response, nil
+	case <-tx.Done():
+		return nil, l.noAnswer()
+	case <-ctx.Done():
+		return nil, context.Cause(ctx)
+	case <-l.ctx.Done():
+		return nil, context.Cause(l.ctx)
+	}
+}
+
+// cancel returns the INVITE's final response, if that comes soon. No CANCEL may go before a
+// provisional response has come (RFC 3261 9.1).
+func (l *Link) cancel(d *Dialog, invite *sip.ClientTx, proceeding bool, sequence uint32, branch string) *sip.Response {
+	ctx, stop := context.WithTimeout(l.ctx, cancelTimeout)
+	defer stop()
+	if !proceeding {
+		if response, _ := l.nextResponse(ctx, invite); response == nil || !response.IsProvisional() {
+			return response
+		}
+	}
 	d.mu.Lock()
 	tx, err := l.begin(d, sip.CANCEL, sequence, branch, Content{})
 	d.mu.Unlock()
@@ -138,8 +149,6 @@ func (l *Link) cancel(d *Dialog, invite *sip.ClientTx, sequence uint32, branch s
 		return nil
 	}
 	defer tx.Terminate()
-	ctx, stop := context.WithTimeout(l.ctx, cancelTimeout)
-	defer stop()
 	go func() { _, _, _ = l.await(ctx, tx) }()
 	response, _, _ := l.await(ctx, invite)
 	return response

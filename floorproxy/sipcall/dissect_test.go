@@ -1,0 +1,71 @@
+package sipcall
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"floorwatch/internal/config"
+	"floorwatch/internal/floor"
+	"floorwatch/internal/testenv"
+)
+
+func TestTsharkFindsNothingMalformed(t *testing.T) {
+	t.Parallel()
+	tshark, text2pcap := testenv.Tool(t, "tshark"), testenv.Tool(t, "text2pcap")
+	s := newServer(t, "tcp")
+	s.identity.FunctionalAlias = "sip:north-desk@example.org"
+	s.account.AccessTokenFile, s.account.TokenInRegister, s.account.PasswordFile = s.secretFile("a.b.c"), true, s.secretFile("swordfish")
+	s.on("REGISTER", func(m *message) {
+		if m.Get("Authorization") == "" {
+			m.reply("401 Unauthorized", `WWW-Authenticate: Digest realm="ims", nonce="n", qop="auth"`)
+		} else {
+			m.reply("200 OK")
+		}
+	})
+	m := s.standingBy()
+	m.Request(floor.LevelNormal)
+	await[CallUp](m)
+	m.Request(floor.LevelEmergency)
+	await[Distress](m)
+	for _, kind := range []floor.AlarmKind{floor.AlarmEmergency, floor.AlarmAlert} {
+		if err := cancel(m, kind, "sip:engine7@example.org")(); err != nil {
+			t.Fatal(err)
+		}
+	}
+	s.newDialog().ask(200, "INVITE", "Session-Expires: 90", invitationBody(plainSDP, ""))
+	s.newDialog().ask(400, "MESSAGE", body(typeInfo, "<"))
+	g := groupConfig("ems", config.JoinChat)
+	g.Codec, g.PayloadType = "pcma", 8
+	await[CallUp](add(t, m.client, g))
+	s.next("SUBSCRIBE conference")
+	m.client.Close()
+
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	var dump strings.Builder
+	for _, sent := range s.received {
+		fmt.Fprintf(&dump, "000000 % x\n", sent.text)
+	}
+	folder := t.TempDir()
+	hex, capture := filepath.Join(folder, "sent.txt"), filepath.Join(folder, "sent.pcapng")
+	must(0, os.WriteFile(hex, []byte(dump.String()), 0o600))
+	must(exec.Command(text2pcap, "-q", "-T", "5070,5060", hex, capture).Output())
+	output := must(exec.Command(tshark, "-n", "-r", capture, "-T", "fields", "-e", "frame.protocols", "-e", "_ws.expert.message", "-e", "sdp.media.proto").Output())
+
+	rows := strings.Split(strings.TrimSuffix(string(output), "\n"), "\n")
+	if len(rows) != len(s.received) {
+		t.Fatalf("tshark read %d of %d messages", len(rows), len(s.received))
+	}
+	for i, row := range rows {
+		fields, text := strings.Split(row, "\t"), s.received[i].text
+		if !strings.Contains(fields[0], ":sip") || fields[1] != "" ||
+			strings.Contains(fields[0], "xml") != strings.Contains(text, "<?xml") ||
+			(fields[2] == "RTP/AVP,udp") != strings.Contains(text, "m=audio") {
+			t.Errorf("tshark says %q of:\n%s", fields, text)
+		}
+	}
+}
