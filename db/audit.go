@@ -8,7 +8,7 @@ import (
 
 // notActs are the events that tell of the network or the machine, not of what someone did.
 var notActs = []floor.EventKind{
-	sealBurst, EventGap, EventClockStepped, EventRecordingResumed,
+	sealBurst, eventKey, EventGap, EventClockStepped, EventRecordingResumed,
 	floor.EventOmitted, floor.EventLinkUp, floor.EventLinkDown, floor.EventCallStarted, floor.EventCallEnded, floor.EventSignalled,
 }
 

@@ -241,7 +241,7 @@ func auditTable(a Audit) templ.Component {
 				return templ_7745c5c3_Err
 			}
 			var templ_7745c5c3_Var10 string
-			templ_7745c5c3_Var10, templ_7745c5c3_Err = templ.JoinStringErrs(event.At.In(a.Zone).Format("2006-01-02 15:04:05 MST"))
+			templ_7745c5c3_Var10, templ_7745c5c3_Err = templ.JoinStringErrs(event.At.In(a.Zone).Format("2 Jan 2006 15:04:05 MST"))
 			if templ_7745c5c3_Err != nil {
 				return templ.Error{Err: templ_7745c5c3_Err, FileName: `audit.templ`, Line: 96, Col: 137}
 			}
