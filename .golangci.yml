@@ -99,7 +99,15 @@ linters:
         db:
           files: ["${config-path}/db/**", "!$test"]
           list-mode: lax
-          allow: [floorwatch/db, floorwatch/internal/auth, floorwatch/internal/directory, floorwatch/internal/floor, floorwatch/internal/wholefile]
+          allow:
+            - floorwatch/db
+            - floorwatch/internal/floor
+            - floorwatch/internal/wholefile
+            # The types of what else it stores.
+            - floorwatch/internal/alarm
+            - floorwatch/internal/auth
+            - floorwatch/internal/directory
+            - floorwatch/internal/wall
           deny: *ours
         sql:
           files: ["$all", "!${config-path}/db/**", "!$test"]
