@@ -71,7 +71,8 @@ func (s *Server) readTunings(ctx context.Context, conn *websocket.Conn, listener
 			}
 		}
 		listener.Tune(groups, tuning.Holder)
-		if conn.Write(ctx, websocket.MessageText, compactJSON(map[string]any{"type": "listening", "groups": groups})) != nil {
+		audible := slices.DeleteFunc(slices.Clone(groups), s.Voice.Inaudible)
+		if conn.Write(ctx, websocket.MessageText, compactJSON(map[string]any{"type": "listening", "groups": audible})) != nil {
 			return
 		}
 	}

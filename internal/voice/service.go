@@ -92,6 +92,11 @@ func (s *Service) End(group string, burst int64) {
 // Listen returns a Listener that hears nothing until it is tuned, and must be closed.
 func (s *Service) Listen() *Listener { return s.audience.join() }
 
+// Inaudible reports whether a group is set up for a codec that this machine lacks.
+func (s *Service) Inaudible(group string) bool {
+	return (*s.groups.Load())[group].Codec.IsAMRWB() && audio.Available() != nil
+}
+
 // Close finishes every open recording, and returns when each has been sealed.
 func (s *Service) Close() {
 	s.player.inbox.close()
