@@ -149,7 +149,7 @@ func (a *Arbiter) SetStanding(state mcpt.Indicator) {
 	}
 }
 
-// Receive handles a floor message from a member. What has no procedure is discarded (6.3.5.1).
+// Receive handles a floor message from a member. What has no procedure is discarded (8.1.4).
 func (a *Arbiter) Receive(now time.Time, from *Member, m mcpt.Message) {
 	if !slices.Contains(a.members, from) {
 		return

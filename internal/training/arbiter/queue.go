@@ -33,7 +33,7 @@ func (a *Arbiter) tellMoved() {
 	}
 }
 
-// tellPosition sends Floor Queue Position Info, to a client that negotiated queueing (6.3.5.4.7).
+// tellPosition sends Floor Queue Position Info, to a client that negotiated queueing.
 func (a *Arbiter) tellPosition(to party) {
 	if !to.queues() {
 		return

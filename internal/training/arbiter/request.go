@@ -85,7 +85,7 @@ func (r *request) rank() int {
 	return int(r.priority)
 }
 
-// request decides on a Floor Request (6.3.4.3.3, 6.3.5.4.4).
+// request decides on a Floor Request (6.3.4, 6.3.5.4.4).
 func (a *Arbiter) request(now time.Time, r *request) {
 	if t := a.talkerOf(r.party); t != nil {
 		a.askedAgain(now, t, r)
@@ -139,7 +139,7 @@ func (a *Arbiter) deny(r *request, cause uint16) {
 	a.send(r.party, mcpt.New(mcpt.Deny, mcpt.RejectCause{Code: cause}, a.indicator()))
 }
 
-// release ends the sender's burst, or takes it out of the queue (6.3.5.4.5, 6.3.5.5.3).
+// release ends the sender's burst, or takes it out of the queue (6.3.5).
 func (a *Arbiter) release(now time.Time, from party) {
 	if t := a.talkerOf(from); t != nil {
 		a.end(now, t)

@@ -34,7 +34,7 @@ func (a *Arbiter) talkerOf(p party) *talker {
 	return nil
 }
 
-// grant gives the floor and tells everyone else (6.3.4.4.2, 6.3.4.4.7a, 6.3.6.3.2).
+// grant gives the floor and tells everyone else (6.3.4, 6.3.4.4.7a, 6.3.6.3.2).
 func (a *Arbiter) grant(now time.Time, t *talker) {
 	t.ssrc = a.random.Uint32()
 	if t.member.FloorOnly {
@@ -56,7 +56,7 @@ func (a *Arbiter) sendGranted(now time.Time, t *talker) {
 	a.send(t.party, mcpt.New(mcpt.Granted, seconds, mcpt.Priority(t.priority), mcpt.AudioSSRC(t.ssrc), a.indicatorFor(t)))
 }
 
-// askedAgain answers a talker that missed its grant, or that now asks at another level (6.3.4.4.8).
+// askedAgain answers a talker that missed its grant, or that now asks at another level.
 func (a *Arbiter) askedAgain(now time.Time, t *talker, r *request) {
 	if t.revoked != 0 {
 		a.sendRevoke(t)
@@ -70,7 +70,7 @@ func (a *Arbiter) askedAgain(now time.Time, t *talker, r *request) {
 	}
 }
 
-// revoke takes the floor back, after the grace of T3 (6.3.4.5.2).
+// revoke takes the floor back, after the grace of T3 (6.3.4).
 func (a *Arbiter) revoke(now time.Time, t *talker, cause uint16) {
 	if t.revoked != 0 {
 		return
@@ -100,7 +100,7 @@ func (a *Arbiter) tickTalker(now time.Time, t *talker) {
 	}
 }
 
-// end closes a burst. The floor passes to the head of the queue without a Floor Idle (6.3.4.3.2).
+// end closes a burst. The floor passes to the head of the queue without a Floor Idle (6.3.4).
 func (a *Arbiter) end(now time.Time, t *talker) {
 	t.member.tolerated = now.Add(tailTolerance)
 	a.talkers = slices.DeleteFunc(a.talkers, func(other *talker) bool { return other == t })
@@ -108,7 +108,7 @@ func (a *Arbiter) end(now time.Time, t *talker) {
 	case a.rules.Talkers > 1:
 		a.sendToAllBut(nil, a.releaseMultiTalker(t))
 	case a.Busy():
-		// One of a dual floor's two has stopped; the other now has the floor in the ordinary way (6.3.6.3).
+		// One of a dual floor's two has stopped; the other now has the floor in the ordinary way (6.3.6).
 		a.talkers[0].overriding = false
 		a.sendToAllBut(nil, a.idle().With(a.indicatorFor(t)))
 	}
@@ -155,7 +155,6 @@ func (a *Arbiter) Speech(now time.Time, from *Member, ssrc uint32) (Verdict, uin
 	return Forward, speaker.ssrc
 }
 
-// 6.3.5.4.6
 func (a *Arbiter) speechWithoutPermission(now time.Time, from *Member) Verdict {
 	if now.Before(from.tolerated) {
 		return Tail

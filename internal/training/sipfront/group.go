@@ -115,7 +115,7 @@ func (f *Front) background(due tasks) {
 	}
 }
 
-// Open starts a call, if none is running. On a pre-arranged group that invites the affiliated consoles (10.1.1.4.1).
+// Open starts a call, if none is running. On a pre-arranged group that invites the affiliated consoles (10.1.1).
 func (g *Group) Open(ctx context.Context, by groupcall.Station) {
 	g.act(ctx, func() tasks {
 		g.begin(by)
@@ -159,7 +159,7 @@ func (g *Group) end() (due tasks) {
 	return due
 }
 
-// Declare puts the group into emergency or imminent peril, or with 0 takes it out (10.1.1.4.7).
+// Declare puts the group into emergency or imminent peril, or with 0 takes it out (6.2.8.1).
 func (g *Group) Declare(ctx context.Context, state mcpt.Indicator, by groupcall.Station, at mcpt.Location) {
 	g.act(ctx, func() tasks { return g.declare(state, by, at, nil) })
 }
@@ -199,7 +199,7 @@ func indication(state mcpt.Indicator, set bool) string {
 	return ""
 }
 
-// Alert raises or clears a user's emergency alert (12.1.3).
+// Alert raises or clears a user's emergency alert (12.1.1.3).
 func (g *Group) Alert(ctx context.Context, raised bool, by groupcall.Station, at mcpt.Location) {
 	g.act(ctx, func() tasks { return g.alert(by, at, flagElement("alert-ind", raised)) })
 }
@@ -216,7 +216,7 @@ func (g *Group) notice(to *user, by caller, at mcpt.Location, news string) func(
 	return func(ctx context.Context) { envelope.tell(ctx, sip.MESSAGE, body) }
 }
 
-// message takes a console's cancellation of an alert or of the group's emergency (12.1.3.2, 12.1.3.3).
+// message takes a console's cancellation of an alert or of the group's emergency (12.1.1.2).
 func (f *Front) message(r *request) {
 	g := f.groups[r.info.RequestURI.value()]
 	if g == nil {

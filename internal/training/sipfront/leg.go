@@ -104,7 +104,7 @@ func (g *Group) announceParticipants() {
 	g.front.notifyAll(func(s *subscription) bool { return s.call == g })
 }
 
-// invite lets a console join or start a call (10.1.1.4.2, 10.1.2.4.1.1), or change the one that it is in.
+// invite lets a console join or start a call (10.1.1, 10.1.2), or change the one that it is in.
 func (f *Front) invite(r *request) {
 	g := f.groups[r.info.RequestURI.value()]
 	switch {
@@ -203,7 +203,7 @@ func (f *Front) bye(r *request) {
 	r.answer(sip.StatusOK, content{})
 }
 
-// invitation returns the inviting of one console to the running call (10.1.1.4.1.1).
+// invitation returns the inviting of one console to the running call (10.1.1.2.1.2).
 func (g *Group) invitation(u *user) func(context.Context) {
 	f, session := g.front, g.session
 	d, about := f.approach(u, g.contact()), callInfo(g, u, g.caller, indication(g.standing, true))

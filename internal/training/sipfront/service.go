@@ -68,7 +68,7 @@ func (f *Front) register(r *request) {
 	r.answer(sip.StatusOK, content{}, granted, r.expires())
 }
 
-// publish takes settings (7.3.3), affiliation (9.2.2.2.3) or functional aliases (9A.2.2.2.3).
+// publish takes settings (7.2.2), affiliation (9.2.1.2) or functional aliases (9A.2.1.2).
 func (f *Front) publish(r *request) {
 	u, tag, live := r.user, header(r.Request, "SIP-If-Match"), r.expiry() > 0
 	if tag != "" && !slices.Contains(u.tags, tag) {
