@@ -6,25 +6,27 @@ import (
 	"strings"
 	"sync"
 	"time"
+
+	"floorwatch/internal/sipbody"
 )
 
-func (s *service) aboutSelf() info {
-	return info{requestURI: s.client.identity.MCPTTID, clientID: s.client.account.ClientID}
+func (s *service) aboutSelf() sipbody.Info {
+	return sipbody.Info{RequestURI: s.client.identity.MCPTTID, ClientID: s.client.account.ClientID}
 }
 
 func (s *service) preparePresence() {
 	c := s.client
-	publish := func(name, event string, document func() ([]part, string, error)) *publication {
+	publish := func(name, event string, document func() ([]sipbody.Part, string, error)) *publication {
 		return &publication{
 			service: s, name: name, event: event, document: document,
 			accepted: func() {}, longestPause: foreverTime, again: newBell(),
 		}
 	}
-	subscribe := func(about info, take func(presence)) *subscription {
+	subscribe := func(about sipbody.Info, take func(sipbody.Presence)) *subscription {
 		return &subscription{
-			service: s, target: c.account.ServiceURI, event: "presence", accept: typePresence, about: about, again: newBell(),
+			service: s, target: c.account.ServiceURI, event: "presence", accept: sipbody.TypePresence, about: about, again: newBell(),
 			notify: func(document []byte) error {
-				p, err := parsePresence(document, c.account.ClientID)
+				p, err := sipbody.ParsePresence(document, c.account.ClientID)
 				if err == nil {
 					c.update(func() { take(p) })
 				}
@@ -38,36 +40,36 @@ func (s *service) preparePresence() {
 	s.settings.longestPause = c.account.KeepAlive
 	s.affiliation = publish("affiliation", "presence", s.affiliationDocument)
 	s.affiliation.accepted = func() { c.update(func() { s.renewals++ }) }
-	s.alias = publish("activating the functional alias", "presence", func() ([]part, string, error) {
-		return []part{s.aboutSelf().part(), aliasPart(c.identity.MCPTTID, c.account.ClientID, c.identity.FunctionalAlias)}, "", nil
+	s.alias = publish("activating the functional alias", "presence", func() ([]sipbody.Part, string, error) {
+		return []sipbody.Part{s.aboutSelf().Part(), sipbody.Alias(c.identity.MCPTTID, c.account.ClientID, c.identity.FunctionalAlias)}, "", nil
 	})
 
-	s.groupStatus = subscribe(s.aboutSelf(), func(p presence) { s.groups = p.groups })
+	s.groupStatus = subscribe(s.aboutSelf(), func(p sipbody.Presence) { s.groups = p.Groups })
 	s.groupStatus.refused = func() { c.update(func() { s.unconfirmable = true }) }
 	aboutAlias := s.aboutSelf()
-	aboutAlias.requestType = "functional-alias-status-determination"
-	s.aliasStatus = subscribe(aboutAlias, func(p presence) { s.aliases = p.aliases })
+	aboutAlias.RequestType = "functional-alias-status-determination"
+	s.aliasStatus = subscribe(aboutAlias, func(p sipbody.Presence) { s.aliases = p.Aliases })
 }
 
 // settingsDocument authorises the console too, TS 24.379 7.2.2.
-func (s *service) settingsDocument() ([]part, string, error) {
+func (s *service) settingsDocument() ([]sipbody.Part, string, error) {
 	account := s.client.account
 	token, err := s.client.token()
-	about := info{accessToken: token, clientID: account.ClientID}
+	about := sipbody.Info{AccessToken: token, ClientID: account.ClientID}
 	if token == "" {
 		about = s.aboutSelf()
 	}
-	return []part{about.part(), settingsPart(account.ClientID, account.ProfileIndex)}, token, err
+	return []sipbody.Part{about.Part(), sipbody.Settings(account.ClientID, account.ProfileIndex)}, token, err
 }
 
-func (s *service) affiliationDocument() ([]part, string, error) {
+func (s *service) affiliationDocument() ([]sipbody.Part, string, error) {
 	c := s.client
 	var uris []string
 	for _, g := range c.allGroups() {
 		uris = append(uris, g.config.URI)
 	}
 	slices.Sort(uris)
-	return []part{s.aboutSelf().part(), affiliationPart(c.identity.MCPTTID, c.account.ClientID, uris)}, strings.Join(uris, " "), nil
+	return []sipbody.Part{s.aboutSelf().Part(), sipbody.Affiliation(c.identity.MCPTTID, c.account.ClientID, uris)}, strings.Join(uris, " "), nil
 }
 
 // keepPresence takes the steps of TS 24.379 clauses 7, 9 and 9A in order, but waits for none for long.
@@ -135,7 +137,7 @@ func (s *service) unaffiliated(uri string) bool {
 }
 
 func (s *service) aliasProblem() string {
-	switch status := s.aliases[canonical(s.client.identity.FunctionalAlias)]; {
+	switch status := s.aliases[sipbody.Canonical(s.client.identity.FunctionalAlias)]; {
 	case s.aliases == nil || !s.alias.result.ended || status == "activated" || status == "activating":
 		return ""
 	case status == "take-over-possible":

@@ -4,15 +4,16 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"floorwatch/floorproxy/sipcall/siplink"
+	"floorwatch/internal/sipbody"
 )
 
 // answer accepts an invitation automatically (TS 24.379 6.2.3.1).
-func (g *Group) answer(request *siplink.Incoming, body parts, about info) {
+func (g *Group) answer(request *siplink.Incoming, body sipbody.Parts, about sipbody.Info) {
 	if g.removed.Load() || g.service == nil || g.service.link != request.Link() {
 		decline(request)
 		return
 	}
-	offer, err := parseOffer(body[typeSDP])
+	offer, err := sipbody.ParseOffer(body[sipbody.TypeSDP])
 	if err != nil {
 		g.client.refuse(request, err)
 		if g.call == nil {
@@ -35,7 +36,7 @@ func (g *Group) answer(request *siplink.Incoming, body parts, about info) {
 	c := g.newCall(request.NewDialog())
 	c.media.takeOffer(offer)
 	// The leg hears of the call first, since the server may send the moment that it has the answer.
-	g.beginCall(c, CallUp{Channel: c.media.channel, Broadcast: about.broadcast})
+	g.beginCall(c, CallUp{Channel: c.media.channel, Broadcast: about.Broadcast})
 	g.reportCallDistress(about)
 	g.accept(c, request)
 	c.afterAck = func(*siplink.Incoming) {
@@ -92,18 +93,18 @@ func (g *Group) receiveChange(c *call, request *siplink.Incoming) {
 		respond(request, sip.StatusOK)
 		return
 	}
-	if isTrue(about.emergency) && about.originatedBy == "" && !isTrue(about.alert) {
-		about.alert = nil // Here false only says that the upgrade came without an alert.
+	if sipbody.IsTrue(about.Emergency) && about.OriginatedBy == "" && !sipbody.IsTrue(about.Alert) {
+		about.Alert = nil // Here false only says that the upgrade came without an alert.
 	}
 	g.reportDistress(about)
 
-	offered := body[typeSDP] != nil
+	offered := body[sipbody.TypeSDP] != nil
 	if c.reinviting && (request.IsInvite() || offered) {
 		respond(request, sip.StatusRequestPending)
 		return
 	}
 	if offered {
-		offer, err := parseOffer(body[typeSDP])
+		offer, err := sipbody.ParseOffer(body[sipbody.TypeSDP])
 		if err != nil {
 			g.client.refuse(request, err)
 			return
@@ -126,12 +127,12 @@ func (g *Group) receiveChange(c *call, request *siplink.Incoming) {
 // takeLateAnswer keeps the channel as it is unless the message holds usable SDP.
 func (g *Group) takeLateAnswer(c *call, message sip.Message) {
 	body, _ := partsOf(message)
-	if answer, err := parseSDP(body[typeSDP]); err == nil {
+	if answer, err := sipbody.ParseSDP(body[sipbody.TypeSDP]); err == nil {
 		g.renegotiate(c, c.media.takeAnswer, answer)
 	}
 }
 
-func (g *Group) renegotiate(c *call, take func(description), d description) {
+func (g *Group) renegotiate(c *call, take func(sipbody.Description), d sipbody.Description) {
 	before := c.media.channel
 	if take(d); c.media.channel != before {
 		g.emit(CallChanged{Channel: c.media.channel})

@@ -8,6 +8,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"floorwatch/floorproxy/sipcall/siplink"
+	"floorwatch/internal/sipbody"
 )
 
 // steadyCall is how long a call must last for the next join to come without back-off.
@@ -105,22 +106,22 @@ func (g *Group) followParticipants(c *call) {
 	if c.broadcast {
 		return
 	}
-	present := roster{}
+	present := sipbody.Roster{}
 	u := &subscription{
 		service: c.service,
 		target:  c.dialog.Target(),
 		event:   "conference",
-		accept:  typeConference,
-		about:   info{requestURI: g.config.URI},
+		accept:  sipbody.TypeConference,
+		about:   sipbody.Info{RequestURI: g.config.URI},
 		again:   newBell(),
 		notify: func(document []byte) error {
-			if err := present.apply(document); err != nil {
+			if err := present.Apply(document); err != nil {
 				return err
 			}
-			list := present.participants()
+			list := present.Participants()
 			g.post(func() {
 				if g.call == c {
-					g.emit(list)
+					g.emit(Participants(list))
 				}
 			})
 			return nil

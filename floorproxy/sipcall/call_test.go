@@ -13,11 +13,12 @@ import (
 	"floorwatch/internal/audio"
 	"floorwatch/internal/config"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/sipbody"
 	"floorwatch/internal/testenv"
 )
 
 func invitationBody(sdp, params string) string {
-	return body(typeSDP, sdp, typeInfo, mcpttInfo("<session-type>prearranged</session-type>"+fromEngine+params))
+	return body(sipbody.TypeSDP, sdp, sipbody.TypeInfo, mcpttInfo("<session-type>prearranged</session-type>"+fromEngine+params))
 }
 
 func (s *server) standingBy() *member {
@@ -35,7 +36,7 @@ func TestChatGroupIsJoinedAndJoinedAgain(t *testing.T) {
 	invite := s.next("INVITE").want("INVITE sip:mcptt@example.org ", "<session-type>chat</session-type>", "<mcpttURI>"+fireURI,
 		"Accept-Contact: *;+g.3gpp.mcptt;require;explicit", "Session-Expires: 1800", "a=rtpmap:96 AMR-WB/16000/1",
 		"a=fmtp:MCPTT mc_queueing;mc_priority=90;mc_floor_ssrc=", "!mc_implicit_request")
-	answer := []string{"Record-Route: <sip:far;lr>, <sip:near;lr>", body(typeSDP, serverSDP(amrAudio, "mc_priority=7;mc_floor_ssrc=4000000000;mc_granted"))}
+	answer := []string{"Record-Route: <sip:far;lr>, <sip:near;lr>", body(sipbody.TypeSDP, serverSDP(amrAudio, "mc_priority=7;mc_floor_ssrc=4000000000;mc_granted"))}
 	invite.accept(answer...)
 	want := CallUp{Channel: Channel{
 		Floor: netip.MustParseAddrPort("127.0.0.1:50002"), Media: netip.MustParseAddrPort("127.0.0.1:50000"),
@@ -52,7 +53,7 @@ func TestChatGroupIsJoinedAndJoinedAgain(t *testing.T) {
 	call.ask(200, "BYE")
 	await[CallDown](m, "Fault:false")
 	await[Progress](m, "State:unknown Step:Joining the call Problem:}")
-	s.next("INVITE").want("!" + call.callID).accept(body(typeSDP, plainSDP))
+	s.next("INVITE").want("!" + call.callID).accept(body(sipbody.TypeSDP, plainSDP))
 	await[CallUp](m)
 	call.ask(481, "BYE")
 }
@@ -67,7 +68,7 @@ func TestRefusedJoinIsExplainedAndMended(t *testing.T) {
 	s.next("PUBLISH presence", fireURI)
 	s.next("PUBLISH presence", fireURI)
 
-	s.on("INVITE", func(m *message) { m.accept(body(typeSDP, "v=0\nrubbish")) })
+	s.on("INVITE", func(m *message) { m.accept(body(sipbody.TypeSDP, "v=0\nrubbish")) })
 	await[Progress](m, "State:offline", "the server's answer is unusable: broken SDP")
 	s.next("BYE")
 	s.on("INVITE", accept)
@@ -95,9 +96,9 @@ func TestPrearrangedCallIsAnswered(t *testing.T) {
 	s.write(call.compose("ACK"))
 
 	_, sdp, _ := strings.Cut(answer.text, "\r\n\r\n")
-	call.ask(200, "INVITE", body(typeSDP, offer)).want(sdp)
+	call.ask(200, "INVITE", body(sipbody.TypeSDP, offer)).want(sdp)
 	call.ask(200, "INVITE").want(sdp)
-	call.ask(200, "UPDATE", body(typeSDP, strings.Replace(offer, "50002", "50004", 1)))
+	call.ask(200, "UPDATE", body(sipbody.TypeSDP, strings.Replace(offer, "50002", "50004", 1)))
 	await[CallChanged](m, "Floor:127.0.0.1:50004")
 
 	m.Remove()
@@ -121,7 +122,7 @@ func TestPressStartsPrearrangedCall(t *testing.T) {
 	m.Request(floor.LevelPriority)
 	m.Request(floor.LevelNormal)
 	invite := s.next("INVITE").want("<session-type>prearranged<", "mc_granted;mc_implicit_request", "!emergency-ind")
-	invite.accept(body(typeSDP, serverSDP(amrAudio, "mc_implicit_request;mc_granted;mc_ssrc=77")))
+	invite.accept(body(sipbody.TypeSDP, serverSDP(amrAudio, "mc_implicit_request;mc_granted;mc_ssrc=77")))
 	if up := await[CallUp](m); !up.Implicit || !up.Granted || up.AudioSSRC == nil || *up.AudioSSRC != 77 || up.PriorityCap != 255 {
 		t.Errorf("got %+v", up)
 	}
@@ -129,7 +130,7 @@ func TestPressStartsPrearrangedCall(t *testing.T) {
 	await[Progress](m, ready+" Problem:}")
 
 	m.Request(floor.LevelEmergency)
-	s.next("INVITE").want("Resource-Priority: mcpttp.15", "<mcpttBoolean>true</mcpttBoolean></emergency-ind>").accept(body(typeSDP, plainSDP))
+	s.next("INVITE").want("Resource-Priority: mcpttp.15", "<mcpttBoolean>true</mcpttBoolean></emergency-ind>").accept(body(sipbody.TypeSDP, plainSDP))
 	await[Distress](m, "Kind:emergency Active:true", consoleID)
 }
 
@@ -146,7 +147,7 @@ func TestInvitationsThatCross(t *testing.T) {
 		t.Error("the server's call was taken for a floor request")
 	}
 	s.next("INVITE", theirs.callID).want("Resource-Priority: mcpttp.15")
-	own.accept(body(typeSDP, plainSDP))
+	own.accept(body(sipbody.TypeSDP, plainSDP))
 	theirs.ask(200, "OPTIONS")
 	if had[CallUp](m) != 1 || had[CallDown](m) != 0 || had[StartFailed](m) != 0 {
 		t.Error("the console's own invitation disturbed the server's call")
@@ -163,7 +164,7 @@ func TestRemovalCancelsAnInvitation(t *testing.T) {
 	// The CANCEL has to wait for a provisional response, and the 200 can cross it.
 	invite.reply("100 Trying")
 	s.next("CANCEL").want("Via: "+invite.Get("Via"), "CSeq: 1 CANCEL")
-	invite.accept(body(typeSDP, plainSDP))
+	invite.accept(body(sipbody.TypeSDP, plainSDP))
 	s.next("ACK")
 	s.next("BYE")
 }
@@ -173,7 +174,7 @@ func TestSessionTimers(t *testing.T) {
 	timed := func(t *testing.T, headers ...string) (*server, *member, *peerDialog) {
 		t.Parallel()
 		s := newServer(t, "tcp")
-		s.on("INVITE", func(m *message) { m.accept(append(headers, body(typeSDP, plainSDP))...) })
+		s.on("INVITE", func(m *message) { m.accept(append(headers, body(sipbody.TypeSDP, plainSDP))...) })
 		s.refuse("UPDATE", "481 Gone")
 		m, call := s.inCall()
 		return s, m, call
@@ -223,9 +224,9 @@ func TestOwnEmergency(t *testing.T) {
 	m.Request(floor.LevelEmergency)
 	m.Request(floor.LevelEmergency)
 	upgrade := s.next("INVITE").want("Resource-Priority: mcpttq.14", "true</mcpttBoolean></emergency-ind>", "false</mcpttBoolean></alert-ind>", "m=audio")
-	call.ask(491, "INVITE", body(typeSDP, plainSDP))
+	call.ask(491, "INVITE", body(sipbody.TypeSDP, plainSDP))
 	upgrade.reply("491 Request Pending")
-	s.next("INVITE").want("mcpttq.14").accept(body(typeSDP, plainSDP))
+	s.next("INVITE").want("mcpttq.14").accept(body(sipbody.TypeSDP, plainSDP))
 	await[Distress](m, "Kind:emergency Active:true", consoleID)
 
 	refused := cancel(m, floor.AlarmEmergency, "")
@@ -234,16 +235,16 @@ func TestOwnEmergency(t *testing.T) {
 		t.Errorf("a refused cancellation gave %v", err)
 	}
 	accepted := cancel(m, floor.AlarmEmergency, "")
-	s.next("INVITE").accept(body(typeSDP, plainSDP))
+	s.next("INVITE").accept(body(sipbody.TypeSDP, plainSDP))
 	if err := accepted(); err != nil {
 		t.Error(err)
 	}
 	await[Distress](m, "Kind:emergency Active:false")
 
 	m.Request(floor.LevelEmergency)
-	s.next("INVITE").accept(`Warning: 399 x "149 SIP INFO request pending"`, body(typeSDP, plainSDP))
+	s.next("INVITE").accept(`Warning: 399 x "149 SIP INFO request pending"`, body(sipbody.TypeSDP, plainSDP))
 	s.next("ACK", "CSeq: 7 ACK")
-	call.ask(200, "INFO", body(typeInfo, mcpttInfo("<imminentperil-ind>true</imminentperil-ind>")))
+	call.ask(200, "INFO", body(sipbody.TypeInfo, mcpttInfo("<imminentperil-ind>true</imminentperil-ind>")))
 	if got := await[Distress](m); got.Kind != floor.AlarmImminentPeril || had[CallDown](m) > 0 {
 		t.Errorf("after a partial acceptance: %+v", got)
 	}
@@ -282,17 +283,17 @@ func TestAlerts(t *testing.T) {
 	m := s.standingBy()
 	alert := mcpttInfo(fromEngine + `<alert-ind type="Normal"><mcpttBoolean>true</mcpttBoolean></alert-ind>` +
 		`<anyExt><functional-alias-URI><mcpttURI>sip:pump@example.org</mcpttURI></functional-alias-URI></anyExt>`)
-	s.newDialog().ask(200, "MESSAGE", body(typeInfo, alert, typeLocation, alertPlace))
+	s.newDialog().ask(200, "MESSAGE", body(sipbody.TypeInfo, alert, sipbody.TypeLocation, alertPlace))
 	place := await[Distress](m, "Group:fire-1 Kind:alert Active:true", "UserID:sip:engine7@example.org Alias:sip:pump@").Talker.Location
 	if place == nil || math.Abs(place.Lat+33.44890) > 2e-5 || math.Abs(place.Lon+70.66932) > 2e-5 {
 		t.Errorf("place %v", place)
 	}
-	s.newDialog().ask(200, "MESSAGE", body(typeInfo, alert, typeLocation, "<broken"))
+	s.newDialog().ask(200, "MESSAGE", body(sipbody.TypeInfo, alert, sipbody.TypeLocation, "<broken"))
 	await[Distress](m, "Active:true", "Location:<nil>")
 
-	s.newDialog().ask(200, "MESSAGE", body(typeLocation, `<location-info><Request RequestId="1"/></location-info>`))
-	s.newDialog().ask(200, "MESSAGE", body(typeInfo, strings.Replace(alert, "fire-1", "other", 1)))
-	s.newDialog().ask(200, "MESSAGE", body(typeInfo, mcpttInfo(fromEngine+"<alert-ind>false</alert-ind><originated-by>sip:ladder2@example.org</originated-by>")))
+	s.newDialog().ask(200, "MESSAGE", body(sipbody.TypeLocation, `<location-info><Request RequestId="1"/></location-info>`))
+	s.newDialog().ask(200, "MESSAGE", body(sipbody.TypeInfo, strings.Replace(alert, "fire-1", "other", 1)))
+	s.newDialog().ask(200, "MESSAGE", body(sipbody.TypeInfo, mcpttInfo(fromEngine+"<alert-ind>false</alert-ind><originated-by>sip:ladder2@example.org</originated-by>")))
 	if got := await[Distress](m); got.Active || got.Talker.UserID != "sip:ladder2@example.org" {
 		t.Errorf("got %+v", got)
 	}
@@ -313,7 +314,7 @@ func TestParticipants(t *testing.T) {
 	list := subscribe.dialog()
 	notify := func(state, users, want string) {
 		t.Helper()
-		list.ask(200, "NOTIFY", "o: conference", body(typeConference, `<conference-info state="`+state+`"><users>`+users+`</users></conference-info>`))
+		list.ask(200, "NOTIFY", "o: conference", body(sipbody.TypeConference, `<conference-info state="`+state+`"><users>`+users+`</users></conference-info>`))
 		if got := fmt.Sprint(await[Participants](m)); got != want {
 			t.Errorf("got %s, want %s", got, want)
 		}
@@ -336,25 +337,25 @@ func TestBadRequestsHarmNoCall(t *testing.T) {
 	s := newServer(t, "tcp")
 	m, call := s.inCall()
 	huge := strings.Repeat("x", 300<<10)
-	info := mcpttInfo(fromEngine)
+	plain := mcpttInfo(fromEngine)
 	for _, c := range []struct {
 		status  int
 		method  string
 		content string
 	}{
-		{513, "MESSAGE", body(typeInfo, huge)},
+		{513, "MESSAGE", body(sipbody.TypeInfo, huge)},
 		{513, "MESSAGE", "Subject: " + huge},
-		{513, "INVITE", strings.Repeat("Subject: x\n", 40000) + body(typeSDP, plainSDP)},
+		{513, "INVITE", strings.Repeat("Subject: x\n", 40000) + body(sipbody.TypeSDP, plainSDP)},
 		{400, "MESSAGE", "A header without a colon"},
-		{400, "MESSAGE", body(typeInfo, "<mcpttinfo><mcptt-Params>")},
-		{400, "MESSAGE", body(typeInfo, mcpttInfo(fromEngine+"<alert-ind>perhaps</alert-ind>"))},
-		{400, "MESSAGE", body(typeInfo, `<!DOCTYPE a [<!ENTITY b "c">]><mcpttinfo>&b;</mcpttinfo>`)},
-		{400, "MESSAGE", body(typeInfo, strings.Repeat("<a>", 50000))},
+		{400, "MESSAGE", body(sipbody.TypeInfo, "<mcpttinfo><mcptt-Params>")},
+		{400, "MESSAGE", body(sipbody.TypeInfo, mcpttInfo(fromEngine+"<alert-ind>perhaps</alert-ind>"))},
+		{400, "MESSAGE", body(sipbody.TypeInfo, `<!DOCTYPE a [<!ENTITY b "c">]><mcpttinfo>&b;</mcpttinfo>`)},
+		{400, "MESSAGE", body(sipbody.TypeInfo, strings.Repeat("<a>", 50000))},
 		{400, "INVITE", strings.TrimSuffix(invitationBody(plainSDP, ""), "--b1--\n")},
 		{400, "INVITE", invitationBody("v=0\nm=rubbish", "")},
 		{488, "INVITE", invitationBody(regexp.MustCompile(`(?s)m=application.*`).ReplaceAllString(plainSDP, ""), "")},
 		{488, "INVITE", invitationBody(serverSDP(amrAudio+"a=fmtp:96 crc=1\n", ""), "")},
-		{403, "MESSAGE", body(typeInfo, strings.ReplaceAll(info, "Normal", "Encrypted"))},
+		{403, "MESSAGE", body(sipbody.TypeInfo, strings.ReplaceAll(plain, "Normal", "Encrypted"))},
 		{420, "INVITE", "Require: precondition\n" + invitationBody(plainSDP, "")},
 		{405, "REFER", "Subject: x"},
 	} {
@@ -362,7 +363,7 @@ func TestBadRequestsHarmNoCall(t *testing.T) {
 		call.ask(c.status, c.method, c.content)
 	}
 	s.newDialog().ask(415, "MESSAGE", body("text/plain", "hello"))
-	s.newDialog().ask(480, "INVITE", body(typeSDP, plainSDP, typeInfo, strings.Replace(info, "fire-1", "other", 1))).want(`"110 user declined`)
+	s.newDialog().ask(480, "INVITE", body(sipbody.TypeSDP, plainSDP, sipbody.TypeInfo, strings.Replace(plain, "fire-1", "other", 1))).want(`"110 user declined`)
 	s.write("\r\n\r\nnot SIP at all\r\n\r\n")
 	impostor := *call
 	impostor.from += "-not"
@@ -379,7 +380,7 @@ func TestBadRequestsHarmNoCall(t *testing.T) {
 func TestProtectedSpeech(t *testing.T) {
 	t.Parallel()
 	s := newServer(t, "tcp")
-	s.on("INVITE", func(m *message) { m.accept(body(typeSDP, strings.Replace(plainSDP, "AVP", "SAVP", 1))) })
+	s.on("INVITE", func(m *message) { m.accept(body(sipbody.TypeSDP, strings.Replace(plainSDP, "AVP", "SAVP", 1))) })
 	keyless := s.join(config.JoinChat)
 	if up := await[CallUp](keyless); up.Media.IsValid() {
 		t.Error("speech that cannot be decrypted would be played")

@@ -9,11 +9,12 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"floorwatch/floorproxy/sipcall/siplink"
+	"floorwatch/internal/sipbody"
 )
 
 const (
 	allowedMethods = "INVITE, ACK, CANCEL, BYE, UPDATE, OPTIONS, NOTIFY, MESSAGE, INFO"
-	acceptedTypes  = typeSDP + ", " + typeMultipart + ", " + typeInfo
+	acceptedTypes  = sipbody.TypeSDP + ", " + sipbody.TypeMultipart + ", " + sipbody.TypeInfo
 )
 
 var capabilities = siplink.Content{Headers: siplink.Headers{"Allow", allowedMethods, "Supported", "timer", "Accept", acceptedTypes}}
@@ -64,40 +65,31 @@ func (c *Client) dispatchToGroup(request *siplink.Incoming) {
 		c.refuse(request, err)
 		return
 	}
-	uri := cmp.Or(about.callingGroup, about.requestURI)
+	uri := cmp.Or(about.CallingGroup, about.RequestURI)
 	c.mu.Lock()
-	g := c.groups[canonical(uri)]
+	g := c.groups[sipbody.Canonical(uri)]
 	c.mu.Unlock()
-	groupCall := about.sessionType == "" || about.sessionType == "chat" || about.sessionType == "prearranged"
+	groupCall := about.SessionType == "" || about.SessionType == "chat" || about.SessionType == "prearranged"
 
 	switch {
 	case request.IsInvite() && g != nil && groupCall:
 		g.postRequest(request, func() { g.answer(request, body, about) })
 	case request.IsInvite():
-		c.log.Info("declined a call that is in none of the console's groups", "group", uri, "type", about.sessionType)
+		c.log.Info("declined a call that is in none of the console's groups", "group", uri, "type", about.SessionType)
 		decline(request)
 	case g != nil:
 		g.postRequest(request, func() {
 			g.reportDistress(about)
 			respond(request, sip.StatusOK)
 		})
-	case body[typeInfo] == nil && body[typeLocation] == nil:
+	case body[sipbody.TypeInfo] == nil && body[sipbody.TypeLocation] == nil:
 		request.Respond(sip.StatusUnsupportedMediaType, capabilities)
 	default:
-		if isTrue(about.alert) || isTrue(about.emergency) || isTrue(about.peril) {
-			c.log.Warn("an emergency was reported in a group that is not configured", "group", uri, "user", about.callingUser)
+		if sipbody.IsTrue(about.Alert) || sipbody.IsTrue(about.Emergency) || sipbody.IsTrue(about.Peril) {
+			c.log.Warn("an emergency was reported in a group that is not configured", "group", uri, "user", about.CallingUser)
 		}
 		respond(request, sip.StatusOK)
 	}
-}
-
-func read(message sip.Message) (parts, info, error) {
-	body, err := partsOf(message)
-	if err != nil {
-		return nil, info{}, err
-	}
-	about, err := infoOf(body)
-	return body, about, err
 }
 
 func respond(request *siplink.Incoming, status int) { request.Respond(status, siplink.Content{}) }
@@ -116,9 +108,9 @@ func decline(request *siplink.Incoming) {
 func (c *Client) refuse(request *siplink.Incoming, err error) {
 	c.log.Warn("refused a SIP request", "method", request.Method, "problem", err)
 	switch {
-	case errors.Is(err, errEncrypted):
+	case errors.Is(err, sipbody.ErrEncrypted):
 		respondWithWarning(request, sip.StatusForbidden, "140 unable to decrypt XML content")
-	case errors.Is(err, errNoFloor), errors.Is(err, errNoCodec), errors.Is(err, errNoSDP):
+	case errors.Is(err, sipbody.ErrNoFloor), errors.Is(err, sipbody.ErrNoCodec), errors.Is(err, sipbody.ErrNoSDP):
 		respondWithWarning(request, sip.StatusNotAcceptableHere, err.Error())
 	default:
 		respondWithWarning(request, sip.StatusBadRequest, err.Error())

@@ -10,6 +10,7 @@ import (
 
 	"floorwatch/internal/config"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/sipbody"
 	"floorwatch/internal/testenv"
 )
 
@@ -37,7 +38,7 @@ func TestTsharkFindsNothingMalformed(t *testing.T) {
 		}
 	}
 	s.newDialog().ask(200, "INVITE", "Session-Expires: 90", invitationBody(plainSDP, ""))
-	s.newDialog().ask(400, "MESSAGE", body(typeInfo, "<"))
+	s.newDialog().ask(400, "MESSAGE", body(sipbody.TypeInfo, "<"))
 	g := groupConfig("ems", config.JoinChat)
 	g.Codec, g.PayloadType = "pcma", 8
 	await[CallUp](add(t, m.client, g))

@@ -8,30 +8,31 @@ import (
 
 	"floorwatch/floorproxy/sipcall/siplink"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/sipbody"
 )
 
 // reportCallDistress is for the start of a call, where a false alert-ind cancels nobody's alert.
-func (g *Group) reportCallDistress(about info) {
-	if !isTrue(about.alert) {
-		about.alert = nil
+func (g *Group) reportCallDistress(about sipbody.Info) {
+	if !sipbody.IsTrue(about.Alert) {
+		about.Alert = nil
 	}
 	g.reportDistress(about)
 }
 
 // reportDistress passes on what the server indicates (TS 24.379 10.1.1.2.1.6, 12.1.1.3).
-func (g *Group) reportDistress(about info) {
-	who := floor.Talker{UserID: about.callingUser, Alias: about.alias, Location: about.location}
-	if about.emergency != nil {
-		g.setDistress(floor.AlarmEmergency, *about.emergency, who)
+func (g *Group) reportDistress(about sipbody.Info) {
+	who := floor.Talker{UserID: about.CallingUser, Alias: about.Alias, Location: about.Location}
+	if about.Emergency != nil {
+		g.setDistress(floor.AlarmEmergency, *about.Emergency, who)
 	}
-	if about.peril != nil {
-		g.setDistress(floor.AlarmImminentPeril, *about.peril, who)
+	if about.Peril != nil {
+		g.setDistress(floor.AlarmImminentPeril, *about.Peril, who)
 	}
-	if about.alert != nil {
-		if !*about.alert && about.originatedBy != "" {
-			who = floor.Talker{UserID: about.originatedBy}
+	if about.Alert != nil {
+		if !*about.Alert && about.OriginatedBy != "" {
+			who = floor.Talker{UserID: about.OriginatedBy}
 		}
-		g.setDistress(floor.AlarmAlert, *about.alert, who)
+		g.setDistress(floor.AlarmAlert, *about.Alert, who)
 	}
 }
 
@@ -65,7 +66,7 @@ func (g *Group) upgrade(c *call) {
 	}
 	c.ownEmergency = true
 	about := g.aboutCall()
-	about.emergency, about.alert = new(true), new(false)
+	about.Emergency, about.Alert = new(true), new(false)
 	headers := siplink.Headers{"Resource-Priority", g.client.account.EmergencyResourcePriority}
 	g.reinvite(c, headers, &about, func(response *siplink.Response, err error) {
 		if err != nil {
@@ -79,9 +80,9 @@ func (g *Group) upgrade(c *call) {
 }
 
 // upgraded takes the 200 to a request for an emergency call.
-func (g *Group) upgraded(c *call, response *sip.Response, told info) {
+func (g *Group) upgraded(c *call, response *sip.Response, told sipbody.Info) {
 	switch code, _ := warningOf(response); {
-	case told.emergency != nil && !*told.emergency:
+	case told.Emergency != nil && !*told.Emergency:
 		c.ownEmergency = false
 		g.emit(UpgradeFailed{Reason: "the server took it as an ordinary call"})
 	case code == warnInfoFollows:
@@ -106,11 +107,11 @@ func (g *Group) cancel(kind floor.AlarmKind, userID string, done func(error)) {
 	about, who := g.aboutCall(), g.self()
 	switch kind {
 	case floor.AlarmEmergency:
-		about.emergency = new(false)
+		about.Emergency = new(false)
 	case floor.AlarmImminentPeril:
-		about.peril = new(false)
+		about.Peril = new(false)
 	case floor.AlarmAlert:
-		about.alert, about.originatedBy, who = new(false), userID, floor.Talker{UserID: userID}
+		about.Alert, about.OriginatedBy, who = new(false), userID, floor.Talker{UserID: userID}
 	}
 	then := func(response *siplink.Response, err error) {
 		if err == nil {
@@ -127,9 +128,9 @@ func (g *Group) cancel(kind floor.AlarmKind, userID string, done func(error)) {
 	case g.call != nil && kind != floor.AlarmAlert:
 		g.reinvite(g.call, siplink.Headers{"Resource-Priority", g.client.account.NormalResourcePriority}, &about, then)
 	case g.registered:
-		about.sessionType = ""
+		about.SessionType = ""
 		d := g.service.dialog(g.client.account.ServiceURI)
-		g.send(g.service.ctx, g.service, d, sip.MESSAGE, content(mcpttService, about.part()), then)
+		g.send(g.service.ctx, g.service, d, sip.MESSAGE, content(mcpttService, about.Part()), then)
 	default:
 		done(g.outOfService())
 	}

@@ -14,6 +14,7 @@ import (
 	"floorwatch/floorproxy/sipcall/siplink"
 	"floorwatch/internal/config"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/sipbody"
 )
 
 const (
@@ -72,7 +73,7 @@ func (c *Client) Add(cfg config.Group, floorSocket, mediaSocket *net.UDPConn, ha
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.groups[canonical(cfg.URI)] = g
+	c.groups[sipbody.Canonical(cfg.URI)] = g
 	if c.service != nil {
 		c.service.affiliation.changed()
 	}
@@ -83,7 +84,7 @@ func (c *Client) Add(cfg config.Group, floorSocket, mediaSocket *net.UDPConn, ha
 // Remove leaves the call and de-affiliates, without waiting. No further event is begun.
 func (g *Group) Remove() {
 	g.end()
-	c, uri := g.client, canonical(g.config.URI)
+	c, uri := g.client, sipbody.Canonical(g.config.URI)
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.groups[uri] == g {
@@ -186,7 +187,7 @@ func (g *Group) run() {
 // followService ends the call when its link is lost: the server may be gone, so nothing is known of the floor.
 func (g *Group) followService() {
 	before := g.standing
-	g.standing = g.client.standingOf(canonical(g.config.URI), func(s *service) bool {
+	g.standing = g.client.standingOf(sipbody.Canonical(g.config.URI), func(s *service) bool {
 		if s != g.patientWith {
 			g.patientWith, g.patientUntil = s, time.Now().Add(affiliationPatience)
 		}

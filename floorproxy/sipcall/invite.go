@@ -9,6 +9,7 @@ import (
 
 	"floorwatch/floorproxy/sipcall/siplink"
 	"floorwatch/internal/config"
+	"floorwatch/internal/sipbody"
 )
 
 const statusIntervalTooSmall = 422
@@ -30,10 +31,10 @@ func (g *Group) invite(i *invitation, target string) {
 	implicit, emergency := i.pressed, i.emergency
 	about, headers := g.aboutCall(), mcpttService
 	if emergency {
-		about.emergency, about.alert = new(true), new(false)
+		about.Emergency, about.Alert = new(true), new(false)
 		headers = headers.With("Resource-Priority", g.client.account.EmergencyResourcePriority)
 	}
-	request := content(headers, c.media.render(implicit), about.part())
+	request := content(headers, c.media.render(implicit), about.Part())
 
 	ctx, cancel := context.WithCancel(c.ctx)
 	i.cancel, i.sent, g.invitation = cancel, true, i
@@ -48,12 +49,12 @@ func (g *Group) invite(i *invitation, target string) {
 	})
 }
 
-func (g *Group) aboutCall() info {
-	return info{
-		sessionType: string(g.config.Join),
-		requestURI:  g.config.URI,
-		clientID:    g.client.account.ClientID,
-		alias:       g.client.identity.FunctionalAlias,
+func (g *Group) aboutCall() sipbody.Info {
+	return sipbody.Info{
+		SessionType: string(g.config.Join),
+		RequestURI:  g.config.URI,
+		ClientID:    g.client.account.ClientID,
+		Alias:       g.client.identity.FunctionalAlias,
 	}
 }
 
@@ -62,8 +63,8 @@ func (g *Group) invited(i *invitation, c *call, response *siplink.Response, err 
 	if wanted {
 		g.invitation = nil
 	}
-	var answer description
-	var about info
+	var answer sipbody.Description
+	var about sipbody.Info
 	if err == nil {
 		c.service.link.Acknowledge(c.dialog, response)
 		answer, about, err = readAnswer(response.Response)
@@ -84,10 +85,10 @@ func (g *Group) invited(i *invitation, c *call, response *siplink.Response, err 
 
 	c.media.takeAnswer(answer)
 	c.timeByResponse(response.Response)
-	up := CallUp{Channel: c.media.channel, Broadcast: about.broadcast}
-	up.Granted = implicit && answer.floorParams.has("mc_granted")
-	up.Implicit = up.Granted || implicit && answer.floorParams.has("mc_implicit_request")
-	if ssrc, ok := answer.floorParams.number("mc_ssrc"); ok && up.Implicit {
+	up := CallUp{Channel: c.media.channel, Broadcast: about.Broadcast}
+	up.Granted = implicit && answer.FloorParams.Has("mc_granted")
+	up.Implicit = up.Granted || implicit && answer.FloorParams.Has("mc_implicit_request")
+	if ssrc, ok := answer.FloorParams.Number("mc_ssrc"); ok && up.Implicit {
 		up.AudioSSRC = &ssrc
 	}
 	g.beginCall(c, up)
@@ -103,17 +104,17 @@ func (g *Group) invited(i *invitation, c *call, response *siplink.Response, err 
 }
 
 // readAnswer lets a call stand on its SDP, whatever is wrong with the mcptt-info beside it.
-func readAnswer(response *sip.Response) (description, info, error) {
+func readAnswer(response *sip.Response) (sipbody.Description, sipbody.Info, error) {
 	body, about, err := read(response)
 	if body == nil {
-		return description{}, info{}, fmt.Errorf("the server's answer is unusable: %w", err)
+		return sipbody.Description{}, sipbody.Info{}, fmt.Errorf("the server's answer is unusable: %w", err)
 	}
 	if err != nil {
-		about = info{}
+		about = sipbody.Info{}
 	}
-	answer, err := parseSDP(body[typeSDP])
+	answer, err := sipbody.ParseSDP(body[sipbody.TypeSDP])
 	if err != nil {
-		return description{}, info{}, fmt.Errorf("the server's answer is unusable: %w", err)
+		return sipbody.Description{}, sipbody.Info{}, fmt.Errorf("the server's answer is unusable: %w", err)
 	}
 	return answer, about, nil
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"floorwatch/floorproxy/sipcall/siplink"
+	"floorwatch/internal/sipbody"
 )
 
 const (
@@ -24,7 +25,7 @@ type publication struct {
 	// name is what an installer is told has failed.
 	name, event string
 	// document returns the state, and a version that differs whenever the state does.
-	document func() (body []part, version string, err error)
+	document func() (body []sipbody.Part, version string, err error)
 	// accepted is called when the server has taken the whole document.
 	accepted func()
 	// longestPause limits the time between refreshes.
@@ -122,7 +123,7 @@ func (p *publication) failed(err error) time.Duration {
 	return p.retry.next(err, maxRefusedPause)
 }
 
-func (p *publication) send(ctx context.Context, expires string, body []part) (*siplink.Response, error) {
+func (p *publication) send(ctx context.Context, expires string, body []sipbody.Part) (*siplink.Response, error) {
 	if p.dialog == nil {
 		p.dialog = p.service.dialog(p.service.client.account.ServiceURI)
 	}
@@ -166,6 +167,6 @@ func (p *publication) finish(r result) {
 // withdraw names the user in an mcptt-info part as well, which servers look for in every PUBLISH.
 func (p *publication) withdraw(ctx context.Context) {
 	if p.etag != "" {
-		_, _ = p.send(ctx, "0", []part{p.service.aboutSelf().part()})
+		_, _ = p.send(ctx, "0", []sipbody.Part{p.service.aboutSelf().Part()})
 	}
 }

@@ -12,6 +12,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"floorwatch/floorproxy/sipcall/siplink"
+	"floorwatch/internal/sipbody"
 )
 
 // minRefresh keeps a server that grants no time at all from being flooded.
@@ -57,7 +58,7 @@ func (s *service) register() (time.Duration, error) {
 	request := siplink.Content{Headers: s.registerHeaders(r.asking)}
 	// A token that cannot be read is reported by the authorisation that follows.
 	if token, _ := s.client.token(); account.TokenInRegister && token != "" {
-		request = content(request.Headers, info{accessToken: token, clientID: account.ClientID}.part())
+		request = content(request.Headers, sipbody.Info{AccessToken: token, ClientID: account.ClientID}.Part())
 		r.token.Store(token)
 	}
 	response, err := s.do(s.ctx, r.dialog, sip.REGISTER, request)
@@ -144,7 +145,7 @@ func (s *service) tokenChanged(token string) {
 func (s *service) probe() time.Duration {
 	account := s.client.account
 	d := siplink.NewDialog(account.URI, account.URI, s.registration.dialog.Target(), nil)
-	_, err := s.link.Do(s.ctx, d, sip.OPTIONS, siplink.Content{Headers: siplink.Headers{"Accept", typeSDP}})
+	_, err := s.link.Do(s.ctx, d, sip.OPTIONS, siplink.Content{Headers: siplink.Headers{"Accept", sipbody.TypeSDP}})
 	switch {
 	case err == nil:
 		s.registration.answersProbes = true

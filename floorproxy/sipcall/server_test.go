@@ -19,6 +19,7 @@ import (
 	"testing"
 
 	"floorwatch/internal/config"
+	"floorwatch/internal/sipbody"
 	"floorwatch/internal/testenv"
 )
 
@@ -150,7 +151,7 @@ func newServer(t testing.TB, transport string, certificates ...tls.Certificate) 
 		"REGISTER": ok, "BYE": ok, "OPTIONS": ok, "MESSAGE": ok, "UPDATE": ok, "CANCEL": ok,
 		"PUBLISH poc-settings": publish, "PUBLISH presence": publish,
 		"SUBSCRIBE presence": badEvent, "SUBSCRIBE conference": badEvent,
-		"INVITE": func(m *message) { m.accept(body(typeSDP, plainSDP)) },
+		"INVITE": func(m *message) { m.accept(body(sipbody.TypeSDP, plainSDP)) },
 	}
 	if transport == "udp" {
 		s.listenUDP()

@@ -14,6 +14,7 @@ import (
 
 	"floorwatch/internal/config"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/sipbody"
 	"floorwatch/internal/testenv"
 )
 
@@ -23,7 +24,7 @@ func notifyPresence(d *peerDialog, tupleID, status string) {
 	d.server.t.Helper()
 	document := `<presence xmlns="urn:ietf:params:xml:ns:pidf" xmlns:a="urn:3gpp:ns:mcpttPresInfo:1.0">` +
 		`<tuple id="` + tupleID + `"><status>` + status + `</status></tuple></presence>`
-	d.ask(200, "NOTIFY", "Event: presence", "Subscription-State: active", body(typePresence, document))
+	d.ask(200, "NOTIFY", "Event: presence", "Subscription-State: active", body(sipbody.TypePresence, document))
 }
 
 const affiliated = `<a:affiliation group="sip:fire-1@EXAMPLE.org" status="affiliated"/>`
@@ -256,7 +257,7 @@ func TestDroppedConnection(t *testing.T) {
 	s := newServer(t, "tcp")
 	chat, chatCall := s.inCall()
 	arranged := add(t, chat.client, groupConfig("ems", config.JoinPrearranged))
-	s.newDialog().ask(200, "INVITE", body(typeSDP, plainSDP, typeInfo, mcpttInfo(strings.ReplaceAll(fromEngine, "fire-1", "ems"))))
+	s.newDialog().ask(200, "INVITE", body(sipbody.TypeSDP, plainSDP, sipbody.TypeInfo, mcpttInfo(strings.ReplaceAll(fromEngine, "fire-1", "ems"))))
 
 	s.dropConnection()
 	for _, m := range []*member{chat, arranged} {
@@ -334,7 +335,7 @@ func TestRequestsAreTakenOnlyFromTheCore(t *testing.T) {
 		}
 		m, call := s.inCall()
 		stranger := must(net.Dial("udp", regexp.MustCompile(`127.0.0.1:\d+`).FindString(s.next("REGISTER").Get("Via"))))
-		must(stranger.Write([]byte(s.newDialog().compose("MESSAGE", body(typeInfo, mcpttInfo(fromEngine+"<alert-ind>1</alert-ind>"))))))
+		must(stranger.Write([]byte(s.newDialog().compose("MESSAGE", body(sipbody.TypeInfo, mcpttInfo(fromEngine+"<alert-ind>1</alert-ind>"))))))
 		stranger.Close()
 		if trusted {
 			await[Distress](m)

@@ -9,6 +9,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"floorwatch/floorproxy/sipcall/siplink"
+	"floorwatch/internal/sipbody"
 )
 
 const maxCollisions = 3
@@ -145,11 +146,11 @@ func (g *Group) probe(c *call) {
 }
 
 // reinvite sends the present SDP again, with any mcptt-info. It always calls then.
-func (g *Group) reinvite(c *call, headers siplink.Headers, about *info, then func(*siplink.Response, error)) {
+func (g *Group) reinvite(c *call, headers siplink.Headers, about *sipbody.Info, then func(*siplink.Response, error)) {
 	g.reinviteAfter(0, c, headers, about, then)
 }
 
-func (g *Group) reinviteAfter(collisions int, c *call, headers siplink.Headers, about *info, then func(*siplink.Response, error)) {
+func (g *Group) reinviteAfter(collisions int, c *call, headers siplink.Headers, about *sipbody.Info, then func(*siplink.Response, error)) {
 	if g.call != c {
 		then(nil, errCallEnded)
 		return
@@ -159,9 +160,9 @@ func (g *Group) reinviteAfter(collisions int, c *call, headers siplink.Headers, 
 		return
 	}
 	c.reinviting = true
-	body := []part{c.media.render(false)}
+	body := []sipbody.Part{c.media.render(false)}
 	if about != nil {
-		body = append(body, about.part())
+		body = append(body, about.Part())
 	}
 	g.change(c, sip.INVITE, content(mcpttService.With(headers...), body...), func(response *siplink.Response, err error) {
 		c.reinviting = false

@@ -9,6 +9,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"floorwatch/floorproxy/sipcall/siplink"
+	"floorwatch/internal/sipbody"
 )
 
 const maxResubscribePause = 5 * time.Minute
@@ -19,7 +20,7 @@ type subscription struct {
 	target  string
 	// event is the package, and accept the type of body that notify is given.
 	event, accept string
-	about         info
+	about         sipbody.Info
 	// notify runs on the link's reader.
 	notify func(document []byte) error
 	// refused, if set, is called when the server declines.
@@ -90,7 +91,7 @@ func (u *subscription) pause(err error) time.Duration {
 
 func (u *subscription) send(ctx context.Context, d *siplink.Dialog, expires string) (*siplink.Response, error) {
 	headers := mcpttService.With("Contact", u.service.contact(), "Event", u.event, "Expires", expires, "Accept", u.accept)
-	return u.service.do(ctx, d, sip.SUBSCRIBE, content(headers, u.about.part()))
+	return u.service.do(ctx, d, sip.SUBSCRIBE, content(headers, u.about.Part()))
 }
 
 // drop forgets the dialog, if it is still the present one, and begins no other before the pause is over.

@@ -1,4 +1,4 @@
-package sipcall
+package sipbody
 
 import (
 	"cmp"
@@ -14,78 +14,91 @@ import (
 	"floorwatch/internal/audio"
 )
 
+// AMRModes is the number of AMR-WB speech modes.
+const AMRModes = 9
+
+// The errors for SDP that is absent or of no use, as opposed to broken.
+var (
+	ErrNoSDP   = errors.New("there is no SDP")
+	ErrNoCodec = errors.New("the SDP offers speech in no format that the console has: AMR-WB or G.711")
+	ErrNoFloor = errors.New("the SDP has no floor control channel (m=application with MCPTT) at an IP address")
+)
+
 var (
 	errBrokenSDP = errors.New("broken SDP")
-	errNoSDP     = errors.New("there is no SDP")
-	errNoCodec   = errors.New("the SDP offers speech in no format that the console has: AMR-WB or G.711")
-	errNoFloor   = errors.New("the SDP has no floor control channel (m=application with MCPTT) at an IP address")
 
 	// pion/sdp knows the transport only in upper case, and stumbles over blank and indented lines.
 	lowerCaseUDP = regexp.MustCompile(`(?m)^(m=\S+ \S+) udp `)
 	lineBreaks   = regexp.MustCompile(`\s*\n\s*`)
 )
 
-// description is the server's SDP.
-type description struct {
-	lines []sdp.MediaName
-	// floorLine and audioLine index lines; audioLine is -1 if no audio line is usable.
-	floorLine, audioLine int
-	floor, media         netip.AddrPort
-	// formats are the usable ones of the audio line, most preferred first.
-	formats []audio.Format
+// Description is the server's SDP.
+type Description struct {
+	Lines []sdp.MediaName
+	// FloorLine and AudioLine index Lines; AudioLine is -1 if no audio line is usable.
+	FloorLine, AudioLine int
+	Floor, Media         netip.AddrPort
+	// Formats are the usable ones of the audio line, most preferred first.
+	Formats []audio.Format
+	// Protected is set if the audio line is SRTP.
+	Protected bool
 	// refusedAudio is set when there is speech, but in no format that the console has.
 	refusedAudio bool
-	floorParams  params
+	FloorParams  Params
 }
 
-// params are those of an fmtp attribute. One without a value has "".
-type params map[string]string
+// Params are those of an fmtp attribute. One without a value has "".
+type Params map[string]string
 
-func (p params) has(name string) bool {
+// Has reports whether the parameter is given.
+func (p Params) Has(name string) bool {
 	_, ok := p[name]
 	return ok
 }
 
-func (p params) number(name string) (uint32, bool) {
+// Number returns a decimal parameter.
+func (p Params) Number(name string) (uint32, bool) {
 	n, err := strconv.ParseUint(p[name], 10, 32)
 	return uint32(n), err == nil
 }
 
-func parseSDP(data []byte) (description, error) {
+// ParseSDP requires a floor control channel.
+func ParseSDP(data []byte) (Description, error) {
 	if data == nil {
-		return description{}, errNoSDP
+		return Description{}, ErrNoSDP
 	}
 	text := lineBreaks.ReplaceAllString(strings.TrimSpace(string(data))+"\n", "\r\n")
 	var session sdp.SessionDescription
 	if session.UnmarshalString(lowerCaseUDP.ReplaceAllString(text, "$1 UDP ")) != nil || len(session.MediaDescriptions) == 0 {
-		return description{}, errBrokenSDP
+		return Description{}, errBrokenSDP
 	}
-	d := description{floorLine: -1, audioLine: -1}
+	d := Description{FloorLine: -1, AudioLine: -1}
 	for i, line := range session.MediaDescriptions {
-		d.lines = append(d.lines, line.MediaName)
+		d.Lines = append(d.Lines, line.MediaName)
 		address := addressOf(cmp.Or(line.ConnectionInformation, session.ConnectionInformation), line.MediaName.Port.Value)
 		isFloor := slices.ContainsFunc(line.MediaName.Formats, func(f string) bool { return strings.EqualFold(f, "MCPTT") })
 		switch {
 		case !address.IsValid():
-		case line.MediaName.Media == "application" && isFloor && d.floorLine < 0:
-			d.floorLine, d.floor, d.floorParams = i, address, paramsOf(line, "MCPTT")
-		case line.MediaName.Media == "audio" && d.audioLine < 0:
-			d.formats = formatsOf(line)
-			if d.refusedAudio = len(d.formats) == 0; !d.refusedAudio {
-				d.audioLine, d.media = i, address
+		case line.MediaName.Media == "application" && isFloor && d.FloorLine < 0:
+			d.FloorLine, d.Floor, d.FloorParams = i, address, paramsOf(line, "MCPTT")
+		case line.MediaName.Media == "audio" && d.AudioLine < 0:
+			d.Formats = formatsOf(line)
+			if d.refusedAudio = len(d.Formats) == 0; !d.refusedAudio {
+				d.AudioLine, d.Media, d.Protected = i, address, slices.Contains(line.MediaName.Protos, "SAVP")
 			}
 		}
 	}
-	if d.floorLine < 0 {
-		return description{}, errNoFloor
+	if d.FloorLine < 0 {
+		return Description{}, ErrNoFloor
 	}
 	return d, nil
 }
 
-func parseOffer(data []byte) (description, error) {
-	d, err := parseSDP(data)
+// ParseOffer also requires that any speech is in a format that the console has.
+func ParseOffer(data []byte) (Description, error) {
+	d, err := ParseSDP(data)
 	if d.refusedAudio {
-		return description{}, errNoCodec
+		return Description{}, ErrNoCodec
 	}
 	return d, err
 }
@@ -112,8 +125,8 @@ func attributeOf(line *sdp.MediaDescription, key, format string) string {
 	return ""
 }
 
-func paramsOf(line *sdp.MediaDescription, format string) params {
-	found := params{}
+func paramsOf(line *sdp.MediaDescription, format string) Params {
+	found := Params{}
 	for param := range strings.SplitSeq(attributeOf(line, "fmtp", format), ";") {
 		name, value, _ := strings.Cut(param, "=")
 		found[strings.TrimSpace(name)] = strings.TrimSpace(value)
@@ -148,13 +161,13 @@ func formatsOf(line *sdp.MediaDescription) []audio.Format {
 }
 
 // amrFormat returns no codec for the options of RFC 4867 that the console lacks.
-func amrFormat(p params) (audio.Codec, audio.ModeSet) {
-	if p["crc"] == "1" || p["robust-sorting"] == "1" || p.has("interleaving") {
+func amrFormat(p Params) (audio.Codec, audio.ModeSet) {
+	if p["crc"] == "1" || p["robust-sorting"] == "1" || p.Has("interleaving") {
 		return "", 0
 	}
 	var modes audio.ModeSet
 	for text := range strings.SplitSeq(p["mode-set"], ",") {
-		if mode, err := strconv.Atoi(strings.TrimSpace(text)); err == nil && mode >= 0 && mode < amrModes {
+		if mode, err := strconv.Atoi(strings.TrimSpace(text)); err == nil && mode >= 0 && mode < AMRModes {
 			modes |= 1 << mode
 		}
 	}

@@ -1,4 +1,4 @@
-package sipcall
+package sipbody
 
 import (
 	"cmp"
@@ -15,22 +15,23 @@ import (
 
 const maxIdentity = 1024
 
-var errEncrypted = errors.New("the server encrypts its XML bodies, which the console cannot read")
+// ErrEncrypted is for XML under TS 24.379 6.6.
+var ErrEncrypted = errors.New("the server encrypts its XML bodies, which the console cannot read")
 
-// info is an mcptt-info body, TS 24.379 F.1. An absent indicator is not the same as a false one.
-type info struct {
-	accessToken, sessionType, requestURI string
-	callingUser, callingGroup            string
-	emergency, alert, peril              *bool
-	broadcast                            bool
-	originatedBy, clientID               string
-	alias, requestType                   string
-	// location comes from the message's location part.
-	location *floor.Location
+// Info is an mcptt-info body, TS 24.379 F.1. An absent indicator is not the same as a false one.
+type Info struct {
+	AccessToken, SessionType, RequestURI string
+	CallingUser, CallingGroup            string
+	Emergency, Alert, Peril              *bool
+	Broadcast                            bool
+	OriginatedBy, ClientID               string
+	Alias, RequestType                   string
+	// Location comes from the message's location part.
+	Location *floor.Location
 }
 
-// part writes the elements that a client sends, in the schema's order.
-func (i info) part() part {
+// Part writes the elements that a client sends, in the schema's order.
+func (i Info) Part() Part {
 	var params, extensions markup
 	wrap := func(into *markup, name, wrapper markup, value string) {
 		if value != "" {
@@ -42,24 +43,24 @@ func (i info) part() part {
 			wrap(&params, name, "mcpttBoolean", strconv.FormatBool(*value))
 		}
 	}
-	wrap(&params, "mcptt-access-token", "mcpttString", i.accessToken)
-	if i.sessionType != "" {
-		params += fill("<session-type>%s</session-type>", i.sessionType)
+	wrap(&params, "mcptt-access-token", "mcpttString", i.AccessToken)
+	if i.SessionType != "" {
+		params += fill("<session-type>%s</session-type>", i.SessionType)
 	}
-	wrap(&params, "mcptt-request-uri", "mcpttURI", i.requestURI)
-	indicate("emergency-ind", i.emergency)
-	indicate("alert-ind", i.alert)
-	indicate("imminentperil-ind", i.peril)
-	wrap(&params, "originated-by", "mcpttURI", i.originatedBy)
-	wrap(&params, "mcptt-client-id", "mcpttString", i.clientID)
-	wrap(&extensions, "functional-alias-URI", "mcpttURI", i.alias)
-	if i.requestType != "" {
-		extensions += fill("<request-type>%s</request-type>", i.requestType)
+	wrap(&params, "mcptt-request-uri", "mcpttURI", i.RequestURI)
+	indicate("emergency-ind", i.Emergency)
+	indicate("alert-ind", i.Alert)
+	indicate("imminentperil-ind", i.Peril)
+	wrap(&params, "originated-by", "mcpttURI", i.OriginatedBy)
+	wrap(&params, "mcptt-client-id", "mcpttString", i.ClientID)
+	wrap(&extensions, "functional-alias-URI", "mcpttURI", i.Alias)
+	if i.RequestType != "" {
+		extensions += fill("<request-type>%s</request-type>", i.RequestType)
 	}
 	if extensions != "" {
 		params += fill("<anyExt>%s</anyExt>", extensions)
 	}
-	return xmlPart(typeInfo, `<mcpttinfo xmlns="urn:3gpp:ns:mcpttInfo:1.0"><mcptt-Params>%s</mcptt-Params></mcpttinfo>`, params)
+	return xmlPart(TypeInfo, `<mcpttinfo xmlns="urn:3gpp:ns:mcpttInfo:1.0"><mcptt-Params>%s</mcptt-Params></mcpttinfo>`, params)
 }
 
 // element is a value that may be bare or inside any wrapper.
@@ -90,15 +91,15 @@ func (e element) find(name string) *element {
 	return nil
 }
 
-// infoOf returns a zero info for a message that has none.
-func infoOf(body parts) (info, error) {
-	data, ok := body[typeInfo]
+// InfoOf returns a zero info for a message that has none.
+func InfoOf(body Parts) (Info, error) {
+	data, ok := body[TypeInfo]
 	if !ok {
-		return info{}, nil
+		return Info{}, nil
 	}
 	var root element
 	if err := decodeXML("mcptt-info", data, &root); err != nil {
-		return info{}, err
+		return Info{}, err
 	}
 	var fault error
 	text := func(name string) string {
@@ -106,7 +107,7 @@ func infoOf(body parts) (info, error) {
 		switch {
 		case found == nil:
 		case strings.EqualFold(found.Type, "Encrypted"):
-			fault = errEncrypted
+			fault = ErrEncrypted
 		case len(found.value()) > maxIdentity:
 			fault = cmp.Or(fault, fmt.Errorf("%s is longer than %d bytes", name, maxIdentity))
 		default:
@@ -125,23 +126,24 @@ func infoOf(body parts) (info, error) {
 		}
 		return &value
 	}
-	i := info{
-		sessionType:  text("session-type"),
-		requestURI:   text("mcptt-request-uri"),
-		callingUser:  text("mcptt-calling-user-id"),
-		callingGroup: text("mcptt-calling-group-id"),
-		emergency:    indicator("emergency-ind"),
-		alert:        indicator("alert-ind"),
-		peril:        indicator("imminentperil-ind"),
-		broadcast:    isTrue(indicator("broadcast-ind")),
-		originatedBy: text("originated-by"),
-		alias:        text("functional-alias-URI"),
-		location:     locationOf(body[typeLocation]),
+	i := Info{
+		SessionType:  text("session-type"),
+		RequestURI:   text("mcptt-request-uri"),
+		CallingUser:  text("mcptt-calling-user-id"),
+		CallingGroup: text("mcptt-calling-group-id"),
+		Emergency:    indicator("emergency-ind"),
+		Alert:        indicator("alert-ind"),
+		Peril:        indicator("imminentperil-ind"),
+		Broadcast:    IsTrue(indicator("broadcast-ind")),
+		OriginatedBy: text("originated-by"),
+		Alias:        text("functional-alias-URI"),
+		Location:     locationOf(body[TypeLocation]),
 	}
 	return i, fault
 }
 
-func isTrue(indicator *bool) bool { return indicator != nil && *indicator }
+// IsTrue reports whether an indicator is present and true.
+func IsTrue(indicator *bool) bool { return indicator != nil && *indicator }
 
 // locationOf returns nil for whatever it cannot read: an alert must get through without its place.
 func locationOf(data []byte) *floor.Location {

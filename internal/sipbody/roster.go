@@ -1,4 +1,4 @@
-package sipcall
+package sipbody
 
 import (
 	"maps"
@@ -7,8 +7,8 @@ import (
 
 const maxParticipants = 2000
 
-// roster is who is in a call (RFC 4575): for each user ID, the endpoints that are connected.
-type roster map[string]map[string]bool
+// Roster is who is in a call (RFC 4575): for each user ID, the endpoints that are connected.
+type Roster map[string]map[string]bool
 
 type conferenceUser struct {
 	Entity    string `xml:"entity,attr"`
@@ -20,8 +20,8 @@ type conferenceUser struct {
 	} `xml:"endpoint"`
 }
 
-// apply takes a conference-info document, and changes nothing if that is broken.
-func (r roster) apply(data []byte) error {
+// Apply takes a conference-info document, and changes nothing if that is broken.
+func (r Roster) Apply(data []byte) error {
 	var document struct {
 		State string `xml:"state,attr"`
 		Users struct {
@@ -41,7 +41,7 @@ func (r roster) apply(data []byte) error {
 	return nil
 }
 
-func (r roster) applyUser(user conferenceUser) {
+func (r Roster) applyUser(user conferenceUser) {
 	endpoints := r[user.Entity]
 	delete(r, user.Entity)
 	if user.State == "deleted" || user.Entity == "" || len(user.Entity) > maxIdentity || len(r) >= maxParticipants {
@@ -63,4 +63,5 @@ func (r roster) applyUser(user conferenceUser) {
 	}
 }
 
-func (r roster) participants() Participants { return slices.Sorted(maps.Keys(r)) }
+// Participants returns the user IDs, sorted.
+func (r Roster) Participants() []string { return slices.Sorted(maps.Keys(r)) }

@@ -13,9 +13,8 @@ import (
 
 	"floorwatch/internal/audio"
 	"floorwatch/internal/config"
+	"floorwatch/internal/sipbody"
 )
-
-const amrModes = 9
 
 // negotiator is the console's side of one call's offers and answers (RFC 3264, TS 24.380 clause 14).
 type negotiator struct {
@@ -67,7 +66,7 @@ func newNegotiator(group *config.Group, address netip.Addr, floorPort, mediaPort
 }
 
 // takeAnswer settles the call on the server's answer to the console's offer.
-func (n *negotiator) takeAnswer(d description) {
+func (n *negotiator) takeAnswer(d sipbody.Description) {
 	n.channel, n.note = n.channelOf(d)
 	if n.channel.Media.IsValid() {
 		n.format = n.channel.Format
@@ -75,16 +74,16 @@ func (n *negotiator) takeAnswer(d description) {
 }
 
 // takeOffer settles the call on the server's offer; render then gives the answer.
-func (n *negotiator) takeOffer(d description) {
+func (n *negotiator) takeOffer(d sipbody.Description) {
 	channel, note := n.channelOf(d)
-	if channel == n.channel && len(d.lines) == len(n.lines) && d.floorLine == n.floorLine {
+	if channel == n.channel && len(d.Lines) == len(n.lines) && d.FloorLine == n.floorLine {
 		return // A refresh gets the same SDP again.
 	}
 	n.channel, n.note = channel, note
-	n.lines, n.floorLine, n.audioLine = d.lines, d.floorLine, d.audioLine
+	n.lines, n.floorLine, n.audioLine = d.Lines, d.FloorLine, d.AudioLine
 	n.format, n.queueing = channel.Format, channel.Queueing
 	// An answer holds only parameters that were offered.
-	if n.priority = channel.PriorityCap; !d.floorParams.has("mc_priority") {
+	if n.priority = channel.PriorityCap; !d.FloorParams.Has("mc_priority") {
 		n.priority = 0
 	}
 	if !channel.HasFloorSSRC {
@@ -92,33 +91,33 @@ func (n *negotiator) takeOffer(d description) {
 	}
 }
 
-func (n *negotiator) channelOf(d description) (c Channel, note string) {
-	c = Channel{Floor: d.floor, Queueing: n.group.Queueing && d.floorParams.has("mc_queueing"), PriorityCap: 255}
-	if limit, ok := d.floorParams.number("mc_priority"); ok {
+func (n *negotiator) channelOf(d sipbody.Description) (c Channel, note string) {
+	c = Channel{Floor: d.Floor, Queueing: n.group.Queueing && d.FloorParams.Has("mc_queueing"), PriorityCap: 255}
+	if limit, ok := d.FloorParams.Number("mc_priority"); ok {
 		c.PriorityCap = uint8(min(limit, 255))
 	}
-	c.FloorSSRC, c.HasFloorSSRC = d.floorParams.number("mc_floor_ssrc")
-	if d.audioLine < 0 {
+	c.FloorSSRC, c.HasFloorSSRC = d.FloorParams.Number("mc_floor_ssrc")
+	if d.AudioLine < 0 {
 		return c, "no speech: the server took none of the console's audio formats; check codec"
 	}
-	preferred := slices.IndexFunc(d.formats, func(f audio.Format) bool { return f.Codec == n.format.Codec })
-	c.Format = d.formats[max(preferred, 0)]
-	if protos := d.lines[d.audioLine].Protos; slices.Contains(protos, "SAVP") && len(n.group.MediaKeys) == 0 {
+	preferred := slices.IndexFunc(d.Formats, func(f audio.Format) bool { return f.Codec == n.format.Codec })
+	c.Format = d.Formats[max(preferred, 0)]
+	if d.Protected && len(n.group.MediaKeys) == 0 {
 		return c, "no speech: the server protects it, and the group has no media_key_file"
 	}
-	c.Media = d.media
+	c.Media = d.Media
 	return c, ""
 }
 
 // render writes the console's SDP. With implicit it also requests the floor.
-func (n *negotiator) render(implicit bool) part {
+func (n *negotiator) render(implicit bool) sipbody.Part {
 	body := n.marshal(implicit)
 	if n.lastSent != nil && !bytes.Equal(body, n.lastSent) {
 		n.version++
 		body = n.marshal(implicit)
 	}
 	n.lastSent = body
-	return part{typeSDP, body}
+	return sipbody.Part{Type: sipbody.TypeSDP, Data: body}
 }
 
 func (n *negotiator) marshal(implicit bool) []byte {
@@ -167,7 +166,7 @@ func amrParams(format audio.Format) string {
 	if format.Codec == audio.AMRWBOctetAligned {
 		list = append(list, "octet-align=1")
 	}
-	for mode := range amrModes {
+	for mode := range sipbody.AMRModes {
 		if format.ModeSet&(1<<mode) != 0 {
 			modes = append(modes, strconv.Itoa(mode))
 		}

@@ -1,12 +1,12 @@
-package sipcall
+package sipbody
 
 import (
 	"crypto/rand"
 	"strings"
 )
 
-// settingsPart publishes automatic answering, without which a server invites no client (TS 24.379 7.2.2).
-func settingsPart(clientID string, profileIndex int) part {
+// Settings publishes automatic answering, without which a server invites no client (TS 24.379 7.2.2).
+func Settings(clientID string, profileIndex int) Part {
 	return xmlPart(typeSettings,
 		`<poc-settings xmlns="urn:oma:params:xml:ns:poc:poc-settings" xmlns:mcs10Set="urn:3gpp:mcsSettings:1.0">`+
 			`<entity id="%s"><am-settings><answer-mode>automatic</answer-mode></am-settings>`+
@@ -15,34 +15,34 @@ func settingsPart(clientID string, profileIndex int) part {
 		clientID, profileIndex)
 }
 
-// affiliationPart lists every group wanted: one left out is de-affiliated (TS 24.379 9.2.1.2).
-func affiliationPart(mcpttID, clientID string, groups []string) part {
+// Affiliation lists every group wanted: one left out is de-affiliated (TS 24.379 9.2.1.2).
+func Affiliation(mcpttID, clientID string, groups []string) Part {
 	var wanted strings.Builder
 	for _, group := range groups {
 		wanted.WriteString(string(fill(`<mcpttPI10:affiliation group="%s"/>`, group)))
 	}
-	return xmlPart(typePresence,
+	return xmlPart(TypePresence,
 		`<presence xmlns="urn:ietf:params:xml:ns:pidf" xmlns:mcpttPI10="urn:3gpp:ns:mcpttPresInfo:1.0" entity="%s">`+
 			`<tuple id="%s"><status>%s</status></tuple><mcpttPI10:p-id>%s</mcpttPI10:p-id></presence>`,
 		mcpttID, clientID, markup(wanted.String()), rand.Text())
 }
 
-// aliasPart activates a functional alias (TS 24.379 9A.2.1.2).
-func aliasPart(mcpttID, clientID, alias string) part {
-	return xmlPart(typePresence,
+// Alias activates a functional alias (TS 24.379 9A.2.1.2).
+func Alias(mcpttID, clientID, alias string) Part {
+	return xmlPart(TypePresence,
 		`<presence xmlns="urn:ietf:params:xml:ns:pidf" xmlns:mcpttPIFA10="urn:3gpp:ns:mcpttPresInfoFA:1.0" entity="%s">`+
 			`<tuple id="%s"><status><mcpttPIFA10:functionalAlias functionalAliasID="%s"/></status></tuple>`+
 			`<mcpttPIFA10:p-id-fa>%s</mcpttPIFA10:p-id-fa></presence>`,
 		mcpttID, clientID, alias, rand.Text())
 }
 
-// presence gives the status of each of the console's groups and aliases, by canonical URI.
-type presence struct {
-	groups, aliases map[string]string
+// Presence gives the status of each of the console's groups and aliases, by canonical URI.
+type Presence struct {
+	Groups, Aliases map[string]string
 }
 
-// parsePresence reads only the console's own tuple: the user's other clients have theirs.
-func parsePresence(data []byte, clientID string) (presence, error) {
+// ParsePresence reads only the console's own tuple: the user's other clients have theirs.
+func ParsePresence(data []byte, clientID string) (Presence, error) {
 	var document struct {
 		Tuples []struct {
 			ID     string `xml:"id,attr"`
@@ -57,25 +57,25 @@ func parsePresence(data []byte, clientID string) (presence, error) {
 		} `xml:"tuple"`
 	}
 	if err := decodeXML("presence", data, &document); err != nil {
-		return presence{}, err
+		return Presence{}, err
 	}
-	p := presence{groups: map[string]string{}, aliases: map[string]string{}}
+	p := Presence{Groups: map[string]string{}, Aliases: map[string]string{}}
 	for _, tuple := range document.Tuples {
 		if !strings.EqualFold(tuple.ID, clientID) {
 			continue
 		}
 		for _, group := range tuple.Groups {
-			p.groups[canonical(group.URI)] = group.Status
+			p.Groups[Canonical(group.URI)] = group.Status
 		}
 		for _, alias := range tuple.Aliases {
-			p.aliases[canonical(alias.URI)] = alias.Status
+			p.Aliases[Canonical(alias.URI)] = alias.Status
 		}
 	}
 	return p, nil
 }
 
-// canonical folds the case of a URI's scheme and host, and leaves the user part (RFC 3261 19.1.4).
-func canonical(uri string) string {
+// Canonical folds the case of a URI's scheme and host, and leaves the user part (RFC 3261 19.1.4).
+func Canonical(uri string) string {
 	scheme, rest, _ := strings.Cut(strings.TrimSpace(uri), ":")
 	at := strings.LastIndexByte(rest, '@') + 1
 	return strings.ToLower(scheme) + ":" + rest[:at] + strings.ToLower(rest[at:])

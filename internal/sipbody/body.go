@@ -1,0 +1,130 @@
+// Package sipbody reads and writes the bodies of MCPTT's SIP messages (TS 24.379): multipart, SDP and
+// the XML documents. It does no I/O.
+package sipbody
+
+import (
+	"bytes"
+	"crypto/rand"
+	"encoding/xml"
+	"errors"
+	"fmt"
+	"io"
+	"mime"
+	"mime/multipart"
+	"net/textproto"
+	"strings"
+
+	"golang.org/x/text/encoding/ianaindex"
+)
+
+// The types of body.
+const (
+	TypeSDP        = "application/sdp"
+	TypeInfo       = "application/vnd.3gpp.mcptt-info+xml"
+	TypeLocation   = "application/vnd.3gpp.mcptt-location-info+xml"
+	typeSettings   = "application/poc-settings+xml"
+	TypePresence   = "application/pidf+xml"
+	TypeConference = "application/conference-info+xml"
+	TypeMultipart  = "multipart/mixed"
+)
+
+const maxParts = 32
+
+// Part is a body, or one part of it.
+type Part struct {
+	Type string
+	Data []byte
+}
+
+// Join makes a multipart body of several parts, and a plain one of one.
+func Join(several ...Part) Part {
+	if len(several) == 1 {
+		return several[0]
+	}
+	// Writing to memory cannot fail.
+	var body bytes.Buffer
+	writer := multipart.NewWriter(&body)
+	_ = writer.SetBoundary(rand.Text())
+	for _, p := range several {
+		w, _ := writer.CreatePart(textproto.MIMEHeader{"Content-Type": {p.Type}})
+		_, _ = w.Write(p.Data)
+	}
+	_ = writer.Close()
+	return Part{TypeMultipart + ";boundary=" + writer.Boundary(), body.Bytes()}
+}
+
+// Parts holds the first part of each type.
+type Parts map[string][]byte
+
+// Split takes a body apart. An empty one has no parts.
+func Split(contentType string, body []byte) (Parts, error) {
+	found := Parts{}
+	if len(bytes.TrimSpace(body)) == 0 {
+		return found, nil
+	}
+	mediaType, params, err := mime.ParseMediaType(contentType)
+	if err != nil {
+		return nil, fmt.Errorf("unreadable Content-Type: %w", err)
+	}
+	if !strings.HasPrefix(mediaType, "multipart/") {
+		return Parts{mediaType: body}, nil
+	}
+	reader := multipart.NewReader(bytes.NewReader(body), params["boundary"])
+	for range maxParts + 1 {
+		p, err := reader.NextPart()
+		if err == io.EOF { //nolint:errorlint // A wrapped EOF means a body that was cut short.
+			return found, nil
+		}
+		if err != nil {
+			return nil, errors.New("broken multipart body")
+		}
+		data, err := io.ReadAll(p)
+		if err != nil {
+			return nil, errors.New("broken multipart body: its last boundary is missing")
+		}
+		if partType, _, _ := mime.ParseMediaType(p.Header.Get("Content-Type")); found[partType] == nil {
+			found[partType] = data
+		}
+	}
+	return nil, fmt.Errorf("more than %d body parts", maxParts)
+}
+
+// decodeXML matches elements by local name alone, since servers differ in namespaces and prefixes.
+func decodeXML(what string, data []byte, into any) error {
+	decoder := xml.NewDecoder(bytes.NewReader(data))
+	decoder.CharsetReader = func(name string, input io.Reader) (io.Reader, error) {
+		charset, err := ianaindex.IANA.Encoding(name)
+		if err != nil || charset == nil {
+			return nil, errors.New("unknown character set")
+		}
+		return charset.NewDecoder().Reader(input), nil
+	}
+	err := decoder.Decode(into)
+	// The decoder's own words quote the document, which could hold a token.
+	if syntax, ok := errors.AsType[*xml.SyntaxError](err); ok {
+		return fmt.Errorf("broken XML in line %d of %s", syntax.Line, what)
+	}
+	if err != nil {
+		return fmt.Errorf("broken XML in %s", what)
+	}
+	return nil
+}
+
+// xmlPart fills a template, escaping the arguments that are strings.
+func xmlPart(contentType, template string, args ...any) Part {
+	return Part{contentType, []byte(`<?xml version="1.0" encoding="UTF-8"?>` + "\r\n" + fill(template, args...))}
+}
+
+// markup is XML that is already escaped.
+type markup string
+
+func fill(template string, args ...any) markup {
+	for i, arg := range args {
+		if text, ok := arg.(string); ok {
+			var escaped strings.Builder
+			_ = xml.EscapeText(&escaped, []byte(text))
+			args[i] = escaped.String()
+		}
+	}
+	return markup(fmt.Sprintf(template, args...))
+}
