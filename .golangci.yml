@@ -89,7 +89,7 @@ linters:
         legs:
           files: ["${config-path}/floorproxy/**", "!$test"]
           list-mode: lax
-          allow: [floorwatch/floorproxy, floorwatch/internal/audio, floorwatch/internal/config, floorwatch/internal/floor, floorwatch/internal/mcpt]
+          allow: [floorwatch/floorproxy, floorwatch/internal/audio, floorwatch/internal/config, floorwatch/internal/floor, floorwatch/internal/mcpt, floorwatch/internal/sipbody]
           deny: *ours
         hub:
           files: ["${config-path}/hub/**", "!$test"]
