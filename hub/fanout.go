@@ -43,7 +43,8 @@ type Subscription struct {
 }
 
 type fanout struct {
-	wake chan struct{}
+	wake    chan struct{}
+	observe func(time.Duration)
 
 	mu sync.Mutex
 	// audiences and its slices are replaced, never changed, so that sending needs no lock.
@@ -105,6 +106,10 @@ func (s *Subscription) offer(frame []byte, from, to uint64) {
 	}
 }
 
+// ObserveDelay has observe told, after each round, how long its oldest change took to reach the last
+// screen's socket. Call it before the first Subscribe.
+func (h *Hub) ObserveDelay(observe func(time.Duration)) { h.fanout.observe = observe }
+
 // Screens counts the subscriptions.
 func (h *Hub) Screens() int {
 	count := 0
@@ -134,6 +139,7 @@ func (h *Hub) editAudience(key string, edit func([]*Subscription) []*Subscriptio
 	switch {
 	case len(audiences) > 0 && f.stop == nil:
 		f.stop = make(chan struct{})
+		h.takeUnsent()
 		go h.broadcast(h.Snapshot().version, f.stop)
 	case len(audiences) == 0 && f.stop != nil:
 		close(f.stop)
@@ -154,13 +160,24 @@ func (h *Hub) broadcast(sent uint64, stop <-chan struct{}) {
 		case <-heartbeat.C:
 			beat = true
 		}
+		oldest := h.takeUnsent()
 		update := h.since(sent)
 		update.Heartbeat = beat
 		for _, members := range h.audiences() {
 			offerAll(members, members[0].audience.Frame(update), sent, update.version)
 		}
 		sent = update.version
+		if h.fanout.observe != nil && !oldest.IsZero() {
+			h.fanout.observe(time.Since(oldest))
+		}
 	}
+}
+
+func (h *Hub) takeUnsent() (oldest time.Time) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	oldest, h.unsentSince = h.unsentSince, time.Time{}
+	return oldest
 }
 
 func offerAll(members []*Subscription, frame []byte, from, to uint64) {

@@ -8,6 +8,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"time"
 
 	"floorwatch/internal/floor"
 )
@@ -32,7 +33,9 @@ type Hub struct {
 	noticesVersion uint64
 	boards         map[string]*Board
 
-	fanout fanout
+	// unsentSince is when the oldest change that has not been broadcast was made, or zero.
+	unsentSince time.Time
+	fanout      fanout
 }
 
 // New returns a hub with no groups.
@@ -51,6 +54,9 @@ func New() *Hub {
 func (h *Hub) change(edit func()) {
 	h.mu.Lock()
 	h.version++
+	if h.unsentSince.IsZero() {
+		h.unsentSince = time.Now()
+	}
 	edit()
 	h.mu.Unlock()
 	select {
