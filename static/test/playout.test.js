@@ -40,16 +40,16 @@ function play(count, arrival) {
   };
 }
 
-test("steady speech is played whole, 30 ms after it arrives", () => {
+test("steady speech is played whole, 20 ms after it arrives", () => {
   const { speech, finalDelay } = play(200, (n) => 20 * n);
   assert.deepEqual(speech, Array.from({ length: 200 * FRAME }, (_, at) => Math.trunc(hum(at)) / 32768));
-  assert.equal(finalDelay, 30);
+  assert.equal(finalDelay, 20);
 });
 
 test("a pause keeps its length and costs no delay", () => {
   const { speech, finalDelay } = play(100, (n) => (n >= 20 && n < 70 ? null : 20 * n));
   assert.equal(speech.filter((sample) => sample === 0).length, 50 * FRAME);
-  assert.equal(finalDelay, 30);
+  assert.equal(finalDelay, 20);
 });
 
 test("the buffer grows to suit jitter", () => {

@@ -36,8 +36,10 @@ export function choose(setting, value) {
  */
 export async function useChosenSpeaker(source) {
   if (!("setSinkId" in source)) return;
-  const sink = /** @type {Pick<HTMLMediaElement, "setSinkId">} */ (source);
-  await sink.setSinkId(chosen("speaker")).catch(() => sink.setSinkId("").catch(() => {}));
+  const sink = /** @type {Pick<HTMLMediaElement, "setSinkId" | "sinkId">} */ (source);
+  // Even a change to the same speaker interrupts the sound, and stops it on a computer that has none.
+  const change = async (/** @type {string} */ id) => sink.sinkId === id || sink.setSinkId(id);
+  await change(chosen("speaker")).catch(() => change("").catch(() => {}));
 }
 
 /** @param {AudioContext} context is started now, or else at the first gesture that lets it */

@@ -4,7 +4,7 @@ export const SAMPLE_RATE = 16000;
 const MS = SAMPLE_RATE / 1000;
 
 const RING = 1 << 15;
-const LEAST_MARGIN = 30 * MS;
+const LEAST_MARGIN = 20 * MS;
 const MOST_MARGIN = 150 * MS;
 const MARGIN_STEP = 10 * MS;
 const MARGIN_DECAY = 1 * MS;
@@ -113,10 +113,13 @@ export class Playout {
   /** @param {number} elapsed */
   #catchUp(elapsed) {
     this.#sinceCut += elapsed;
-    if (this.#surplus < LONGEST_CUT || this.#end - this.#cursor < LONGEST_CUT + CROSSFADE) return;
-    if (this.#sinceCut < BETWEEN_CUTS && !this.#quietAhead()) return;
+    if (this.#surplus < SHORTEST_CUT || this.#end - this.#cursor < LONGEST_CUT + CROSSFADE) return;
+    if (this.#quietAhead()) this.#cut(Math.min(this.#surplus, LONGEST_CUT));
+    else if (this.#surplus >= LONGEST_CUT && this.#sinceCut >= BETWEEN_CUTS) this.#cut(this.#bestCut());
+  }
 
-    const cut = this.#bestCut();
+  /** @param {number} cut */
+  #cut(cut) {
     for (let i = 0; i < CROSSFADE; i++) {
       this.#faded[i] = this.#at(i) + ((this.#at(cut + i) - this.#at(i)) * i) / CROSSFADE;
     }

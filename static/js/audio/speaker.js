@@ -8,7 +8,7 @@ import { SAMPLE_RATE } from "./playout.js";
 
 /** Fires "change" when its state or its groups do. */
 class Speaker extends EventTarget {
-  context = new AudioContext({ sampleRate: SAMPLE_RATE, latencyHint: "interactive" });
+  context = new AudioContext({ sampleRate: SAMPLE_RATE, latencyHint: 0.008 });
   /** Everything that the desk plays live goes through this node. */
   output = new GainNode(this.context);
   /** @type {string[]} The groups that the server is sending. */
