@@ -3,6 +3,7 @@ package web
 import (
 	"context"
 	"encoding/json"
+	"fmt"
 	"net/http"
 	"slices"
 	"sync"
@@ -17,6 +18,7 @@ import (
 const (
 	// maxTuning holds the ids of as many groups as a configuration can have.
 	maxTuning      = 256 << 10
+	maxOwnHolders  = 32
 	audioHeartbeat = time.Second
 	// A ping queues behind the sound, so its answer tells how late the listener is. One that is
 	// later than this is dropped, and starts afresh when it connects again.
@@ -56,11 +58,11 @@ func (s *Server) readTunings(ctx context.Context, conn *websocket.Conn, listener
 			return
 		}
 		var tuning struct {
-			Type, Holder string
-			Groups       []string
+			Type            string
+			Groups, Holders []string
 		}
-		if json.Unmarshal(message, &tuning) != nil || tuning.Type != "listen" {
-			_ = conn.Close(websocket.StatusPolicyViolation, `a message must be {"type": "listen", "groups": [...]}`)
+		if json.Unmarshal(message, &tuning) != nil || tuning.Type != "listen" || len(tuning.Holders) > maxOwnHolders {
+			_ = conn.Close(websocket.StatusPolicyViolation, fmt.Sprintf(`a message must be {"type": "listen", "groups": [...]}, with at most %d holders`, maxOwnHolders))
 			return
 		}
 		slices.Sort(tuning.Groups)
@@ -70,7 +72,7 @@ func (s *Server) readTunings(ctx context.Context, conn *websocket.Conn, listener
 				groups = append(groups, group)
 			}
 		}
-		listener.Tune(groups, tuning.Holder)
+		listener.Tune(groups, tuning.Holders)
 		audible := slices.DeleteFunc(slices.Clone(groups), s.Voice.Inaudible)
 		if conn.Write(ctx, websocket.MessageText, compactJSON(map[string]any{"type": "listening", "groups": audible})) != nil {
 			return

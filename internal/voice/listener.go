@@ -2,6 +2,7 @@ package voice
 
 import (
 	"encoding/binary"
+	"slices"
 	"sync"
 	"time"
 
@@ -44,8 +45,8 @@ type Listener struct {
 // Sounds gives what there is to hear. It is never closed.
 func (l *Listener) Sounds() <-chan Sound { return l.sounds }
 
-// Tune replaces the groups that are heard. Speech of the given floor holder is left out.
-func (l *Listener) Tune(groups []string, holder string) {
+// Tune replaces the groups that are heard. Speech of the given floor holders is left out.
+func (l *Listener) Tune(groups, holders []string) {
 	a := l.audience
 	a.mu.Lock()
 	defer a.mu.Unlock()
@@ -57,14 +58,14 @@ func (l *Listener) Tune(groups []string, holder string) {
 	l.groups = groups
 	for _, group := range groups {
 		if a.groups[group] == nil {
-			a.groups[group] = map[*Listener]string{}
+			a.groups[group] = map[*Listener][]string{}
 		}
-		a.groups[group][l] = holder
+		a.groups[group][l] = holders
 	}
 }
 
 // Close stops listening.
-func (l *Listener) Close() { l.Tune(nil, "") }
+func (l *Listener) Close() { l.Tune(nil, nil) }
 
 func (l *Listener) hear(sound Sound) {
 	if len(l.sounds) == cap(l.sounds) {
@@ -77,13 +78,13 @@ func (l *Listener) hear(sound Sound) {
 	l.sounds <- sound
 }
 
-// audience is who listens to each group, and which floor holder each of them is.
+// audience is who listens to each group, and the floor holders that are their own.
 type audience struct {
 	mu     sync.RWMutex
-	groups map[string]map[*Listener]string
+	groups map[string]map[*Listener][]string
 }
 
-func newAudience() *audience { return &audience{groups: map[string]map[*Listener]string{}} }
+func newAudience() *audience { return &audience{groups: map[string]map[*Listener][]string{}} }
 
 func (a *audience) join() *Listener {
 	return &Listener{audience: a, sounds: make(chan Sound, listenerBacklog)}
@@ -93,8 +94,8 @@ func (a *audience) join() *Listener {
 func (a *audience) each(group, speaker string, visit func(*Listener) bool) {
 	a.mu.RLock()
 	defer a.mu.RUnlock()
-	for listener, holder := range a.groups[group] {
-		if (speaker == "" || holder != speaker) && !visit(listener) {
+	for listener, own := range a.groups[group] {
+		if (speaker == "" || !slices.Contains(own, speaker)) && !visit(listener) {
 			return
 		}
 	}

@@ -95,7 +95,7 @@ func (r *room) expectFile(name string, numbers ...int) {
 
 func (r *room) listener(holder string, groups ...string) *Listener {
 	l := r.Listen()
-	l.Tune(groups, holder)
+	l.Tune(groups, []string{holder})
 	return l
 }
 

@@ -8,11 +8,11 @@ const RETRY_MS = 1000;
 /**
  * @typedef {object} Tuning
  * @property {Map<string, number>} gains of the groups to be heard
- * @property {string} holder this page's floor holder, whose speech is not sent back
+ * @property {string[]} holders this browser's floor holders, whose speech is not sent back
  */
 
 /** @type {Tuning} */
-let tuning = { gains: new Map(), holder: "" };
+let tuning = { gains: new Map(), holders: [] };
 /** @type {MessagePort} */
 let mixer;
 /** @type {WebSocket | undefined} */
@@ -32,7 +32,7 @@ self.onmessage = ({ data, ports }) => {
 
 function tune() {
   if (socket?.readyState !== WebSocket.OPEN) return;
-  socket.send(JSON.stringify({ type: "listen", groups: [...tuning.gains.keys()], holder: tuning.holder }));
+  socket.send(JSON.stringify({ type: "listen", groups: [...tuning.gains.keys()], holders: tuning.holders }));
 }
 
 /** @param {string} url */

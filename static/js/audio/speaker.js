@@ -19,7 +19,8 @@ class Speaker extends EventTarget {
   #link = "starting";
   /** @type {Map<string, number>} */
   #gains = new Map();
-  #holder = "";
+  /** @type {string[]} */
+  #holders = [];
 
   constructor() {
     super();
@@ -35,7 +36,7 @@ class Speaker extends EventTarget {
     this.#startMixer(port2).then((mixer) => mixer.connect(this.output));
     this.output.connect(this.context.destination);
     this.context.onstatechange = () => {
-      this.tune(this.#gains, this.#holder);
+      this.tune(this.#gains, this.#holders);
       this.dispatchEvent(new Event("change"));
     };
     startWhenAllowed(this.context);
@@ -49,12 +50,12 @@ class Speaker extends EventTarget {
 
   /**
    * @param {Map<string, number>} gains of the groups to be heard
-   * @param {string} holder this page's floor holder
+   * @param {string[]} holders whose speech is left out
    */
-  tune(gains, holder) {
-    [this.#gains, this.#holder] = [gains, holder];
+  tune(gains, holders) {
+    [this.#gains, this.#holders] = [gains, holders];
     // Speech sent to a stopped mixer would be played late when it starts.
-    this.#downlink.postMessage({ gains: this.context.state === "running" ? gains : new Map(), holder });
+    this.#downlink.postMessage({ gains: this.context.state === "running" ? gains : new Map(), holders });
   }
 
   /**

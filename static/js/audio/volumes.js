@@ -2,6 +2,7 @@
 
 import { desk } from "../desk/api.js";
 import { loadPreference, savePreference } from "../preferences.js";
+import { ownHolders, watchOwnHolders } from "./holders.js";
 import { speaker } from "./speaker.js";
 
 const PREFERENCE = "audio";
@@ -37,7 +38,7 @@ function apply() {
     if (slider instanceof HTMLInputElement) slider.valueAsNumber = volume;
   }
   monitorSlider.valueAsNumber = monitorVolume;
-  speaker.tune(gains, desk.holder());
+  speaker.tune(gains, ownHolders());
 }
 
 function save() {
@@ -94,6 +95,6 @@ export async function startVolumes() {
   });
   desk.on("groups", apply);
   desk.on("selection", apply);
-  desk.on("holder", apply);
+  watchOwnHolders(apply);
   apply();
 }
