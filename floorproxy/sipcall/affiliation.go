@@ -10,6 +10,8 @@ import (
 	"floorwatch/internal/sipbody"
 )
 
+const groupsSettle = 50 * time.Millisecond
+
 func (s *service) aboutSelf() sipbody.Info {
 	return sipbody.Info{RequestURI: s.client.identity.MCPTTID, ClientID: s.client.account.ClientID}
 }
@@ -64,12 +66,23 @@ func (s *service) settingsDocument() ([]sipbody.Part, string, error) {
 
 func (s *service) affiliationDocument() ([]sipbody.Part, string, error) {
 	c := s.client
-	var uris []string
+	// Groups are added one by one, and a list that lacked some would de-affiliate them.
+	uris := c.groupURIs()
+	for settled := false; !settled && s.ctx.Err() == nil; {
+		time.Sleep(groupsSettle)
+		before := uris
+		uris = c.groupURIs()
+		settled = slices.Equal(uris, before) && (len(uris) > 0 || s.affiliation.dialog != nil)
+	}
+	return []sipbody.Part{s.aboutSelf().Part(), sipbody.Affiliation(c.identity.MCPTTID, c.account.ClientID, uris)}, strings.Join(uris, " "), nil
+}
+
+func (c *Client) groupURIs() (uris []string) {
 	for _, g := range c.allGroups() {
 		uris = append(uris, g.config.URI)
 	}
 	slices.Sort(uris)
-	return []sipbody.Part{s.aboutSelf().Part(), sipbody.Affiliation(c.identity.MCPTTID, c.account.ClientID, uris)}, strings.Join(uris, " "), nil
+	return uris
 }
 
 // keepPresence takes the steps of TS 24.379 clauses 7, 9 and 9A in order, but waits for none for long.

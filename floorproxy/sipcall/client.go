@@ -22,6 +22,7 @@ import (
 
 	"floorwatch/floorproxy/sipcall/siplink"
 	"floorwatch/internal/config"
+	"floorwatch/internal/floor"
 )
 
 const (
@@ -91,7 +92,7 @@ func Start(options Options) (*Client, error) {
 		joins:    rate.NewLimiter(joinsPerSecond, joinBurst),
 		groups:   map[string]*Group{},
 		dialogs:  map[string]func(*siplink.Incoming){},
-		step:     stepConnecting,
+		step:     floor.StepConnecting,
 	}
 	go c.run(ctx)
 	return c, nil
@@ -121,7 +122,7 @@ func (c *Client) run(ctx context.Context) {
 	var retry backoff
 	listen := c.account.Listen
 	for {
-		began, step := time.Now(), stepConnecting
+		began, step := time.Now(), floor.StepConnecting
 		link, err := siplink.Dial(ctx, c.linkOptions(listen), retry.failures)
 		if err == nil {
 			if c.account.Transport == "udp" {

@@ -115,6 +115,7 @@ func (p *publication) failed(err error) time.Duration {
 		p.finish(result{})
 		return foreverTime
 	}
+	p.service.suspectRegistration(refusalIn(err))
 	neverAnswers := errors.Is(err, siplink.ErrNoAnswer) && !p.service.client.answersPublish.Load()
 	p.finish(result{problem: fmt.Sprintf("%s failed: %v", p.name, err), blocking: !neverAnswers})
 	if unreachable(err) && !neverAnswers {

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/emiago/sipgo/sip"
+	"golang.org/x/time/rate"
 
 	"floorwatch/floorproxy/sipcall/siplink"
 	"floorwatch/internal/sipbody"
@@ -22,6 +23,7 @@ const minRefresh = 500 * time.Millisecond
 type registration struct {
 	dialog *siplink.Dialog
 	again  bell
+	doubts rate.Sometimes
 	asking time.Duration
 	// expires is zero where the server has no registrar.
 	expires time.Time
@@ -37,7 +39,7 @@ func (s *service) prepareRegistration() {
 	scheme, address, _ := strings.Cut(account.URI, ":")
 	domain, _, _ := strings.Cut(address[strings.LastIndexByte(address, '@')+1:], ";")
 	s.registration.dialog = siplink.NewDialog(account.URI, account.URI, scheme+":"+domain, nil)
-	s.registration.again = newBell()
+	s.registration.again, s.registration.doubts.Interval = newBell(), mendingPause
 	s.registration.asking = account.RegisterExpires
 }
 
@@ -133,6 +135,13 @@ func (s *service) refreshRegistration() time.Duration {
 		s.link.Fail(err)
 	}
 	return pause
+}
+
+// suspectRegistration registers again after the refusal that a SIP core gives to a user it has forgotten.
+func (s *service) suspectRegistration(r refusal) {
+	if r.warning == 0 && (r.status == sip.StatusForbidden || r.status == sip.StatusNotFound) {
+		s.registration.doubts.Do(s.registration.again.ring)
+	}
 }
 
 func (s *service) tokenChanged(token string) {

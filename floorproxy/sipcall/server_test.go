@@ -143,7 +143,11 @@ func must[T any](value T, err error) T {
 
 // newServer accepts everything but subscriptions, until on says otherwise.
 func newServer(t testing.TB, transport string, certificates ...tls.Certificate) *server {
-	s := &server{t: t, taken: map[*message]bool{}, identity: config.Identity{MCPTTID: consoleID}}
+	return newServerAt(t, "127.0.0.1:0", transport, certificates)
+}
+
+func newServerAt(t testing.TB, address, transport string, certificates []tls.Certificate) *server {
+	s := &server{t: t, address: address, taken: map[*message]bool{}, identity: config.Identity{MCPTTID: consoleID}}
 	ok := func(m *message) { m.reply("200 OK") }
 	publish := func(m *message) { m.reply("200 OK", "SIP-ETag: tag-"+m.Get("Event"), "Expires: 4294967295") }
 	badEvent := func(m *message) { m.reply("489 Bad Event") }
@@ -165,7 +169,7 @@ func newServer(t testing.TB, transport string, certificates ...tls.Certificate) 
 }
 
 func (s *server) listenUDP() {
-	socket := must(net.ListenPacket("udp", "127.0.0.1:0"))
+	socket := must(net.ListenPacket("udp", s.address))
 	s.t.Cleanup(func() { socket.Close() })
 	s.address = socket.LocalAddr().String()
 	go func() {
@@ -181,7 +185,7 @@ func (s *server) listenUDP() {
 }
 
 func (s *server) listenTCP(certificates []tls.Certificate) {
-	listener := must(net.Listen("tcp", "127.0.0.1:0"))
+	listener := must(net.Listen("tcp", s.address))
 	s.t.Cleanup(func() { listener.Close() })
 	s.address = listener.Addr().String()
 	go func() {

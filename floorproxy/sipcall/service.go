@@ -11,6 +11,7 @@ import (
 
 	"floorwatch/floorproxy/sipcall/siplink"
 	"floorwatch/internal/config"
+	"floorwatch/internal/floor"
 )
 
 const (
@@ -23,6 +24,8 @@ const (
 	// stepPatience is how long one step waits for the one before, which a server may never answer.
 	stepPatience = time.Second
 	tokenPoll    = time.Second
+	// mendingPause keeps many groups that are refused alike from repeating one step many times.
+	mendingPause = 10 * time.Second
 )
 
 // mcpttService marks a request as MCPTT for the SIP core.
@@ -61,23 +64,23 @@ func (c *Client) serve(ctx context.Context, link *siplink.Link) (string, error) 
 	serviceCtx, stop := context.WithCancel(link.Context())
 	defer stop()
 	defer context.AfterFunc(ctx, stop)()
-	s := &service{client: c, link: link, ctx: serviceCtx, mending: rate.Sometimes{Interval: 10 * time.Second}}
+	s := &service{client: c, link: link, ctx: serviceCtx, mending: rate.Sometimes{Interval: mendingPause}}
 	s.prepareRegistration()
 	s.preparePresence()
 	c.update(func() {
 		c.service = s
 		if c.problem == "" {
-			c.step = stepRegistering
+			c.step = floor.StepRegistering
 		}
 	})
 
 	refreshIn, err := s.register()
 	if err != nil {
 		link.Fail(err)
-		return stepRegistering, err
+		return floor.StepRegistering, err
 	}
 	c.log.Info("registered with the SIP core", "server", c.account.Server, "contact", link.Address())
-	c.update(func() { s.registered, c.step, c.problem = true, stepConnecting, "" })
+	c.update(func() { s.registered, c.step, c.problem = true, floor.StepConnecting, "" })
 
 	s.keepers.Go(func() { repeat(s.ctx, refreshIn, s.registration.again, s.refreshRegistration) })
 	s.keepers.Go(s.keepPresence)
@@ -89,7 +92,7 @@ func (c *Client) serve(ctx context.Context, link *siplink.Link) (string, error) 
 	if ctx.Err() != nil {
 		s.logOff()
 	}
-	return stepConnecting, context.Cause(link.Context())
+	return floor.StepConnecting, context.Cause(link.Context())
 }
 
 // repeat makes an attempt after the pause that it returns, or sooner if the bell rings.
@@ -163,6 +166,7 @@ func (s *service) mend(r refusal) {
 	case warnNotAuthorised, warnUserUnknown:
 		s.mending.Do(s.settings.redo)
 	}
+	s.suspectRegistration(r)
 }
 
 // logOff follows TS 24.379 7.2.4. Whatever fails here expires on the server by itself.

@@ -1,6 +1,7 @@
 package sipcall
 
 import (
+	"bufio"
 	"crypto/md5"
 	"encoding/pem"
 	"fmt"
@@ -12,6 +13,7 @@ import (
 	"testing"
 	"time"
 
+	"floorwatch/e2e/rig"
 	"floorwatch/internal/config"
 	"floorwatch/internal/floor"
 	"floorwatch/internal/sipbody"
@@ -346,5 +348,52 @@ func TestRequestsAreTakenOnlyFromTheCore(t *testing.T) {
 		if had[Distress](m) > 0 {
 			t.Error("a stranger raised an alert")
 		}
+	}
+}
+
+func TestCoreThatHasForgottenTheRegistration(t *testing.T) {
+	t.Parallel()
+	s := newServer(t, "tcp")
+	accept := s.handlers["INVITE"]
+	s.on("INVITE", func(m *message) {
+		if s.count("REGISTER") < 2 {
+			m.reply("403 Not Registered")
+		} else {
+			accept(m)
+		}
+	})
+	await[CallUp](s.join(config.JoinChat))
+}
+
+func TestCoreMayOpenAConnectionOfItsOwn(t *testing.T) {
+	t.Parallel()
+	s := newServer(t, "tcp")
+	s.account.Listen = rig.FreeAddress(t)
+	m := s.standingBy()
+	s.next("REGISTER").want("Contact: <sip:console1@" + s.account.Listen.String())
+	conn := must(net.Dial("tcp", s.account.Listen.String()))
+	defer conn.Close()
+	must(conn.Write([]byte(s.newDialog().compose("INVITE", invitationBody(plainSDP, "")))))
+	await[CallUp](m)
+	if status := must(bufio.NewReader(conn).ReadString('\n')); !strings.HasPrefix(status, "SIP/2.0 ") {
+		t.Errorf("the answer begins %q", status)
+	}
+}
+
+func TestIPv6(t *testing.T) {
+	t.Parallel()
+	trial, err := net.ListenPacket("udp", "[::1]:0")
+	if err != nil {
+		testenv.Missing(t, "no IPv6 loopback: %v", err)
+	}
+	trial.Close()
+	for _, transport := range []string{"udp", "tcp"} {
+		s := newServerAt(t, "[::1]:0", transport, nil)
+		s.refuse("INVITE", "200 OK", "Contact: <sip:s@[::1]:5060>", body(sipbody.TypeSDP, strings.ReplaceAll(plainSDP, "IP4 127.0.0.1", "IP6 ::1")))
+		m := s.join(config.JoinChat)
+		await[CallUp](m, "Floor:[::1]:50002")
+		call := s.next("INVITE").want("Contact: <sip:console1@[::1]:", "c=IN IP6 ::1").dialog()
+		s.next("ACK").want("ACK sip:s@[::1]:5060 ")
+		call.ask(200, "BYE").want("Via: SIP/2.0/" + strings.ToUpper(transport) + " " + s.address)
 	}
 }

@@ -8,17 +8,6 @@ import (
 	"floorwatch/internal/floor"
 )
 
-// The steps, in their order.
-const (
-	stepConnecting  = "Connecting"
-	stepRegistering = "Registering"
-	stepAuthorising = "Authorising"
-	stepAffiliating = "Affiliating"
-	stepWaiting     = "Waiting for a call"
-	stepJoining     = "Joining the call"
-	stepInCall      = "In the call"
-)
-
 // standing is what the service means for one group that is not in a call.
 type standing struct {
 	Progress
@@ -55,19 +44,19 @@ func (c *Client) standingOf(uri string, patient func(*service) bool) standing {
 
 	switch {
 	case settings.blocking:
-		return at(floor.StateOffline, stepAuthorising, settings.problem, true)
+		return at(floor.StateOffline, floor.StepAuthorising, settings.problem, true)
 	case s.groups[uri] == "affiliated":
-		return at(floor.StateIdle, stepWaiting, problem, true)
+		return at(floor.StateIdle, floor.StepWaiting, problem, true)
 	case affiliation.blocking:
-		return at(floor.StateOffline, stepAffiliating, affiliation.problem, true)
+		return at(floor.StateOffline, floor.StepAffiliating, affiliation.problem, true)
 	case !waiting && s.unaffiliated(uri):
-		return at(floor.StateOffline, stepAffiliating, "the server has not affiliated the console to this group; is it a member?", true)
+		return at(floor.StateOffline, floor.StepAffiliating, "the server has not affiliated the console to this group; is it a member?", true)
 	case affiliation == result{ended: true} && s.groups == nil && (s.unconfirmable || !waiting):
-		return at(floor.StateIdle, stepWaiting, problem, true)
+		return at(floor.StateIdle, floor.StepWaiting, problem, true)
 	case !settings.ended:
-		return at(floor.StateUnknown, stepAuthorising, problem, false)
+		return at(floor.StateUnknown, floor.StepAuthorising, problem, false)
 	}
-	return at(floor.StateUnknown, stepAffiliating, problem, false)
+	return at(floor.StateUnknown, floor.StepAffiliating, problem, false)
 }
 
 func (c *Client) standingUnregistered() standing {
@@ -89,7 +78,7 @@ func (g *Group) reportProgress() {
 	p := g.Progress
 	switch {
 	case g.call != nil:
-		p = Progress{State: floor.StateUnknown, Step: stepInCall, Problem: cmp.Or(g.call.media.note, p.Problem)}
+		p = Progress{State: floor.StateUnknown, Step: floor.StepInCall, Problem: cmp.Or(g.call.media.note, p.Problem)}
 	case !g.ready:
 		// A group that was offline stays so until it works again, so that history shows one gap.
 		if g.reported.State == floor.StateOffline && p.State != floor.StateOffline {
@@ -98,9 +87,9 @@ func (g *Group) reportProgress() {
 	case g.config.Join == config.JoinChat:
 		p = g.chatProgress()
 	case g.broken != nil || g.invitation != nil && g.invitation.former != nil:
-		p = Progress{State: floor.StateOffline, Step: stepJoining, Problem: g.joinProblem}
+		p = Progress{State: floor.StateOffline, Step: floor.StepJoining, Problem: g.joinProblem}
 	case g.invitation != nil:
-		p.Step = stepJoining
+		p.Step = floor.StepJoining
 	default:
 		p.Problem = cmp.Or(p.Problem, g.joinProblem)
 	}
@@ -115,12 +104,12 @@ func (g *Group) reportProgress() {
 func (g *Group) chatProgress() Progress {
 	switch {
 	case g.joinProblem == "" && g.reported.State != floor.StateOffline:
-		return Progress{State: floor.StateUnknown, Step: stepJoining}
-	case g.joinProblem != "" && g.State == floor.StateOffline && g.Step == stepAuthorising:
+		return Progress{State: floor.StateUnknown, Step: floor.StepJoining}
+	case g.joinProblem != "" && g.State == floor.StateOffline && g.Step == floor.StepAuthorising:
 		// The refusal of the call only follows from this.
 		return g.Progress
 	}
-	return Progress{State: floor.StateOffline, Step: stepJoining, Problem: cmp.Or(g.joinProblem, g.reported.Problem)}
+	return Progress{State: floor.StateOffline, Step: floor.StepJoining, Problem: cmp.Or(g.joinProblem, g.reported.Problem)}
 }
 
 func (g *Group) logProgress(p Progress) {
@@ -128,7 +117,7 @@ func (g *Group) logProgress(p Progress) {
 	switch {
 	case p.Problem != "" && p.Problem != g.reported.Problem:
 		log.Warn("group has a problem", "problem", p.Problem)
-	case p.Step == stepInCall || p.Step == stepWaiting:
+	case p.Step == floor.StepInCall || p.Step == floor.StepWaiting:
 		log.Info("group in service")
 	default:
 		log.Debug("group joining")

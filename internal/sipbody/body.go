@@ -9,9 +9,9 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"mime"
 	"mime/multipart"
 	"net/textproto"
+	"regexp"
 	"strings"
 
 	"golang.org/x/text/encoding/ianaindex"
@@ -56,20 +56,28 @@ func Join(several ...Part) Part {
 // Parts holds the first part of each type.
 type Parts map[string][]byte
 
+// Package mime refuses a boundary such as ----=_Part_1 without quotes, which servers do send.
+var boundaryParam = regexp.MustCompile(`(?i);\s*boundary\s*=\s*(?:"([^"]+)"|([^\s;"]+))`)
+
+func bareType(contentType string) string {
+	bare, _, _ := strings.Cut(contentType, ";")
+	return strings.ToLower(strings.TrimSpace(bare))
+}
+
 // Split takes a body apart. An empty one has no parts.
 func Split(contentType string, body []byte) (Parts, error) {
 	found := Parts{}
 	if len(bytes.TrimSpace(body)) == 0 {
 		return found, nil
 	}
-	mediaType, params, err := mime.ParseMediaType(contentType)
-	if err != nil {
-		return nil, fmt.Errorf("unreadable Content-Type: %w", err)
+	if !strings.HasPrefix(bareType(contentType), "multipart/") {
+		return Parts{bareType(contentType): body}, nil
 	}
-	if !strings.HasPrefix(mediaType, "multipart/") {
-		return Parts{mediaType: body}, nil
+	boundary := boundaryParam.FindStringSubmatch(contentType)
+	if boundary == nil {
+		return nil, errors.New("a multipart body has no boundary in its Content-Type")
 	}
-	reader := multipart.NewReader(bytes.NewReader(body), params["boundary"])
+	reader := multipart.NewReader(bytes.NewReader(body), boundary[1]+boundary[2])
 	for range maxParts + 1 {
 		p, err := reader.NextPart()
 		if err == io.EOF { //nolint:errorlint // A wrapped EOF means a body that was cut short.
@@ -82,7 +90,7 @@ func Split(contentType string, body []byte) (Parts, error) {
 		if err != nil {
 			return nil, errors.New("broken multipart body: its last boundary is missing")
 		}
-		if partType, _, _ := mime.ParseMediaType(p.Header.Get("Content-Type")); found[partType] == nil {
+		if partType := bareType(p.Header.Get("Content-Type")); found[partType] == nil {
 			found[partType] = data
 		}
 	}

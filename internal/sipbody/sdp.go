@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"net/netip"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -24,13 +23,7 @@ var (
 	ErrNoFloor = errors.New("the SDP has no floor control channel (m=application with MCPTT) at an IP address")
 )
 
-var (
-	errBrokenSDP = errors.New("broken SDP")
-
-	// pion/sdp knows the transport only in upper case, and stumbles over blank and indented lines.
-	lowerCaseUDP = regexp.MustCompile(`(?m)^(m=\S+ \S+) udp `)
-	lineBreaks   = regexp.MustCompile(`\s*\n\s*`)
-)
+var errBrokenSDP = errors.New("broken SDP")
 
 // Description is the server's SDP.
 type Description struct {
@@ -67,9 +60,9 @@ func ParseSDP(data []byte) (Description, error) {
 	if data == nil {
 		return Description{}, ErrNoSDP
 	}
-	text := lineBreaks.ReplaceAllString(strings.TrimSpace(string(data))+"\n", "\r\n")
 	var session sdp.SessionDescription
-	if session.UnmarshalString(lowerCaseUDP.ReplaceAllString(text, "$1 UDP ")) != nil || len(session.MediaDescriptions) == 0 {
+	if text := strings.TrimSpace(string(data)); !strings.HasPrefix(text, "v=0") ||
+		session.UnmarshalString(essentials(text)) != nil || len(session.MediaDescriptions) == 0 {
 		return Description{}, errBrokenSDP
 	}
 	d := Description{FloorLine: -1, AudioLine: -1}
@@ -92,6 +85,23 @@ func ParseSDP(data []byte) (Description, error) {
 		return Description{}, ErrNoFloor
 	}
 	return d, nil
+}
+
+// essentials keeps the lines that matter here, in the form that pion/sdp insists on. It refuses much
+// that servers send: "udp" in lower case, blank lines, and session lines that are missing or out of order.
+func essentials(text string) string {
+	var connection, media strings.Builder
+	for line := range strings.Lines(text) {
+		switch line = strings.TrimSpace(line); {
+		case strings.HasPrefix(line, "m="):
+			media.WriteString(strings.Replace(line, " udp ", " UDP ", 1) + "\r\n")
+		case media.Len() == 0 && strings.HasPrefix(line, "c="):
+			connection.WriteString(line + "\r\n")
+		case media.Len() > 0 && (strings.HasPrefix(line, "c=") || strings.HasPrefix(line, "a=")):
+			media.WriteString(line + "\r\n")
+		}
+	}
+	return "v=0\r\no=- 0 0 IN IP4 0.0.0.0\r\ns=-\r\n" + connection.String() + "t=0 0\r\n" + media.String()
 }
 
 // ParseOffer also requires that any speech is in a format that the console has.
