@@ -1,0 +1,54 @@
+package e2e
+
+import (
+	"strings"
+	"syscall"
+	"testing"
+
+	"floorwatch/e2e/rig"
+	"floorwatch/internal/mcpt"
+)
+
+func TestSIGHUPChangesGroupsWithoutDisturbingTheOthers(t *testing.T) {
+	stays, goes, comes := rig.NewPeer(t, "stays"), rig.NewPeer(t, "goes"), rig.NewPeer(t, "comes")
+	c := rig.Serve(t, stays.Config(), goes.Config())
+	api := c.Token("north", "dispatcher")
+	stays.Taken("sip:engine7@example.org", "")
+	api.AwaitTalkers("stays", "sip:engine7@example.org")
+	outcome := api.PressLater("goes", "normal")
+	goes.Expect(mcpt.Request)
+	goes.Grant()
+	rig.Equal(t, "outcome", outcome().Outcome, "granted")
+	ids := func() (ids []string) {
+		for _, group := range api.Groups() {
+			ids = append(ids, group.ID)
+		}
+		return ids
+	}
+
+	c.Configure(stays.Config(), "colour = \"red\"")
+	c.Signal(syscall.SIGHUP)
+	c.AwaitLog("the old configuration is still running")
+	rig.Equal(t, "groups after a bad file", ids(), []string{"stays", "goes"})
+
+	c.Configure(comes.Config(), stays.Config())
+	c.Signal(syscall.SIGHUP)
+	c.AwaitLog("configuration reloaded")
+	rig.Equal(t, "groups", ids(), []string{"comes", "stays"})
+	goes.Expect(mcpt.Release)
+	comes.Taken("sip:medic2@example.org", "")
+	api.AwaitTalkers("comes", "sip:medic2@example.org")
+	stays.Idle()
+	api.AwaitTurns("stays", rig.Ended("sip:engine7@example.org", "released"))
+}
+
+func TestAPortInUseIsReportedWithItsKeyAndTheRemedy(t *testing.T) {
+	peer := rig.NewPeer(t, "fire-1")
+	first, second := rig.Serve(t, peer.Config()), rig.New(t, peer.Config())
+	for want, listen := range map[string]string{`group "fire-1": floor_local`: second.Address, "listen = ": first.Address} {
+		got := second.Try("", "serve", "--config", second.ConfigFile, "--listen", listen)
+		if got.Status != 1 || !strings.Contains(got.Stderr, second.ConfigFile+": "+want) || !strings.Contains(got.Stderr, "in use: stop the program") {
+			t.Errorf("%+v", got)
+		}
+	}
+}
