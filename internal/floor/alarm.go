@@ -21,4 +21,6 @@ type Distress struct {
 	Active bool
 	// Talker is whoever raised it, as far as that is known.
 	Talker Talker
+	// Declared says that call control named Talker as the one who raised it; otherwise Talker merely has the floor.
+	Declared bool
 }

@@ -12,7 +12,7 @@ type alarmState struct {
 	// because an alarm may have been left active by an earlier run.
 	reported Indicators
 	told     bool
-	// named is the talker last reported with each kind, so that a repeat is not reported again.
+	// named is the present talker with each kind, so that a repeat is not reported again.
 	named [2]Talker
 }
 
@@ -38,7 +38,7 @@ func (s *Station) Signal(kind AlarmKind, active bool, by Talker, now time.Time) 
 			s.tracker.indicators &^= known.bit
 		}
 	}
-	s.reportDistress(kind, active, s.tracker.named(by), now)
+	s.reportDistress(Distress{Kind: kind, Active: active, Talker: s.tracker.named(by), Declared: true}, now)
 }
 
 func (s *Station) watchDistress(now time.Time) {
@@ -50,9 +50,9 @@ func (s *Station) watchDistress(now time.Time) {
 		active, talker := present.Has(known.bit), s.inDistress(known.bit)
 		changed := active != s.alarm.reported.Has(known.bit) || !s.alarm.told && s.call != nil
 		if changed || active && talker.announced() && talker != s.alarm.named[i] {
-			s.alarm.named[i] = talker
-			s.reportDistress(known.kind, active, talker, now)
+			s.reportDistress(Distress{Kind: known.kind, Active: active, Talker: talker}, now)
 		}
+		s.alarm.named[i] = talker
 	}
 	s.alarm.reported, s.alarm.told = present&distress, s.alarm.told || s.call != nil
 }
@@ -74,6 +74,7 @@ func (s *Station) inDistress(bit Indicators) (talker Talker) {
 	return talker
 }
 
-func (s *Station) reportDistress(kind AlarmKind, active bool, by Talker, now time.Time) {
-	s.effects.Distress = append(s.effects.Distress, Distress{At: now, Group: s.config.Group, Kind: kind, Active: active, Talker: by})
+func (s *Station) reportDistress(report Distress, now time.Time) {
+	report.At, report.Group = now, s.config.Group
+	s.effects.Distress = append(s.effects.Distress, report)
 }

@@ -362,8 +362,8 @@ func TestDistressIsReportedOncePerChange(t *testing.T) {
 	reported("emergency false ", "imminent_peril false ")
 	d.gets(taken("a", mcpt.EmergencyCall)).gets(taken("a", mcpt.EmergencyCall)).gets(idle(mcpt.EmergencyCall))
 	reported("emergency true a")
-	d.gets(taken("b", mcpt.EmergencyCall)).gets(idle())
-	reported("emergency true b", "emergency false ")
+	d.gets(taken("a", mcpt.EmergencyCall)).gets(taken("b", mcpt.EmergencyCall)).gets(idle())
+	reported("emergency true a", "emergency true b", "emergency false ")
 	d.gets(mcpt.New(mcpt.Deny, mcpt.ImminentPerilCall)).Leave(Interrupted, StateOffline, "link lost", d.now)
 	reported("imminent_peril true ")
 
