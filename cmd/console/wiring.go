@@ -14,6 +14,7 @@ import (
 	"floorwatch/internal/config"
 	"floorwatch/internal/directory"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/metrics"
 	"floorwatch/internal/voice"
 	"floorwatch/web"
 )
@@ -27,6 +28,7 @@ type console struct {
 	store    *db.Store
 	recorder *db.Recorder
 	hub      *hub.Hub
+	metrics  *metrics.Metrics
 	names    *directory.Names
 	voice    *voice.Service
 	legs     *floorproxy.Proxy
@@ -35,6 +37,17 @@ type console struct {
 	// The chores run until the console is closed.
 	stopChores context.CancelFunc
 	chores     sync.WaitGroup
+}
+
+// meteredRecorder shows the metrics what the legs journal.
+type meteredRecorder struct {
+	*db.Recorder
+	metrics *metrics.Metrics
+}
+
+func (r meteredRecorder) Record(event floor.Event) {
+	r.Recorder.Record(event)
+	r.metrics.Witness(event)
 }
 
 func openForServing(env *environment, cfg *config.Config, training bool) (*db.Store, error) {
@@ -46,7 +59,8 @@ func openForServing(env *environment, cfg *config.Config, training bool) (*db.St
 }
 
 func startConsole(env *environment, cfg *config.Config, store *db.Store) (_ *console, err error) {
-	c := &console{env: env, cfg: cfg, store: store, hub: hub.New()}
+	c := &console{env: env, cfg: cfg, store: store, hub: hub.New(), metrics: metrics.New()}
+	c.hub.ObserveDelay(c.metrics.FannedOut)
 	if c.names, err = directory.NewNames(env.ctx, store, env.log); err != nil {
 		return nil, err
 	}
@@ -63,7 +77,7 @@ func startConsole(env *environment, cfg *config.Config, store *db.Store) (_ *con
 	c.voice = voice.Start(voice.Options{Create: store.CreateAudio, Seal: c.recorder.SealAudio, Log: env.log, Notice: c.hub.SetNotice})
 	c.legs = floorproxy.New(floorproxy.Options{
 		Identity: cfg.Identity, Timers: cfg.Timers, SIP: cfg.SIP,
-		Recorder: c.recorder, Room: c.hub, Sound: c.voice, Distress: func(floor.Distress) {}, NameOf: c.names.Name, Log: env.log, Now: env.now,
+		Recorder: meteredRecorder{c.recorder, c.metrics}, Room: c.hub, Sound: c.voice, Distress: func(floor.Distress) {}, NameOf: c.names.Name, Log: env.log, Now: env.now,
 	})
 	if err := c.setGroups(cfg.Groups); err != nil {
 		return nil, errors.Join(err, c.close())
@@ -107,7 +121,7 @@ func (c *console) recallBursts(groups []string) {
 
 func (c *console) webServer(certificate *web.Certificate, training bool) *web.Server {
 	return web.New(web.Options{
-		Store: c.store, Recorder: c.recorder, Hub: c.hub, Legs: c.legs, Names: c.names, Voice: c.voice, Log: c.env.log,
+		Store: c.store, Recorder: c.recorder, Hub: c.hub, Legs: c.legs, Names: c.names, Voice: c.voice, Metrics: c.metrics, Log: c.env.log,
 		TimeZone: c.cfg.TimeZone, MapURL: c.cfg.MapURL, Training: training,
 		BasePath: c.cfg.BasePath, Hosts: c.cfg.Hosts, TrustedProxies: c.cfg.TrustedProxies, Certificate: certificate,
 	})
