@@ -123,7 +123,7 @@ func (b *backlog) done(count int) {
 	}
 	clear(b.records[:count])
 	b.records = b.records[count:]
-	b.written += uint64(count) //nolint:gosec // A length.
+	b.written += uint64(count)
 	if gap := b.lost; gap != nil && b.size <= b.limit/2 {
 		b.lost = nil
 		gap.span = max(b.order.lastWall-gap.at, 0)

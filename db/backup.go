@@ -49,7 +49,7 @@ func (s *Store) Backup(ctx context.Context, w io.Writer, scratch string) error {
 	}
 	// The database comes last, so that a backup that was cut short cannot pass for a whole one.
 	for _, source := range []string{s.path(keyFile), copied.path(databaseFile)} {
-		file, err := os.Open(source) //nolint:gosec // Both paths are made above.
+		file, err := os.Open(source)
 		if err == nil {
 			err = archiveFile(archive, filepath.Base(source), file)
 		}

@@ -64,11 +64,11 @@ func (r *burstRow) burst() Burst {
 	b := Burst{Imported: r.imported != 0, place: r.place, Burst: floor.Burst{
 		ID: r.id, Group: r.group, Talker: floor.Talker{UserID: r.userID, Alias: r.alias, Name: r.name, Private: r.private != 0},
 		Start: timeAt(r.start), End: optionalTime(r.end), Duration: time.Duration(r.duration) * time.Microsecond,
-		Indicators: floor.Indicators(r.indicators), EndReason: floor.EndReason(r.endReason), Dispatcher: r.dispatcher, //nolint:gosec // Stored from 16 bits.
+		Indicators: floor.Indicators(r.indicators), EndReason: floor.EndReason(r.endReason), Dispatcher: r.dispatcher,
 		FirstSpeech: optionalTime(r.firstSpeech), LastSpeech: optionalTime(r.lastSpeech),
 	}}
 	if r.ssrc.Valid {
-		b.SSRC = new(uint32(r.ssrc.Int64)) //nolint:gosec // Stored from 32 bits.
+		b.SSRC = new(uint32(r.ssrc.Int64))
 	}
 	if r.lat.Valid {
 		b.Location = &floor.Location{Lat: r.lat.Float64, Lon: r.lon.Float64}

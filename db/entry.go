@@ -19,6 +19,7 @@ const (
 	// EventRecordingResumed ends a time in which the disk took nothing.
 	EventRecordingResumed floor.EventKind = "recording_resumed"
 	EventExported         floor.EventKind = "exported"
+	EventExportBrokenOff  floor.EventKind = "export_broken_off"
 	EventImported         floor.EventKind = "imported"
 	EventBackedUp         floor.EventKind = "backed_up"
 	EventPruned           floor.EventKind = "pruned"
@@ -119,7 +120,7 @@ func (r *entryRow) hashAfter(previous []byte) []byte {
 type canonical []byte
 
 func (c canonical) number(n int64) canonical {
-	return binary.BigEndian.AppendUint64(c, uint64(n)) //nolint:gosec // Two's complement is meant.
+	return binary.BigEndian.AppendUint64(c, uint64(n))
 }
 
 func (c canonical) text(s string) canonical { return append(c.number(int64(len(s))), s...) }

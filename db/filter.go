@@ -32,6 +32,17 @@ type Filter struct {
 // Span returns the filter with nothing but its groups and times.
 func (f Filter) Span() Filter { return Filter{Groups: f.Groups, From: f.From, To: f.To} }
 
+// At returns the filter for what was going on at one instant.
+func (f Filter) At(instant time.Time) Filter {
+	f.From, f.To = instant, instant
+	return f
+}
+
+// Narrow reports whether the filter asks for more than groups and times.
+func (f Filter) Narrow() bool {
+	return f.Text+f.User+f.Alias+f.Name+f.Outcome != "" || f.Indicators != 0
+}
+
 // condition is a piece of SQL with its arguments. An empty one always holds.
 type condition struct {
 	terms []string
@@ -61,7 +72,7 @@ func jsonList[T any](values []T) string {
 	if len(values) == 0 {
 		return "[]"
 	}
-	text, _ := json.Marshal(values) //nolint:errchkjson // Only strings and integers come here.
+	text, _ := json.Marshal(values)
 	return string(text)
 }
 
@@ -167,3 +178,6 @@ func positionOf(cursor string) (position, error) {
 
 func (b *Burst) position() position { return position{b.place, b.ID} }
 func (e *Entry) position() position { return position{e.place, e.Seq - eventOffset} }
+
+// Cursor returns the cursor of the page that starts with the burst.
+func (b *Burst) Cursor() string { return position{b.place, b.ID + 1}.cursor() }

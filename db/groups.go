@@ -40,3 +40,9 @@ func (s *Store) Groups(ctx context.Context) ([]Group, error) {
 		LEFT JOIN groups g ON g.id = known.id LEFT JOIN imports i ON i.id = g.import
 		ORDER BY g.import, shown COLLATE NOCASE`)
 }
+
+// Purpose says whether the records are of training or live use. It is empty until a server has run.
+func (s *Store) Purpose(ctx context.Context) (purpose Purpose, err error) {
+	err = s.read.QueryRowContext(ctx, `SELECT purpose FROM state`).Scan(&purpose)
+	return purpose, err
+}

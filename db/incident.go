@@ -23,8 +23,11 @@ type Incident struct {
 	Created   time.Time
 }
 
-// Filter selects what the incident holds.
-func (i Incident) Filter() Filter { return Filter{Groups: i.Groups, From: i.From, To: i.To} }
+// Narrow returns the filter with the incident's groups and times.
+func (i Incident) Narrow(filter Filter) Filter {
+	filter.Groups, filter.From, filter.To = i.Groups, i.From, i.To
+	return filter
+}
 
 func (i Incident) holds(group string, from, to int64) bool {
 	return from <= i.To.UnixMicro() && to >= i.From.UnixMicro() && (i.Groups == nil || group == "" || slices.Contains(i.Groups, group))

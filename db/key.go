@@ -38,7 +38,7 @@ func signedBy(key, message, signature []byte) bool {
 }
 
 func loadKey(path string) (ed25519.PrivateKey, error) {
-	text, err := os.ReadFile(path) //nolint:gosec // The path is in the data folder.
+	text, err := os.ReadFile(path)
 	if err != nil {
 		return nil, fmt.Errorf("reading the signing key: %w", err)
 	}

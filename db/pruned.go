@@ -93,7 +93,7 @@ func (c *chain) ownRun(ctx context.Context, end string, seq int64) (*run, error)
 	var r run
 	err := c.tx.QueryRowContext(ctx, `SELECT `+runColumns+` FROM pruned WHERE `+end+` = ?`, seq).Scan(r.fields()...)
 	if errors.Is(err, sql.ErrNoRows) || err == nil && (!bytes.Equal(r.key, c.store.PublicKey()) || !r.genuine()) {
-		return nil, nil //nolint:nilnil // Having no such neighbour is ordinary.
+		return nil, nil
 	}
 	return &r, err
 }

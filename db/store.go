@@ -13,6 +13,7 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/gofrs/flock"
@@ -146,6 +147,19 @@ func (s *Store) Close() error {
 
 // Dir returns the data folder.
 func (s *Store) Dir() string { return s.dir }
+
+// Owns reports whether path is the database, its key or a recording, which no output may replace.
+func (s *Store) Owns(path string) bool {
+	target, err := os.Stat(path)
+	if err != nil {
+		return false
+	}
+	own := []string{databaseFile, databaseFile + "-wal", databaseFile + "-shm", keyFile, shelfPath(filepath.Base(path))}
+	return slices.ContainsFunc(own, func(name string) bool {
+		info, err := os.Stat(s.path(name))
+		return err == nil && os.SameFile(info, target)
+	})
+}
 
 func (s *Store) path(name string) string { return filepath.Join(s.dir, filepath.FromSlash(name)) }
 

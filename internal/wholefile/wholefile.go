@@ -13,7 +13,7 @@ import (
 // dies, path stays as it was. A device or pipe is written to directly.
 func Write(path string, fill func(io.Writer) error) error {
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
-		stream, err := os.OpenFile(path, os.O_WRONLY, 0) //nolint:gosec // The caller chooses the path.
+		stream, err := os.OpenFile(path, os.O_WRONLY, 0)
 		if err != nil {
 			return err
 		}

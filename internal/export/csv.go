@@ -1,0 +1,93 @@
+package export
+
+import (
+	"context"
+	"encoding/csv"
+	"io"
+	"strconv"
+	"strings"
+	"unicode"
+
+	"floorwatch/db"
+)
+
+var columns = []string{
+	"id", "group", "start", "end", "duration_ms", "user_id", "functional_alias", "name", "ssrc", "indicators", "end_reason", "dispatcher",
+	"record", "private", "lat", "lon", "audio", "imported", "detail",
+}
+
+func writeCSV(ctx context.Context, w io.Writer, store *db.Store, filter db.Filter) error {
+	// Without the byte-order mark, Excel reads the file in the machine's code page.
+	if _, err := io.WriteString(w, "\uFEFF"); err != nil {
+		return err
+	}
+	table := csv.NewWriter(w)
+	table.UseCRLF = true
+	defer table.Flush()
+	if err := table.Write(columns); err != nil {
+		return err
+	}
+	cells := make([]string, 0, len(columns))
+	write := func(r Record) error {
+		return table.Write(append(cells,
+			integer(r.ID), text(r.Group), r.Start, optional(r.End), integer(r.DurationMS),
+			text(r.UserID), text(r.Alias), text(r.Name), integer(r.SSRC),
+			strings.Join(r.Indicators, " "), string(r.EndReason), text(r.Dispatcher),
+			r.Kind, strconv.FormatBool(r.Private), degrees(r.Lat), degrees(r.Lon),
+			strconv.FormatBool(r.Audio), strconv.FormatBool(r.Imported), text(r.Detail)))
+	}
+	err := eachRecord(ctx, store, filter,
+		func(b *db.Burst) error { return write(RecordOf(b)) },
+		func(gap *db.Entry) error { return write(recordOfGap(gap)) })
+	if err != nil {
+		return err
+	}
+	table.Flush()
+	return table.Error()
+}
+
+func optional(value *string) string {
+	if value == nil {
+		return ""
+	}
+	return *value
+}
+
+func integer[N int64 | uint32](n *N) string {
+	if n == nil {
+		return ""
+	}
+	return strconv.FormatInt(int64(*n), 10)
+}
+
+func degrees(angle *float64) string {
+	if angle == nil {
+		return ""
+	}
+	return strconv.FormatFloat(*angle, 'f', 6, 64)
+}
+
+// text keeps a spreadsheet from running a cell as a formula, by an apostrophe before the sign that
+// would start one. A spreadsheet set to split at semicolons or tabs starts further cells within it.
+func text(cell string) string {
+	var safe strings.Builder
+	copied, starting := 0, true
+	for at, r := range cell {
+		switch r {
+		case '=', '+', '-', '@', '＝', '＋', '－', '＠':
+			if starting {
+				safe.WriteString(cell[copied:at] + "'")
+				copied = at
+			}
+			starting = false
+		case ';', ',', '\t', '\r', '\n':
+			starting = true
+		default:
+			starting = starting && (r == '"' || unicode.IsSpace(r) || unicode.IsControl(r))
+		}
+	}
+	if safe.Len() == 0 {
+		return cell
+	}
+	return safe.String() + cell[copied:]
+}

@@ -1,0 +1,153 @@
+package review
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strings"
+	"time"
+
+	"floorwatch/db"
+	"floorwatch/internal/floor"
+)
+
+// Group is a group that history knows.
+type Group = db.Group
+
+// Incident is a named span of some groups.
+type Incident = db.Incident
+
+// The most characters in an incident's name and notes.
+const (
+	MaxIncidentName  = 120
+	MaxIncidentNotes = 5000
+)
+
+// Usage is what the data folder takes and what its disk has left.
+type Usage = db.Usage
+
+// Groups finds groups by ID.
+type Groups map[string]Group
+
+// IndexGroups makes a list searchable.
+func IndexGroups(list []Group) Groups {
+	groups := make(Groups, len(list))
+	for _, group := range list {
+		groups[group.ID] = group
+	}
+	return groups
+}
+
+// Get returns a group, which is named by its ID if nothing better is known.
+func (g Groups) Get(id string) Group {
+	return Group{ID: id, Name: cmp.Or(g[id].Name, id), Capture: g[id].Capture}
+}
+
+// Line is one row of history: a burst, a gap or an event.
+type Line struct {
+	Group Group
+	// At and Until are the same for an event. Until is zero for what has not ended.
+	At, Until time.Time
+	Burst     *floor.Burst
+	// Recorded is set when the burst's audio is kept.
+	Recorded bool
+	Event    *floor.Event
+	Gap      bool
+}
+
+// BurstLine returns a burst's row.
+func (g Groups) BurstLine(b *db.Burst) Line {
+	return Line{Group: g.Get(b.Group), At: b.Start, Until: b.End, Burst: &b.Burst, Recorded: b.Recorded}
+}
+
+// Lines returns the rows for a page of history.
+func (g Groups) Lines(items []db.Item) []Line {
+	lines := make([]Line, len(items))
+	for i, item := range items {
+		if item.Burst != nil {
+			lines[i] = g.BurstLine(item.Burst)
+			continue
+		}
+		e := item.Entry
+		lines[i] = Line{Group: g.Get(e.Group), At: e.At, Until: e.At, Event: &e.Event, Gap: e.Kind == db.EventGap}
+		if e.Ongoing() {
+			lines[i].Until = time.Time{}
+		} else if lines[i].Gap {
+			lines[i].Until = e.At.Add(e.Wait)
+		}
+	}
+	return lines
+}
+
+// Refusal reports whether an event is a request that came to nothing, or a floor taken away.
+func Refusal(kind floor.EventKind) bool {
+	return kind == floor.EventDenied || kind == floor.EventRevoked || kind == floor.EventNoAnswer
+}
+
+// Alarm reports whether an event is about an emergency, peril or alert.
+func Alarm(kind floor.EventKind) bool { return strings.HasPrefix(string(kind), "alarm") }
+
+// Extent returns the span to draw: the filter's own, with any open end taken from the lines.
+func Extent(filter db.Filter, lines []Line, now time.Time) (from, to time.Time) {
+	// Gaps can dwarf the traffic beside them, so they count only if there is nothing else.
+	if traffic := slices.DeleteFunc(slices.Clone(lines), func(l Line) bool { return l.Gap }); len(traffic) > 0 {
+		lines = traffic
+	}
+	for i, line := range lines {
+		if i == 0 || line.At.Before(from) {
+			from = line.At
+		}
+		if until := cmp.Or(line.Until, now); until.After(to) {
+			to = until
+		}
+	}
+	if len(lines) > 0 {
+		from, to = from.Truncate(time.Second), to.Truncate(time.Second).Add(time.Second)
+	}
+	from, to = cmp.Or(filter.From, from), cmp.Or(filter.To, to, now)
+	if from.IsZero() {
+		from = to.Add(-time.Hour)
+	}
+	if !to.After(from) {
+		to = from.Add(time.Second)
+	}
+	return from, to
+}
+
+// maxReportLines is some 250 printed pages.
+const maxReportLines = 10_000
+
+// Report is what the printable report of a bundle shows.
+type Report struct {
+	Incident  *Incident
+	Selection string
+	By        string
+	Made      time.Time
+	Zone      *time.Location
+	Training  bool
+	// Key is the fingerprint of the key that signs the bundle.
+	Key      string
+	Overview *Overview
+	// Lines are oldest first. Shortened is set if there were too many, and the oldest are left out.
+	Lines     []Line
+	Shortened bool
+	// Audio gives each burst's file in the bundle.
+	Audio map[int64]string
+}
+
+// Fill reads the report's lines and overview.
+func (r *Report) Fill(ctx context.Context, store *db.Store, filter db.Filter) error {
+	list, err := store.Groups(ctx)
+	if err != nil {
+		return err
+	}
+	items, next, err := store.History(ctx, filter, "", maxReportLines)
+	if err != nil {
+		return err
+	}
+	slices.Reverse(items)
+	r.Lines, r.Shortened, r.Selection = IndexGroups(list).Lines(items), next != "", Describe(filter, r.Zone)
+	filter.From, filter.To = Extent(filter, r.Lines, r.Made)
+	r.Overview, err = Survey(ctx, store, filter, r.Made, 0)
+	return err
+}
