@@ -1,0 +1,63 @@
+package main
+
+import (
+	"bufio"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+
+	"floorwatch/db"
+	"floorwatch/internal/floor"
+	"floorwatch/internal/wholefile"
+)
+
+type backupCommand struct {
+	accessFolder
+	File string `arg:"" help:"The tar archive to write, or - for standard output."`
+}
+
+func (c *backupCommand) Run(env *environment) error {
+	// Reading alone works on a full disk too, which is when a backup is most wanted.
+	err := c.use(env, db.Options{ReadOnly: true}, func(store *db.Store) error {
+		if c.File == "-" {
+			return store.Backup(env.ctx, env.stdout, "")
+		}
+		if err := refuseOwnFile(store, c.File); err != nil {
+			return err
+		}
+		return wholefile.Write(c.File, func(w io.Writer) error { return store.Backup(env.ctx, w, filepath.Dir(c.File)) })
+	})
+	if err != nil {
+		return err
+	}
+	err = c.use(env, db.Options{MustExist: true}, func(store *db.Store) error {
+		return store.Journal(env.ctx, floor.Event{Kind: db.EventBackedUp, Actor: shellActor(), Detail: c.File})
+	})
+	if err != nil {
+		env.log.Warn("the backup is whole, but could not be journalled", "error", err)
+	}
+	fmt.Fprintln(env.stderr, "Backed up. The file holds the signing key: keep it as safe as the data folder.")
+	return nil
+}
+
+type restoreCommand struct {
+	Data string `required:"" placeholder:"DIR" help:"The new data folder: empty, or not there yet."`
+	File string `arg:"" help:"What console backup wrote, or - for standard input."`
+}
+
+func (c *restoreCommand) Run(env *environment) error {
+	backup := env.stdin
+	if c.File != "-" {
+		file, err := os.Open(c.File)
+		if err != nil {
+			return err
+		}
+		defer file.Close()
+		backup = file
+	}
+	if err := db.Restore(env.ctx, bufio.NewReader(backup), c.Data); err != nil {
+		return err
+	}
+	return (&verifyCommand{Data: c.Data}).Run(env)
+}
