@@ -261,8 +261,10 @@ func (l *Link) transmit(packet rtp.Packet) {
 	}
 }
 
+// A failed write reports the refusal of an earlier datagram, so this one is still to be sent.
 func (l *Link) write(conn *net.UDPConn, datagram []byte) {
 	if _, err := conn.Write(datagram); err != nil {
+		_, _ = conn.Write(datagram)
 		l.knock()
 	}
 }
