@@ -30,6 +30,7 @@ type commands struct {
 	Serve          serveCommand    `cmd:"" help:"Join the configured groups."`
 	configCommands `embed:""`
 	accessCommands `embed:""`
+	recordCommands `embed:""`
 	Version        versionCommand `cmd:"" help:"Print the version."`
 }
 
