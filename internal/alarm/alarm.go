@@ -1,0 +1,110 @@
+// Package alarm keeps the room's alarms from when a network raises them until they are both
+// acknowledged and cleared.
+package alarm
+
+import (
+	"cmp"
+	"fmt"
+	"strings"
+	"time"
+
+	"floorwatch/internal/floor"
+)
+
+// What is journalled of alarms.
+const (
+	EventRaised       floor.EventKind = "alarm_raised"
+	EventNamed        floor.EventKind = "alarm_named"
+	EventAcknowledged floor.EventKind = "alarm_acknowledged"
+	EventCleared      floor.EventKind = "alarm_cleared"
+	// EventDisplaced is an alarm that left a full list to make room for a newer one.
+	EventDisplaced floor.EventKind = "alarm_displaced"
+)
+
+// Source says how an alarm came by its name. The values are stored.
+type Source string
+
+// The sources, least certain first.
+const (
+	// FirstHeard is the first to speak in an emergency that began with nobody named. It may be someone answering.
+	FirstHeard Source = "first_heard"
+	// Talking had the floor when the indication came.
+	Talking Source = "talking"
+	// Declared was named by call control as the one who raised it.
+	Declared Source = "declared"
+)
+
+// Alarm is one emergency, imminent peril or alert.
+type Alarm struct {
+	ID    int64
+	Group string
+	Kind  floor.AlarmKind
+	// Talker is whom it is about, with their last known place. Source is empty until the network has said.
+	Talker floor.Talker
+	Source Source
+
+	Raised time.Time
+	// Cleared is zero while it is active. ClearedBy is empty if the network ended it.
+	Cleared   time.Time
+	ClearedBy string
+	// Acknowledged is zero until someone has.
+	Acknowledged   time.Time
+	AcknowledgedBy string
+}
+
+// Active reports whether it is still going on.
+func (a Alarm) Active() bool { return a.Cleared.IsZero() }
+
+// Unacknowledged reports whether it still sounds.
+func (a Alarm) Unacknowledged() bool { return a.Acknowledged.IsZero() }
+
+// Listed reports whether it still concerns the room.
+func (a Alarm) Listed() bool { return a.Active() || a.Unacknowledged() }
+
+// Title names the kind of alarm.
+func (a Alarm) Title() string {
+	switch a.Kind {
+	case floor.AlarmImminentPeril:
+		return "Imminent peril"
+	case floor.AlarmAlert:
+		return "Emergency alert"
+	default:
+		return "Emergency"
+	}
+}
+
+// String describes the alarm for the journal.
+func (a Alarm) String() string {
+	var who []string
+	for _, identity := range []string{a.Talker.Name, a.Talker.Alias, a.Talker.UserID} {
+		if identity != "" {
+			who = append(who, identity)
+		}
+	}
+	if a.Talker.Private {
+		who = append(who, "identity withheld")
+	}
+	if at := a.Talker.Location; at != nil {
+		who = append(who, fmt.Sprintf("at %.5f, %.5f", at.Lat, at.Lon))
+	}
+	return fmt.Sprintf("%s (alarm %d): %s", a.Title(), a.ID, cmp.Or(strings.Join(who, ", "), "nobody named"))
+}
+
+// ByUrgency orders alarms as screens list them. The oldest of equals comes first, so that a new one
+// does not take the place of a button that someone is reaching for.
+func ByUrgency(a, b Alarm) int {
+	return cmp.Or(cmp.Compare(a.rank(), b.rank()), cmp.Compare(a.ID, b.ID))
+}
+
+func (a Alarm) rank() (rank int) {
+	if !a.Unacknowledged() {
+		rank += 4
+	}
+	if !a.Active() {
+		rank += 2
+	}
+	if a.Kind == floor.AlarmImminentPeril {
+		rank++
+	}
+	return rank
+}
