@@ -49,7 +49,7 @@ func (p *Page) Eval(script string) {
 	Value[chromedp.Void](p, script)
 }
 
-// WaitUntil waits for a JavaScript expression to be truthy, through any change of page.
+// WaitUntil waits for a JavaScript expression, awaited if it is a promise, to be truthy, through any change of page.
 func (p *Page) WaitUntil(expression string) {
 	p.t.Helper()
 	p.waitUntil(expression, expression)
@@ -58,7 +58,7 @@ func (p *Page) WaitUntil(expression string) {
 func (p *Page) waitUntil(what, expression string) {
 	p.t.Helper()
 	testenv.Eventually(p.t, what, func() bool {
-		holds, err := try(p, chromedp.Evaluate[bool]("Boolean("+expression+")"))
+		holds, err := try(p, chromedp.Evaluate[bool]("(async () => Boolean(await ("+expression+")))()", chromedp.EvalAwaitPromise))
 		return err == nil && holds
 	})
 }
