@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/emiago/sipgo/sip"
@@ -31,7 +32,7 @@ func (c *Client) dispatch(request *siplink.Incoming) {
 		if inDialog != nil {
 			inDialog(request)
 		}
-	case !strings.Contains(", "+allowedMethods+",", " "+string(request.Method)+","):
+	case !slices.Contains(strings.Split(allowedMethods, ", "), string(request.Method)):
 		request.Respond(sip.StatusMethodNotAllowed, capabilities)
 	case unknownExtensions != "":
 		request.Respond(sip.StatusBadExtension, siplink.Content{Headers: siplink.Headers{"Unsupported", unknownExtensions}})

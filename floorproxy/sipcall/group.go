@@ -175,7 +175,7 @@ func (g *Group) run() {
 		}
 		timer.Reset(g.advance(time.Now()))
 		g.reportProgress()
-		if work == nil && !(g.removed.Load() && g.outstanding == 0) {
+		if finished := g.removed.Load() && g.outstanding == 0; work == nil && !finished {
 			select {
 			case <-g.wake:
 			case <-timer.C:

@@ -30,10 +30,12 @@ func parse(file, folder string, raw []byte) (*Config, error) {
 	text, guessedLine := decodeText(raw)
 	if guessedLine > 0 {
 		doc.warnings = append(doc.warnings, finding{guessedLine,
-			"the file is not UTF-8, and was read as Windows-1252: if names look wrong, save it as UTF-8"})
+			"the file is not UTF-8, and was read as Windows-1252: if that is wrong, save it as UTF-8"})
 	}
 	top := doc.open(text)
 	if top == nil {
+		// A wrong guess at the encoding may be the cause.
+		doc.mistakes = append(doc.mistakes, doc.warnings...)
 		return nil, doc.err()
 	}
 	c := readConfig(top)

@@ -38,7 +38,7 @@ func TestDatagramLengths(t *testing.T) {
 
 func FuzzFrame(f *testing.F) {
 	f.Add(head+"l: 5\r\n\r\nhello", false)
-	f.Add("SIP/2.0 200 OK\r\n"+head[strings.Index(head, "v:"):]+"m: <sip:a@[::1]:5;gr>, sip:b\r\nRecord-Route: <sip:p;lr>\r\n\r\n", true)
+	f.Add(strings.Replace(head, "MESSAGE sip:a@b SIP/2.0", "SIP/2.0 200 OK", 1)+"m: <sip:a@[::1]:5;gr>, sip:b\r\nRecord-Route: <sip:p;lr>\r\n\r\n", true)
 	f.Fuzz(func(t *testing.T, text string, datagram bool) {
 		found, _ := readFrame(bufio.NewReaderSize(strings.NewReader(text), maxLine), datagram)
 		message, refusal := found.parse()

@@ -1,6 +1,7 @@
 package siplink
 
 import (
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -56,7 +57,7 @@ func Seconds(value string) (time.Duration, bool) {
 type Headers []string
 
 // With returns a copy with further names and values.
-func (h Headers) With(more ...string) Headers { return append(h[:len(h):len(h)], more...) }
+func (h Headers) With(more ...string) Headers { return append(slices.Clip(h), more...) }
 
 func (h Headers) addTo(message sip.Message) {
 	for i := 0; i+1 < len(h); i += 2 {
