@@ -27,7 +27,7 @@ func (h head) message() []byte {
 	return canonical(nil).text("floorwatch head").number(h.seq).text(string(h.hash))
 }
 
-func (h head) genuine() bool { return h.seq == 0 || signedBy(h.key, h.message(), h.signature) }
+func (h head) genuine() bool { return h.seq == 0 && len(h.key) == 0 || signedBy(h.key, h.message(), h.signature) }
 
 func (h head) equal(other head) bool {
 	return h.seq == other.seq && bytes.Equal(h.hash, other.hash) && bytes.Equal(h.key, other.key) && bytes.Equal(h.signature, other.signature)
@@ -42,6 +42,14 @@ type chain struct {
 	facets  map[facet]int64
 	entries inserter
 	bursts  inserter
+}
+
+// beginJournal gives a new journal its first entry, the key, so that an empty one is always a sign of damage.
+func (s *Store) beginJournal(ctx context.Context) error {
+	if found, err := readHead(ctx, s.read); err != nil || found.seq > 0 {
+		return err
+	}
+	return s.writeChain(ctx, func(*chain) error { return nil })
 }
 
 // Journal writes one event and returns when it is on disk. A server uses its Recorder instead.

@@ -122,8 +122,8 @@ func (s *Store) prepare(ctx context.Context, options Options) error {
 	if err := s.setUp(ctx, options.Serve != ""); err != nil {
 		return err
 	}
-	if options.Serve == "" {
-		return nil
+	if err := s.beginJournal(ctx); err != nil || options.Serve == "" {
+		return err
 	}
 	return s.claim(ctx, options.Serve)
 }

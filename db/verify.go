@@ -112,6 +112,9 @@ func (v *verifier) chain(ctx context.Context) (err error) {
 	if _, err := v.crossTo(v.head.seq+1, ahead); err != nil {
 		return err
 	}
+	if v.head.seq == 0 {
+		return damage("the journal was removed")
+	}
 	if v.Head.Seq != v.head.seq || !bytes.Equal(v.Head.Hash, v.head.hash) || !v.head.genuine() {
 		return damage("the signature on journal entry %d, the last, is wrong: entries up to it were rewritten, or later ones removed", v.head.seq)
 	}
@@ -159,9 +162,6 @@ func (v *verifier) keys(context.Context) error {
 		if !slices.ContainsFunc(v.Keys, func(k SigningKey) bool { return bytes.Equal(k.Key, gone.key) }) {
 			return damage("journal entries %d to %d were removed, and not by retention", gone.first, gone.last)
 		}
-	}
-	if v.head.seq == 0 {
-		return nil
 	}
 	if len(v.Keys) == 0 || !bytes.Equal(v.Keys[len(v.Keys)-1].Key, v.head.key) {
 		return damage("the journal is signed with key %s, which it does not name", Fingerprint(v.head.key))

@@ -34,9 +34,6 @@ func (c *verifyCommand) Run(env *environment) error {
 		if other := slices.IndexFunc(found.Keys, func(k db.SigningKey) bool { return c.refuses(k.Key) }); other >= 0 {
 			return fmt.Errorf("%s was signed with key %s from entry %d, not with %s", c.Data, db.Fingerprint(found.Keys[other].Key), found.Keys[other].Since, c.Key)
 		}
-		if c.Key != "" && len(found.Keys) == 0 {
-			return fmt.Errorf("%s has an empty journal, which no key has signed", c.Data)
-		}
 		fmt.Fprintf(env.stdout, "Intact: %d journal entries, %d bursts and %d recordings. Retention has removed %d entries.\nLast entry: %d %x\n",
 			found.Entries, found.Bursts, found.Recordings, found.Pruned, found.Head.Seq, found.Head.Hash)
 		for _, key := range found.Keys {

@@ -2,6 +2,7 @@
 package when
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"regexp"
@@ -156,7 +157,8 @@ func read(text string, now time.Time) (typed, error) {
 	if isoJoint.MatchString(text) {
 		text = lostPlus.ReplaceAllString(text, "$1+$2")
 		if instant, err := time.Parse(time.RFC3339, strings.ToUpper(text)); err == nil {
-			return typed{instant: instant.Add(zeroGuard(instant))}, nil
+			// The first instant of the year 1 would read as no time at all.
+			return typed{instant: cmp.Or(instant.UTC(), instant.Add(time.Microsecond))}, nil
 		}
 		text = isoJoint.ReplaceAllString(text, "$1 ")
 	}
@@ -186,14 +188,6 @@ func read(text string, now time.Time) (typed, error) {
 	return t, err
 }
 
-// zeroGuard keeps the first instant of the year 1 from reading as no time at all.
-func zeroGuard(t time.Time) time.Duration {
-	if t.IsZero() {
-		return time.Microsecond
-	}
-	return 0
-}
-
 func number(digits string) int {
 	n, _ := strconv.Atoi(digits)
 	return n
@@ -210,8 +204,13 @@ func (t *typed) readZone(text string, now time.Time) string {
 		return m[1]
 	}
 	offsets := map[string]int{"utc": 0, "gmt": 0, "z": 0}
-	for _, months := range []int{9, 6, 3, 0} {
-		name, offset := now.AddDate(0, -months, 0).Zone()
+	// What an abbreviation means has changed over the years, so the text's own date decides where it has one.
+	near := []time.Time{now.AddDate(0, -9, 0), now.AddDate(0, -6, 0), now.AddDate(0, -3, 0), now}
+	if day, err := time.Parse(time.DateOnly, text[:min(len(text), len(time.DateOnly))]); err == nil {
+		near = append(near, day.AddDate(0, 0, -1), day.AddDate(0, 0, 2))
+	}
+	for _, moment := range near {
+		name, offset := moment.In(now.Location()).Zone()
 		offsets[strings.ToLower(name)] = offset
 	}
 	rest := strings.TrimRight(text, "abcdefghijklmnopqrstuvwxyz")
