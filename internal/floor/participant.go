@@ -21,6 +21,22 @@ const (
 // ours is that; any other is discarded, as TS 24.380 6.2.4.5 has it, since it may have crossed the grant.
 const unusedFloor = 2 * time.Second
 
+// dualRole is our part in a dual floor.
+type dualRole uint8
+
+const (
+	notDual dualRole = iota
+	overriding
+	overridden
+)
+
+func dualRoleIn(m mcpt.Message) dualRole {
+	if IndicatorsOf(m).Has(DualFloor) {
+		return overriding
+	}
+	return notDual
+}
+
 // participant is the on-network floor participant of TS 24.380 6.2.4. A press is held for as long as its
 // request lives, so a grant from the queue counts as confirmed at once and T132 never runs.
 type participant struct {
@@ -35,7 +51,7 @@ type participant struct {
 	// beaten is set when someone else was given the floor while our ordinary request was on its way.
 	beaten   bool
 	grant    result
-	dual     bool
+	dual     dualRole
 	lastUsed time.Time
 }
 
@@ -68,10 +84,10 @@ func (p *participant) sendRelease(now time.Time) {
 	if indicator == 0 {
 		indicator = mcpt.NormalCall
 	}
-	if p.dual {
+	if p.dual != notDual {
 		indicator |= mcpt.DualFloor
 	}
-	p.state, p.dual = pendingRelease, false
+	p.state, p.dual = pendingRelease, notDual
 	p.startRepeating(&p.pending, mcpt.New(mcpt.Release, indicator), p.timers.T100, now)
 }
 
@@ -107,7 +123,7 @@ func (p *participant) message(m mcpt.Message, now time.Time) {
 func (p *participant) inHasNoPermission(m mcpt.Message, now time.Time) {
 	stillQueued := m.Type == mcpt.QueuePositionInfo && mcpt.Value[mcpt.QueueInfo](m).Position != mcpt.NotQueued
 	if m.Type == mcpt.Granted || m.Type == mcpt.Revoke || stillQueued {
-		p.dual = IndicatorsOf(m).Has(DualFloor)
+		p.dual = dualRoleIn(m)
 		p.sendRelease(now)
 	}
 }
@@ -175,10 +191,12 @@ func (p *participant) inHasPermission(m mcpt.Message, now time.Time) {
 			p.takenBack(now)
 		}
 	case mcpt.Idle:
-		if !p.dual && !call.Has(DualFloor) && now.Sub(p.lastUsed) >= unusedFloor {
+		// With the dual floor bit an Idle speaks of the overriding talker; without, of the other.
+		if call.Has(DualFloor) == (p.dual == overriding) && now.Sub(p.lastUsed) >= unusedFloor {
 			p.takenBack(now)
+		} else if p.dual == overriding || call.Has(DualFloor) {
+			p.dual = notDual
 		}
-		p.dual = false
 	default:
 	}
 }
@@ -189,7 +207,7 @@ func (p *participant) takenWhileTalking(m mcpt.Message, now time.Time) {
 	switch {
 	case p.namesUs(m):
 	case call.Has(DualFloor):
-		p.dual = true
+		p.dual = overridden
 	case call.Has(MultiTalker) || hasList:
 	default:
 		// The Revoke was lost. Going on would show "on air" to a dispatcher whom nobody hears.
@@ -240,12 +258,12 @@ func (p *participant) granted(m mcpt.Message, now time.Time) {
 		p.grant.ssrc = ssrc
 	}
 	p.grant.indicators |= IndicatorsOf(m) | Indicators(p.ask.indicator)&distress
-	p.dual = p.dual || IndicatorsOf(m).Has(DualFloor)
+	p.dual = max(p.dual, dualRoleIn(m))
 	p.report(p.grant)
 }
 
 func (p *participant) revoked(m mcpt.Message, now time.Time) {
-	p.dual = IndicatorsOf(m).Has(DualFloor)
+	p.dual = dualRoleIn(m)
 	p.report(refusal(OutcomeRevoked, m.Type, mcpt.Value[mcpt.RejectCause](m)))
 	p.sendRelease(now)
 }

@@ -187,8 +187,11 @@ func (s *Station) Message(m mcpt.Message, now time.Time) {
 	} else {
 		s.sharedPosition().machine.message(m, now)
 	}
-	// Our own turn must end before the one that this message begins.
-	s.pump(now)
+	// Our own turn must end before the one that this message begins. A plain Idle begins none,
+	// and needs our turn to be there to know that an overriding talker goes on.
+	if m.Type != mcpt.Idle || IndicatorsOf(m).Has(DualFloor) {
+		s.pump(now)
+	}
 	if !s.grantsUsOffNetwork(m) {
 		s.tracker.apply(m, now)
 	}

@@ -243,6 +243,18 @@ func TestWhatEndsOurPermissionWithoutARevoke(t *testing.T) {
 	onAirDesk(t, mcpt.Duration(0)).at(500_000).maySpeak("x", true)
 }
 
+func TestAnUnusedDualFloorIsTakenBackAndTheOtherTalkerGoesOn(t *testing.T) {
+	const unused = "x revoked: The server took the floor back because no speech was sent"
+	overrides := func() *desk {
+		d := joined(t, true).gets(taken("a")).press("x", LevelPriority).gets(mcpt.New(mcpt.Granted, mcpt.DualFloor))
+		return d.told("x requesting", "x granted").shows("a console/desk").at(3000)
+	}
+	overrides().gets(idle(mcpt.DualFloor)).told(unused).shows("a")
+	overrides().gets(idle()).told().shows("console/desk")
+	onAirDesk(t).gets(taken("a", mcpt.DualFloor)).at(3000).gets(idle()).told(unused).shows("a")
+	onAirDesk(t).gets(taken("a", mcpt.DualFloor)).at(3000).gets(idle(mcpt.DualFloor)).told().shows("console/desk")
+}
+
 func TestAnOvertakenTakenIsAcknowledgedAndOtherwiseIgnored(t *testing.T) {
 	late := taken("a", mcpt.Sequence(8))
 	late.AckRequired = true
