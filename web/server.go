@@ -15,6 +15,7 @@ import (
 
 	"floorwatch/db"
 	"floorwatch/hub"
+	"floorwatch/internal/alarm"
 	"floorwatch/internal/auth"
 	"floorwatch/internal/directory"
 	"floorwatch/internal/metrics"
@@ -30,6 +31,7 @@ type Options struct {
 	Hub     *hub.Hub
 	Legs    Legs
 	Voice   *voice.Service
+	Alarms  *alarm.Keeper
 	Metrics *metrics.Metrics
 
 	Log *slog.Logger

@@ -15,6 +15,7 @@ import (
 
 	"floorwatch/db"
 	"floorwatch/hub"
+	"floorwatch/internal/alarm"
 	"floorwatch/internal/auth"
 	"floorwatch/internal/directory"
 	"floorwatch/internal/floor"
@@ -75,6 +76,8 @@ func testOptions(t *testing.T, adjust ...func(*Options)) Options {
 	t.Cleanup(func() { _ = recorder.Close() })
 	options := Options{Store: store, Recorder: recorder, Hub: hub.New(), Legs: &dismissals{}}
 	options.Names = must(directory.NewNames(t.Context(), store, slog.New(slog.DiscardHandler)))
+	options.Alarms = must(alarm.Start(t.Context(), alarm.Options{Store: store, Recorder: recorder, Post: options.Hub.Post}))
+	t.Cleanup(func() { options.Alarms.Close() })
 	options.Hub.SetGroups([]string{"fire-1", "rail-1"})
 	options.Hub.Publish(floor.Picture{Group: "fire-1", Name: "Fire 1", State: floor.StateIdle})
 	options.Hub.Publish(floor.Picture{Group: "rail-1", Name: "Rail 1", State: floor.StateIdle})
