@@ -1,0 +1,62 @@
+package views
+
+import (
+	"fmt"
+	"slices"
+
+	"floorwatch/internal/floor"
+)
+
+var joinWords = map[string]string{"static": "Fixed ports", "chat": "Chat", "prearranged": "Pre-arranged", "off-network": "Off-network"}
+
+var joiningSteps = []string{floor.StepConnecting, floor.StepRegistering, floor.StepAuthorising, floor.StepAffiliating, floor.StepJoining}
+
+// stepsDone is how many of joiningSteps lie behind a leg, or -1 for a leg that has no such steps.
+func stepsDone(leg floor.LegStatus) int {
+	if leg.Step == floor.StepWaiting || leg.Step == floor.StepInCall {
+		return len(joiningSteps)
+	}
+	return slices.Index(joiningSteps, leg.Step)
+}
+
+func troubled(leg floor.LegStatus) bool { return leg.Problem != "" || leg.State == floor.StateOffline }
+
+func statusSummary(legs []floor.LegStatus) string {
+	var problems, silent int
+	for _, leg := range legs {
+		switch {
+		case troubled(leg):
+			problems++
+		case leg.State == floor.StateUnknown:
+			silent++
+		}
+	}
+	summary := fmt.Sprintf("%d of %d working", len(legs)-problems-silent, len(legs))
+	if silent > 0 {
+		summary += fmt.Sprintf(" · %d not heard yet", silent)
+	}
+	if problems > 0 {
+		summary += fmt.Sprintf(" · %d with a problem", problems)
+	}
+	return summary
+}
+
+// troubleFirst keeps the configured order otherwise.
+func troubleFirst(legs []floor.LegStatus) []floor.LegStatus {
+	sound := func(leg floor.LegStatus) bool { return !troubled(leg) }
+	return slices.Concat(slices.DeleteFunc(slices.Clone(legs), sound), slices.DeleteFunc(slices.Clone(legs), troubled))
+}
+
+var stateWords = map[floor.State]string{
+	floor.StateUnknown: "Unknown", floor.StateIdle: "Idle", floor.StateTaken: "Talking", floor.StateOffline: "Offline",
+}
+
+var dropWords = []struct {
+	reason floor.DropReason
+	words  string
+}{
+	{floor.DropStranger, "from another address"},
+	{floor.DropMalformed, "malformed"},
+	{floor.DropUnauthenticated, "not authenticated"},
+	{floor.DropReplayed, "replayed"},
+}
