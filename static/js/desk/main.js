@@ -1,3 +1,4 @@
+import "../alarms/desk.js";
 import { closest, setText } from "../dom.js";
 import "../recent.js";
 import "./buttons.js";
