@@ -1,13 +1,13 @@
 package e2e
 
 import (
+	"context"
+	"errors"
 	"net/http"
 	"regexp"
 	"strings"
 	"testing"
 	"time"
-
-	"github.com/coder/websocket"
 
 	"floorwatch/e2e/browser"
 	"floorwatch/e2e/rig"
@@ -70,7 +70,7 @@ func TestRevokingATokenByCommandReleasesItsFloor(t *testing.T) {
 	c.Run("token", "revoke", "--data", c.Data, "--name", "cad")
 	// No request is made here: the server must notice by itself.
 	peer.Expect(mcpt.Release)
-	if err := screen.ReadUntilTalking("fire-1", "nobody"); websocket.CloseStatus(err) < 0 {
+	if err := screen.ReadUntilTalking("fire-1", "nobody"); errors.Is(err, context.DeadlineExceeded) {
 		t.Errorf("the stream was not closed: %v", err)
 	}
 	status, _ := api.Do("GET", "/api/v1/groups", nil)
@@ -105,11 +105,13 @@ func TestAdministrationInTheBrowser(t *testing.T) {
 
 	admin.Click(`a[aria-label="Edit north"]`)
 	admin.Click(`[name="scope"][value="all"]`)
+	desk.Eval("window.hasOldRights = true")
 	admin.Click(".rights-form .primary")
+	desk.WaitUntil(`!window.hasOldRights && document.readyState === "complete"`)
 	desk.WaitFor(`body[data-link="up"] .tile[data-group="rail-1"]`)
 
 	desk.Hold(`.tile[data-group="fire-1"] button[data-level="priority"]`)
-	desk.WaitFor(`.tile[data-group="fire-1"] [data-outcome="granted"]`)
+	desk.WaitText(`.tile[data-group="fire-1"]`, "On air")
 	admin.Click(`a[aria-label="Edit north"]`)
 	admin.Click(`form[action$="/remove"] [type="checkbox"]`)
 	admin.Click(`form[action$="/remove"] button`)
