@@ -10,51 +10,103 @@ import (
 	"path"
 	"path/filepath"
 	"strconv"
+	"time"
 
 	"floorwatch/internal/floor"
 )
 
 const (
 	idsPerImport = 100_000_000
-	// importBatch keeps a transaction short enough for a running server's recorder to stay on time.
-	importBatch = 4096
+	// A running server's recorder waits behind each of an import's transactions, so they are sized to take this long.
+	importTurn                  = 30 * time.Millisecond
+	smallestBatch, largestBatch = 256, 16384
 )
 
-// ErrAlreadyImported is returned for a capture that history already holds.
-var ErrAlreadyImported = errors.New("this capture has already been imported")
+// ErrImportRunning is returned when another import of the same capture has got ahead.
+var ErrImportRunning = errors.New("another import of this capture is running")
+
+// AlreadyImportedError is returned for a capture that history already holds.
+type AlreadyImportedError struct{ Import ImportRecord }
+
+func (e AlreadyImportedError) Error() string {
+	return "this capture has already been imported, as " + e.Import.File
+}
+
+// ImportRecord is a capture that has been imported, wholly or in part.
+type ImportRecord struct {
+	File, Actor string
+	At          time.Time
+	Finished    bool
+	Groups      []Group
+	id          int64
+}
+
+// Imports returns the latest imports, newest first.
+func (s *Store) Imports(ctx context.Context, limit int) ([]ImportRecord, error) {
+	return s.imports(ctx, `WHERE stored > 0 ORDER BY id DESC LIMIT ?`, limit)
+}
+
+func (s *Store) imports(ctx context.Context, which string, args ...any) ([]ImportRecord, error) {
+	found, err := allRows(ctx, s.read, func(rows *sql.Rows) (r ImportRecord, _ error) {
+		var at int64
+		err := rows.Scan(&r.id, &r.File, &r.Actor, &at, &r.Finished)
+		r.At = timeAt(at)
+		return r, err
+	}, `SELECT id, file, actor, at_us, finished FROM imports `+which, args...)
+	for i := 0; i < len(found) && err == nil; i++ {
+		found[i].Groups, err = allRows(ctx, s.read, func(rows *sql.Rows) (Group, error) {
+			g := Group{Capture: found[i].File}
+			err := rows.Scan(&g.ID, &g.Name)
+			return g, err
+		}, `SELECT id, name FROM groups WHERE id GLOB ? ORDER BY length(id), id`, fmt.Sprintf("import~%d-*", found[i].id))
+	}
+	return found, err
+}
 
 // Import stores what one capture holds. Given the same calls in the same order, an import that was
 // broken off goes on from where it stopped. Its methods are for one goroutine; end with Finish or Abandon.
 type Import struct {
-	store       *Store
-	id          int64
-	file, actor string
-	lastID      int64
-	groups      []Group
+	store        *Store
+	id           int64
+	file, actor  string
+	lastID       int64
+	groups       []Group
+	groupsStored int
 	// given counts the records so far; the first skip of them were stored by an earlier try.
 	given, skip int64
 	batch       []record
+	batchSize   int
 	// writing gives the result of the batch that is being written meanwhile.
-	writing chan error
+	writing chan batchResult
+}
+
+type batchResult struct {
+	records int
+	held    time.Duration
+	err     error
 }
 
 // BeginImport starts on a capture, known by a hash of its content. The actor is who imports it.
 func (s *Store) BeginImport(ctx context.Context, hash []byte, file, actor string) (*Import, error) {
-	i := &Import{store: s, file: file, actor: actor}
+	i := &Import{store: s, file: file, actor: actor, batchSize: smallestBatch}
+	var finished bool
 	err := s.write(ctx, func(tx *sql.Tx) error {
-		var finished bool
 		err := tx.QueryRowContext(ctx, `SELECT id, stored, finished FROM imports WHERE hash = ?`, hash).Scan(&i.id, &i.skip, &finished)
 		if errors.Is(err, sql.ErrNoRows) {
 			return tx.QueryRowContext(ctx, `INSERT INTO imports (hash, file, actor, at_us) VALUES (?,?,?,?) RETURNING id`,
 				hash, file, actor, s.now().UnixMicro()).Scan(&i.id)
 		}
-		if finished {
-			return ErrAlreadyImported
-		}
 		return err
 	})
 	if err != nil {
 		return nil, err
+	}
+	if finished {
+		earlier, err := s.imports(ctx, `WHERE id = ?`, i.id)
+		if err != nil {
+			return nil, err
+		}
+		return nil, AlreadyImportedError{earlier[0]}
 	}
 	i.lastID = firstImportedID + i.id*idsPerImport
 	return i, nil
@@ -85,6 +137,9 @@ func (i *Import) SaveBurst(ctx context.Context, burst floor.Burst) error {
 	if burst.Open() {
 		return fmt.Errorf("imported burst %d has not ended", burst.ID)
 	}
+	if burst.ID >= firstImportedID+(i.id+1)*idsPerImport {
+		return fmt.Errorf("one capture can hold at most %d bursts", idsPerImport)
+	}
 	row := rowOfBurst(&burst)
 	row.imported = 1
 	return i.add(ctx, record{burst: &row})
@@ -114,7 +169,7 @@ func (i *Import) add(ctx context.Context, r record) error {
 	if i.given++; i.given <= i.skip {
 		return nil
 	}
-	if i.batch = append(i.batch, r); len(i.batch) < importBatch {
+	if i.batch = append(i.batch, r); len(i.batch) < i.batchSize {
 		return nil
 	}
 	return i.startWriting(ctx)
@@ -124,33 +179,38 @@ func (i *Import) wait() error {
 	if i.writing == nil {
 		return nil
 	}
-	err := <-i.writing
+	result := <-i.writing
 	i.writing = nil
-	return err
+	fitting := int(time.Duration(result.records) * importTurn / max(result.held, time.Millisecond))
+	i.batchSize = max(smallestBatch, min(fitting, 2*i.batchSize, largestBatch))
+	return result.err
 }
 
 func (i *Import) startWriting(ctx context.Context) error {
 	if err := i.wait(); err != nil {
 		return err
 	}
-	batch, groups, stored, result := i.batch, i.groups, max(i.given, i.skip), make(chan error, 1)
-	i.batch, i.writing = make([]record, 0, importBatch), result
+	batch, groups, stored, result := i.batch, i.groups[i.groupsStored:], max(i.given, i.skip), make(chan batchResult, 1)
+	i.batch, i.groupsStored, i.writing = make([]record, 0, i.batchSize), len(i.groups), result
 	go func() { result <- i.write(ctx, batch, groups, stored) }()
 	return nil
 }
 
-func (i *Import) write(ctx context.Context, batch []record, groups []Group, stored int64) error {
+func (i *Import) write(ctx context.Context, batch []record, groups []Group, stored int64) batchResult {
+	var held time.Duration
 	err := i.store.writeChain(ctx, func(c *chain) error {
-		var known int
-		err := c.tx.QueryRowContext(ctx, `UPDATE imports SET stored = ? WHERE id = ? AND stored = ? RETURNING (SELECT count(*) FROM groups WHERE import = imports.id)`,
-			stored, i.id, stored-int64(len(batch))).Scan(&known)
+		// The commit is left out: on a slow disk smaller batches would only add to the recorder's waits.
+		defer func(began time.Time) { held = time.Since(began) }(time.Now())
+		var id int64
+		err := c.tx.QueryRowContext(ctx, `UPDATE imports SET stored = ? WHERE id = ? AND stored = ? RETURNING id`,
+			stored, i.id, stored-int64(len(batch))).Scan(&id)
 		if errors.Is(err, sql.ErrNoRows) {
-			return errors.New("another import of this capture is running")
+			return ErrImportRunning
 		} else if err != nil {
 			return err
 		}
-		for _, group := range groups[min(known, len(groups)):] {
-			if _, err := c.tx.ExecContext(ctx, `INSERT INTO groups VALUES (?, ?, ?)`, group.ID, group.Name, i.id); err != nil {
+		for _, group := range groups {
+			if _, err := c.tx.ExecContext(ctx, `INSERT OR IGNORE INTO groups VALUES (?, ?, ?)`, group.ID, group.Name, i.id); err != nil {
 				return err
 			}
 		}
@@ -159,7 +219,7 @@ func (i *Import) write(ctx context.Context, batch []record, groups []Group, stor
 	if err == nil {
 		i.store.shelveAll(batch)
 	}
-	return err
+	return batchResult{len(batch), held, err}
 }
 
 // Finish stores the rest, and journals the import with a summary in words.

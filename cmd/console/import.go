@@ -1,0 +1,114 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"path/filepath"
+	"text/tabwriter"
+	"time"
+
+	"golang.org/x/term"
+
+	"floorwatch/db"
+	"floorwatch/internal/capture"
+	"floorwatch/internal/directory"
+)
+
+// groupsListed is how many of a capture's groups the summary names.
+const groupsListed = 50
+
+type importCommands struct {
+	Import importCommand `cmd:"" help:"Read a pcap or pcapng capture into history."`
+}
+
+type importCommand struct {
+	accessFolder
+	File string `arg:"" help:"The capture, gzipped or not, or - for standard input."`
+}
+
+func (c *importCommand) Run(env *environment) error {
+	input, name := env.stdin, "standard input"
+	if c.File != "-" {
+		file, err := os.Open(c.File)
+		if err != nil {
+			return err
+		}
+		defer file.Close()
+		if info, err := file.Stat(); err == nil && info.IsDir() {
+			return fmt.Errorf("%s is a folder: name one capture file", c.File)
+		}
+		input, name = file, filepath.Base(c.File)
+	}
+	return c.use(env, db.Options{}, func(store *db.Store) error {
+		names, err := directory.NewNames(env.ctx, store, env.log)
+		if err != nil {
+			return err
+		}
+		progress := newProgressLine(env.stderr, name)
+		summary, err := capture.Import(env.ctx, store, capture.Request{
+			File: input, Name: name, Actor: shellActor(), Names: names.Name, Progress: progress.show,
+		})
+		progress.clear()
+		switch {
+		case errors.As(err, new(capture.Unreadable)):
+			return fmt.Errorf("nothing was imported from %s: %w", name, err)
+		case env.ctx.Err() != nil && err != nil:
+			return errors.New("the import was interrupted: run it again, and it goes on from where it stopped")
+		case err != nil:
+			return err
+		}
+		return printSummary(env, summary)
+	})
+}
+
+func printSummary(env *environment, summary capture.Summary) error {
+	for _, warning := range summary.Warnings {
+		fmt.Fprintln(env.stderr, "Warning:", warning)
+	}
+	fmt.Fprintln(env.stdout, summary.Words)
+	if summary.Repeated {
+		return nil
+	}
+	fmt.Fprintf(env.stdout, "The capture runs from %s to %s.\n\n", summary.From.Format(time.RFC3339), summary.To.Format(time.RFC3339))
+	table := tabwriter.NewWriter(env.stdout, 0, 0, 2, ' ', 0)
+	fmt.Fprintln(table, "GROUP\tBURSTS\tNAME")
+	for _, group := range summary.Groups[:min(len(summary.Groups), groupsListed)] {
+		fmt.Fprintf(table, "%s\t%d\t%s\n", group.ID, group.Bursts, group.Name)
+	}
+	if more := len(summary.Groups) - groupsListed; more > 0 {
+		fmt.Fprintf(table, "and %d more\n", more)
+	}
+	return table.Flush()
+}
+
+// progressLine is rewritten in place on a terminal. In a log it is a line for each tenth.
+type progressLine struct {
+	out      io.Writer
+	name     string
+	terminal bool
+	shown    int
+}
+
+func newProgressLine(out io.Writer, name string) *progressLine {
+	file, isFile := out.(*os.File)
+	return &progressLine{out: out, name: name, terminal: isFile && term.IsTerminal(int(file.Fd()))}
+}
+
+func (p *progressLine) show(share float64) {
+	percent := int(100 * share)
+	switch {
+	case p.terminal && percent > p.shown:
+		fmt.Fprintf(p.out, "\rImporting %s: %d%%", p.name, percent)
+	case percent/10 > p.shown/10:
+		fmt.Fprintf(p.out, "Importing %s: %d%%\n", p.name, percent)
+	}
+	p.shown = percent
+}
+
+func (p *progressLine) clear() {
+	if p.terminal && p.shown > 0 {
+		fmt.Fprint(p.out, "\r\x1b[K")
+	}
+}

@@ -1,0 +1,162 @@
+package capture
+
+import (
+	"bufio"
+	"bytes"
+	"compress/gzip"
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/gopacket/gopacket/layers"
+	"github.com/gopacket/gopacket/pcapgo"
+)
+
+const (
+	// maxBetweenPackets bounds what a damaged length can make the reader hold.
+	maxBetweenPackets = 16 << 20
+	// maxDeclarations bounds the interfaces and host names that a pcapng reader collects.
+	maxDeclarations = 200_000
+	// exporter is the application named in the console's own pcapng exports.
+	exporter = "Floorwatch"
+)
+
+var (
+	errOversized = errors.New("a block is larger than any packet can be")
+	errDeclared  = errors.New("it declares more interfaces or host names than a capture can need")
+)
+
+// frame is one captured packet. Its data is valid until the next is read.
+type frame struct {
+	at   time.Time
+	link layers.LinkType
+	data []byte
+	// export is set on the packets of the console's own exports.
+	export *exported
+}
+
+// exported is what the console's own export says about a packet.
+type exported struct {
+	group, name string
+	sent        bool
+	comments    []string
+}
+
+// frameReader gives io.EOF after the last frame.
+type frameReader func() (frame, error)
+
+// meter counts what is read through it, and fails once more than limit has been.
+type meter struct {
+	from         io.Reader
+	count, limit int64
+	// failure is the first error of the reader underneath, other than its end.
+	failure error
+}
+
+func (m *meter) Read(p []byte) (int, error) {
+	if m.count > m.limit {
+		return 0, errOversized
+	}
+	n, err := m.from.Read(p)
+	if m.count += int64(n); err != nil && err != io.EOF && m.failure == nil { //nolint:errorlint // A reader's end is never wrapped.
+		m.failure = err
+	}
+	return n, err
+}
+
+// otherFormats are files that people take for captures, by how they start.
+var otherFormats = []struct{ magic, advice string }{
+	{"PK\x03\x04", "it is a ZIP archive: unpack the capture first"},
+	{"\x28\xb5\x2f\xfd", "it is compressed with zstd: unpack it first"},
+	{"\xfd7zXZ", "it is compressed with xz: unpack it first"},
+	{"BZh", "it is compressed with bzip2: unpack it first"},
+	{"\x04\x22\x4d\x18", "it is compressed with LZ4: unpack it first"},
+	{"\x1f\x8b", "it is gzipped twice: unpack it first"},
+}
+
+func openFrames(file io.Reader) (frameReader, error) {
+	const bufferSize = 256 << 10
+	buffered := bufio.NewReaderSize(file, bufferSize)
+	content := &meter{from: buffered, limit: maxBetweenPackets}
+	if magic, _ := buffered.Peek(2); string(magic) == "\x1f\x8b" {
+		unpacked, err := gzip.NewReader(buffered)
+		if err != nil {
+			return nil, Unreadable("its gzip header is damaged")
+		}
+		content.from = unpacked
+	}
+	input := bufio.NewReaderSize(content, bufferSize)
+	magic, _ := input.Peek(8)
+	if len(magic) == 0 {
+		return nil, Unreadable("it is empty")
+	}
+	for _, other := range otherFormats {
+		if bytes.HasPrefix(magic, []byte(other.magic)) {
+			return nil, Unreadable(other.advice)
+		}
+	}
+	open := openPcap
+	if bytes.HasPrefix(magic, []byte("\n\r\r\n")) {
+		open = openPcapng
+	}
+	next, err := open(input)
+	if err != nil {
+		return nil, Unreadable("it does not start as a pcap or pcapng file does; Wireshark's editcap converts other kinds of capture")
+	}
+	return func() (frame, error) {
+		content.limit = content.count + maxBetweenPackets
+		f, err := next()
+		if err != nil && content.failure != nil {
+			err = content.failure
+		}
+		return f, err
+	}, nil
+}
+
+func openPcap(input io.Reader) (frameReader, error) {
+	reader, err := pcapgo.NewReader(input)
+	if err != nil {
+		return nil, err
+	}
+	return func() (frame, error) {
+		data, info, err := reader.ZeroCopyReadPacketData()
+		if errors.Is(err, io.EOF) && info.CaptureLength > 0 {
+			err = io.ErrUnexpectedEOF
+		}
+		return frame{at: info.Timestamp, link: reader.LinkType(), data: data}, err
+	}, nil
+}
+
+func openPcapng(input io.Reader) (frameReader, error) {
+	reader, err := pcapgo.NewNgReader(input, pcapgo.NgReaderOptions{WantMixedLinkType: true, SkipUnknownVersion: true})
+	if err != nil {
+		return nil, err
+	}
+	var export exported
+	return func() (_ frame, err error) {
+		// The reader divides by a time resolution that a damaged file can make zero.
+		defer func() {
+			if fault := recover(); fault != nil {
+				err = fmt.Errorf("an interface is described wrongly: %v", fault)
+			}
+		}()
+		data, info, options, err := reader.ZeroCopyReadPacketDataWithOptions()
+		if err != nil {
+			return frame{}, err
+		}
+		if reader.NInterfaces()+reader.NNames() > maxDeclarations {
+			return frame{}, errDeclared
+		}
+		source, err := reader.Interface(info.InterfaceIndex)
+		f := frame{at: info.Timestamp, link: source.LinkType, data: data}
+		if reader.SectionInfo().Application == exporter {
+			export = exported{
+				group: source.Name, name: source.Description, comments: options.Comments,
+				sent: options.Flags != nil && options.Flags.Direction == pcapgo.NgEpbFlagDirectionOutbound,
+			}
+			f.export = &export
+		}
+		return f, err
+	}, nil
+}

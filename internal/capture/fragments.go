@@ -1,0 +1,90 @@
+package capture
+
+import (
+	"bytes"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/gopacket/gopacket/layers"
+)
+
+const (
+	maxDatagram  = 65535
+	maxFragments = 128
+	// fragmentLife keeps a lost fragment's place from being filled when its ID comes round again.
+	fragmentLife = 15 * time.Second
+	// maxFragmentMemory bounds the incomplete datagrams, each fragment counted with its upkeep.
+	maxFragmentMemory = 16 << 20
+	fragmentUpkeep    = 256
+)
+
+type datagramKey struct {
+	from, to netip.Addr
+	protocol layers.IPProtocol
+	id       uint32
+}
+
+type incomplete struct {
+	began     time.Time
+	fragments []ipPayload
+	cost      int
+}
+
+// reassembler joins IPv4 and IPv6 fragments. gopacket's two have no bound on memory, and one runs on the wall clock.
+type reassembler struct {
+	// When recent is half the memory it replaces older, so that the longest-waiting go first.
+	recent, older map[datagramKey]*incomplete
+	recentCost    int
+}
+
+// add returns the whole payload if the fragment completes one, and otherwise nil.
+func (r *reassembler) add(fragment ipPayload, now time.Time) []byte {
+	key := fragment.datagramKey
+	d := r.take(key)
+	if d == nil || now.Sub(d.began).Abs() > fragmentLife {
+		d = &incomplete{began: now}
+	}
+	if fragment.offset+len(fragment.data) > maxDatagram || len(d.fragments) >= maxFragments {
+		return nil
+	}
+	at, repeated := slices.BinarySearchFunc(d.fragments, fragment.offset, func(f ipPayload, offset int) int { return f.offset - offset })
+	if !repeated {
+		fragment.data = bytes.Clone(fragment.data)
+		d.fragments, d.cost = slices.Insert(d.fragments, at, fragment), d.cost+len(fragment.data)+fragmentUpkeep
+	}
+	if whole := d.join(); whole != nil {
+		return whole
+	}
+	if r.recent == nil || r.recentCost+d.cost > maxFragmentMemory/2 {
+		r.older, r.recent, r.recentCost = r.recent, map[datagramKey]*incomplete{}, 0
+	}
+	r.recent[key], r.recentCost = d, r.recentCost+d.cost
+	return nil
+}
+
+func (r *reassembler) take(key datagramKey) *incomplete {
+	if d := r.recent[key]; d != nil {
+		delete(r.recent, key)
+		r.recentCost -= d.cost
+		return d
+	}
+	defer delete(r.older, key)
+	return r.older[key]
+}
+
+// join refuses fragments that overlap, as RFC 5722 does.
+func (d *incomplete) join() []byte {
+	size := 0
+	for i, f := range d.fragments {
+		if f.offset != size || f.more != (i < len(d.fragments)-1) {
+			return nil
+		}
+		size += len(f.data)
+	}
+	whole := make([]byte, 0, size)
+	for _, f := range d.fragments {
+		whole = append(whole, f.data...)
+	}
+	return whole
+}

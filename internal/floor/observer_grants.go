@@ -1,0 +1,187 @@
+package floor
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"floorwatch/internal/mcpt"
+)
+
+const (
+	rememberedSeats = 4096
+	// A Floor Granted this soon after a Floor Release answers a request that was given up.
+	lateGrant = 3 * time.Second
+)
+
+// A seat is a floor participant: a leg, or on a non-controlling function's leg one of those behind it.
+type seat struct {
+	seatKey
+	// stated is what its last Floor Request said of it, and learnt whom the others were told of when
+	// it was last granted the floor. Once that has been two people, it is shared and nothing is assumed.
+	stated, learnt Talker
+	shared         bool
+	distress       Indicators
+	// asked is set from a Floor Request until the next Floor Release.
+	asked    bool
+	released time.Time
+
+	turn *turn
+	// confirmed is set once a Floor Taken has said whose the turn is.
+	confirmed bool
+}
+
+type seatKey struct {
+	leg, depth int
+	route      uint64
+}
+
+func (s *seat) occupant() Talker {
+	who := s.stated
+	if who.UserID == "" && !s.shared && s.depth == 0 {
+		who.UserID = s.learnt.UserID
+	}
+	return who
+}
+
+func (s *seat) learn(talker Talker) {
+	s.shared = s.shared || s.learnt.announced() && s.learnt.UserID != talker.UserID
+	s.learnt, s.confirmed = talker, true
+}
+
+func (o *Observer) seat(leg int, m mcpt.Message) *seat {
+	key := seatKey{leg: leg}
+	for _, reference := range mcpt.Value[mcpt.TrackInfo](m).References {
+		key.depth, key.route = key.depth+1, key.route*0x100000001b3^uint64(reference)
+	}
+	found := o.seats[key]
+	if found == nil {
+		if len(o.seats) >= rememberedSeats {
+			clear(o.seats)
+			for _, holder := range o.holders {
+				o.seats[holder.seatKey] = holder
+			}
+		}
+		found = &seat{seatKey: key}
+		o.seats[key] = found
+	}
+	return found
+}
+
+func (o *Observer) requested(s *seat, m mcpt.Message) {
+	if s.stated.SSRC != nil && *s.stated.SSRC != m.SSRC {
+		s.learnt = Talker{} // another client may have taken over the address
+	}
+	s.stated, s.distress, s.asked = sender(m), IndicatorsOf(m)&distress, true
+	s.stated.Private, s.stated.SSRC = false, &m.SSRC
+	if s.turn != nil {
+		s.turn.Indicators |= s.distress
+	}
+}
+
+func (o *Observer) released(s *seat, now time.Time) {
+	s.asked, s.released = false, now
+	u := s.turn
+	if u == nil {
+		return
+	}
+	if u.Start.Equal(now) {
+		o.verdicts[u.ID] = "" // taken only to cut someone off
+	}
+	if !u.overriding && o.tracker.find(func(other *turn) bool { return other.overriding && !other.parted() }) != nil {
+		o.firstLeft = now
+	}
+	o.tracker.close(u, Released, now)
+}
+
+// A revoked talker may go on for the grace time, so the turn stays open until the floor is given up or given away.
+func (o *Observer) revoked(leg int, m mcpt.Message, now time.Time) {
+	s := o.seat(leg, m)
+	if i := slices.IndexFunc(o.holders, func(holder *seat) bool { return holder.leg == leg }); s.turn == nil && s.depth == 0 && i >= 0 {
+		s = o.holders[i]
+	}
+	if s.turn != nil && o.verdicts[s.turn.ID] != Revoked {
+		o.verdicts[s.turn.ID] = Revoked
+		o.refused(EventRevoked, s.turn.Talker, s.turn.ID, m, now)
+	}
+}
+
+// The talker gets no Floor Taken for its own grant, so Floor Granted has to open the turn.
+func (o *Observer) granted(s *seat, m mcpt.Message, now time.Time) {
+	t, indicators := o.tracker, IndicatorsOf(m)|s.distress
+	if s.turn != nil {
+		s.turn.Indicators, s.turn.evidence = s.turn.Indicators|indicators, now
+		return
+	}
+	if !s.asked && now.Sub(s.released) <= lateGrant {
+		return
+	}
+	who, promised := s.occupant(), audioSSRC(m)
+	u := t.find(func(u *turn) bool { return o.overtookGrant(u, s, promised, now) })
+	s.confirmed = false
+	switch {
+	case u == nil:
+		who.SSRC = cmp.Or(promised, who.SSRC)
+		u = t.open(who, indicators, now)
+		u.namedSSRC = promised
+	case u.announced():
+		s.learn(u.Talker)
+	default:
+		who.SSRC = promised
+		t.putName(u, who, indicators)
+	}
+	s.turn, o.holders = u, append(o.holders, s)
+	t.indicators = indicators
+	switch {
+	case indicators.Has(DualFloor):
+		t.override(u, now)
+	case !indicators.Has(MultiTalker):
+		t.closeOthers(Superseded, now, u)
+	}
+}
+
+// overtookGrant reports whether a turn is the one being granted, and was opened a moment ago by its
+// speech, by the Floor Taken on another leg, or by the same grant on its way through a relay.
+func (o *Observer) overtookGrant(u *turn, s *seat, promised *uint32, now time.Time) bool {
+	if now.Sub(u.Start) > copyWindow || u.parted() ||
+		promised != nil && u.namedSSRC != nil && *promised != *u.namedSSRC ||
+		slices.ContainsFunc(o.holders, func(other *seat) bool { return other.turn == u && other.depth == s.depth }) {
+		return false
+	}
+	if !u.announced() || s.stated.UserID != "" {
+		return !u.announced() || u.UserID == s.stated.UserID
+	}
+	return slices.ContainsFunc(o.told[:], func(a announcement) bool {
+		return a.what.kind == mcpt.Taken && a.leg != s.leg && a.at.Equal(u.Start)
+	})
+}
+
+// nameHolder relates a Floor Taken to the turns that grants have opened, before the tracker sees it.
+func (o *Observer) nameHolder(leg int, m mcpt.Message, now time.Time) {
+	if len(o.holders) == 0 {
+		return
+	}
+	t, talker := o.tracker, newcomer(m)
+	underWay := t.find(func(u *turn) bool { return u.announced() && u.is(talker) })
+	several := IndicatorsOf(m).Has(DualFloor|MultiTalker) || len(listed(m)) > 0
+	for _, s := range o.holders {
+		u := s.turn
+		fresh := !s.confirmed && now.Sub(u.Start) <= copyWindow &&
+			(talker.SSRC == nil || u.namedSSRC == nil || *talker.SSRC == *u.namedSSRC)
+		// On the holder's own leg it is an echo, unless it is a late word of the previous talker.
+		echo := !u.announced() && (t.last == nil || t.last.UserID != talker.UserID)
+		switch {
+		case !o.isOpen(u):
+		case u == underWay:
+			s.learn(talker)
+		case underWay == nil && (fresh && (s.leg != leg || echo) || !u.announced() && u.namedSSRC != nil && isSSRC(talker.SSRC, *u.namedSSRC)):
+			s.learn(talker)
+			talker.SSRC = cmp.Or(talker.SSRC, u.namedSSRC)
+			t.putName(u, talker, IndicatorsOf(m))
+			underWay = u
+		case !several && !u.announced():
+			// Left open, the tracker would take it for speech that had overtaken this name.
+			t.close(u, Superseded, now)
+		}
+	}
+}
