@@ -10,6 +10,7 @@ import (
 	"floorwatch/db"
 	"floorwatch/floorproxy"
 	"floorwatch/hub"
+	"floorwatch/internal/alarm"
 	"floorwatch/internal/audio"
 	"floorwatch/internal/config"
 	"floorwatch/internal/directory"
@@ -30,6 +31,7 @@ type console struct {
 	hub      *hub.Hub
 	metrics  *metrics.Metrics
 	names    *directory.Names
+	alarms   *alarm.Keeper
 	voice    *voice.Service
 	legs     *floorproxy.Proxy
 
@@ -70,6 +72,9 @@ func startConsole(env *environment, cfg *config.Config, store *db.Store) (_ *con
 	if err != nil {
 		return nil, err
 	}
+	if c.alarms, err = alarm.Start(env.ctx, alarm.Options{Store: store, Recorder: c.recorder, Post: c.hub.Post, Log: env.log}); err != nil {
+		return nil, errors.Join(err, c.recorder.Close())
+	}
 	ctx, stopChores := context.WithCancel(context.WithoutCancel(env.ctx))
 	c.stopChores = stopChores
 	c.chores.Go(func() { c.names.Watch(ctx) })
@@ -77,7 +82,7 @@ func startConsole(env *environment, cfg *config.Config, store *db.Store) (_ *con
 	c.voice = voice.Start(voice.Options{Create: store.CreateAudio, Seal: c.recorder.SealAudio, Log: env.log, Notice: c.hub.SetNotice})
 	c.legs = floorproxy.New(floorproxy.Options{
 		Identity: cfg.Identity, Timers: cfg.Timers, SIP: cfg.SIP,
-		Recorder: meteredRecorder{c.recorder, c.metrics}, Room: c.hub, Sound: c.voice, Distress: func(floor.Distress) {}, NameOf: c.names.Name, Log: env.log, Now: env.now,
+		Recorder: meteredRecorder{c.recorder, c.metrics}, Room: c.hub, Sound: c.voice, Distress: c.alarms.Report, NameOf: c.names.Name, Log: env.log, Now: env.now,
 	})
 	if err := c.setGroups(cfg.Groups); err != nil {
 		return nil, errors.Join(err, c.close())
@@ -121,7 +126,7 @@ func (c *console) recallBursts(groups []string) {
 
 func (c *console) webServer(certificate *web.Certificate, training bool) *web.Server {
 	return web.New(web.Options{
-		Store: c.store, Recorder: c.recorder, Hub: c.hub, Legs: c.legs, Names: c.names, Voice: c.voice, Metrics: c.metrics, Log: c.env.log,
+		Store: c.store, Recorder: c.recorder, Hub: c.hub, Legs: c.legs, Names: c.names, Voice: c.voice, Alarms: c.alarms, Metrics: c.metrics, Log: c.env.log,
 		TimeZone: c.cfg.TimeZone, MapURL: c.cfg.MapURL, Training: training,
 		BasePath: c.cfg.BasePath, Hosts: c.cfg.Hosts, TrustedProxies: c.cfg.TrustedProxies, Certificate: certificate,
 	})
@@ -137,5 +142,5 @@ func (c *console) close() error {
 	c.voice.Close()
 	c.stopChores()
 	c.chores.Wait()
-	return c.recorder.Close()
+	return errors.Join(c.alarms.Close(), c.recorder.Close())
 }
