@@ -52,7 +52,7 @@ func TestLapsedLeaseReleasesTheFloorAndLeavesTheQueue(t *testing.T) {
 func TestRequestWithoutQueueingIsDeniedInWords(t *testing.T) {
 	t.Parallel()
 	peer := rig.NewPeer(t, "fire-1")
-	api := rig.Serve(t, peer.Config(), "queueing = false", "[timers]\nt101 = \"1900ms\"").Token("desk-1", "dispatcher")
+	api := rig.Serve(t, peer.Config(), "queueing = false", rig.PatientTimers).Token("desk-1", "dispatcher")
 	outcome := api.PressLater("fire-1", "normal")
 	rig.Equal(t, "indicator", mcpt.Value[mcpt.Indicator](peer.Expect(mcpt.Request)), mcpt.NormalCall)
 	peer.Send(mcpt.New(mcpt.Deny, mcpt.RejectCause{Code: mcpt.DenyFloorTaken}))
@@ -84,11 +84,12 @@ func TestDispatcherWhoSendsNoSpeechGetsTheFloorAndIsToldOfT1(t *testing.T) {
 	var config []string
 	radios := map[string]rig.Radio{}
 	for id, rules := range kinds {
+		rules.T1, rules.T2 = 6*time.Second, time.Hour
 		call := rig.NewCall(t, id, rules)
 		config, radios[id] = append(config, call.Leg().Config), call.Radio("fire-2107", "engine-7")
 		radios[id].Talk()
 	}
-	api := rig.Serve(t, config...).Token("desk-1", "dispatcher")
+	api := rig.Serve(t, append(config, rig.PatientTimers)...).Token("desk-1", "dispatcher")
 	for id, radio := range radios {
 		api.AwaitTalkers(id, radio.UserID)
 		api.AwaitOutcome(id, "priority", "granted")
@@ -108,7 +109,7 @@ func TestDualFloorShowsBothTalkersWhicheverStopsFirst(t *testing.T) {
 	t.Parallel()
 	call := rig.NewCall(t, "rail-1", arbiter.Rules{DualFloor: true})
 	driver, signaller := call.Radio("rail-6024", "driver"), call.Radio("rail-6001", "signaller")
-	api := rig.Serve(t, call.Leg().Config).Token("desk-1", "dispatcher")
+	api := rig.Serve(t, call.Leg().Config, rig.PatientTimers).Token("desk-1", "dispatcher")
 	override := func() {
 		signaller.Hold(groupcall.Turn{Priority: 80})
 		if group := api.AwaitTalkers("rail-1", driver.UserID, signaller.UserID); !slices.Contains(group.Indicators, "dual_floor") {

@@ -30,7 +30,7 @@ func newExercise(t *testing.T, rules arbiter.Rules) exercise {
 	t.Parallel()
 	e := exercise{call: rig.NewCall(t, exerciseGroup, rules)}
 	e.leg, e.engine, e.ladder = e.call.FloorLeg(), e.call.Radio("fire-2107", "engine-7"), e.call.Radio("fire-2133", "ladder-3")
-	e.console = rig.Serve(t, e.leg.Config)
+	e.console = rig.Serve(t, e.leg.Config, rig.PatientTimers)
 	e.api = e.console.Token("desk-1", "dispatcher")
 	e.api.AwaitState(exerciseGroup, "idle")
 	return e

@@ -42,10 +42,11 @@ func newRelayChain(t *testing.T) relayChain {
 	c.private, privateTable = call.RadioBehind(innerMembers, "police-7310", "detective")
 
 	c.inner = rig.Serve(t, rig.StaticGroup(regroup, innerLeg, outerMembers), relayKeys(innerMembers),
-		engineTable, `participant_type = "first-responder"`, privateTable, "privacy = true")
+		engineTable, `participant_type = "first-responder"`, privateTable, "privacy = true", rig.PatientTimers)
 	c.atInner = c.inner.Token("desk-1", "dispatcher", "--mcptt-id", "sip:desk-1@example.org", "--alias", "sip:south-desk@example.org")
-	c.atOuter = rig.Serve(t, c.leg.Config, relayKeys(outerMembers), rig.Member("sip:inner@example.org", innerLeg)).Token("desk-2", "dispatcher")
-	c.afar = rig.Serve(t, call.Leg().Config).Token("wall", "reviewer")
+	c.atOuter = rig.Serve(t, c.leg.Config, relayKeys(outerMembers), rig.Member("sip:inner@example.org", innerLeg), rig.PatientTimers).
+		Token("desk-2", "dispatcher")
+	c.afar = rig.Serve(t, call.Leg().Config, rig.PatientTimers).Token("wall", "reviewer")
 	for _, api := range []*rig.Client{c.atInner, c.atOuter, c.afar} {
 		rig.Equal(t, "indicators", api.AwaitState(regroup, "idle").Indicators, []string{"temporary_group"})
 	}

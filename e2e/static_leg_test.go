@@ -41,7 +41,7 @@ func TestStrangersAndMalformedDatagramsChangeNothing(t *testing.T) {
 func TestIPv4AndIPv6GroupsRunSideBySide(t *testing.T) {
 	t.Parallel()
 	peers := []*rig.Peer{rig.NewPeer(t, "four"), rig.NewPeerOn(t, "six", netip.IPv6Loopback())}
-	api := rig.Serve(t, peers[0].Config(), peers[1].Config(), "[timers]\nt101 = \"1900ms\"").Token("desk-1", "dispatcher")
+	api := rig.Serve(t, peers[0].Config(), peers[1].Config(), rig.PatientTimers).Token("desk-1", "dispatcher")
 	for _, peer := range peers {
 		user := "sip:" + peer.Group + "@example.org"
 		peer.Taken(user, "")

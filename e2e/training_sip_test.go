@@ -27,7 +27,7 @@ func newFrontCall(t *testing.T, join string) frontCall {
 	front := rig.NewFront(t, netip.AddrPort{})
 	c := frontCall{SIPCall: front.Group("fire-1", join, arbiter.Rules{T1: 2 * testenv.Patience})}
 	c.engine = c.Radio("fire-2107", "engine-7")
-	c.console = rig.Serve(t, front.Config(), c.Config)
+	c.console = rig.Serve(t, front.Config(), c.Config, rig.PatientTimers)
 	c.api = c.console.Token("desk-1", "dispatcher")
 	c.api.AwaitState("fire-1", "idle")
 	return c

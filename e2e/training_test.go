@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"floorwatch/e2e/rig"
 	"floorwatch/internal/audio"
@@ -55,7 +56,10 @@ func TestTrainingRadiosAreHeardWithAndWithoutTheAMRCodec(t *testing.T) {
 			}
 			console.Start()
 			api := console.Token("newcomer", "dispatcher")
-			burst := api.AwaitBursts("fireground", 1)[0]
+			whole := func(b rig.Burst) bool { return b.End != nil && b.End.Sub(b.Start) > 2*time.Second }
+			bursts := rig.Await(t, "a whole turn", func() []rig.Burst { return api.Bursts("") },
+				func(bursts []rig.Burst) bool { return slices.ContainsFunc(bursts, whole) })
+			burst := bursts[slices.IndexFunc(bursts, whole)]
 			status, wav := api.Do(http.MethodGet, fmt.Sprintf("/api/v1/bursts/%d/audio", burst.ID), nil)
 			const header = 44
 			if status != http.StatusOK || len(wav) < header+audio.SampleRate {

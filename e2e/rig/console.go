@@ -21,6 +21,9 @@ const (
 	ConsoleAlias = "sip:north-desk@example.org"
 )
 
+// PatientTimers is configuration for a test that is not about timeouts, so that a busy machine is not taken for a silent peer.
+const PatientTimers = "[timers]\nt100 = \"20s\"\nt101 = \"20s\"\nt103 = \"20s\"\nt104 = \"20s\"\n"
+
 // Console is the built program with a data folder and an address, both kept across restarts.
 // It is stopped when the test ends, and its log is shown if the test failed.
 type Console struct {

@@ -17,7 +17,7 @@ import (
 // How much of the past is kept for inspection: a minute of speech, and this many messages for each member.
 const (
 	keptPackets  = 3000
-	keptMessages = 200
+	keptMessages = 500
 )
 
 // receiver is a member's end of the call. It is called with the call locked.

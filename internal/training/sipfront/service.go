@@ -101,8 +101,10 @@ func (f *Front) publish(r *request) {
 	u.tags = append(slices.DeleteFunc(u.tags, func(old string) bool { return strings.HasPrefix(old, subject+".") }), tag)
 	r.answer(sip.StatusOK, content{}, sip.NewHeader("SIP-ETag", tag), r.expires())
 	f.notifyAll(func(s *subscription) bool { return s.user == u && s.subject == subject })
-	for _, uri := range u.groups {
-		f.groups[uri].inviteLatecomers()
+	if subject == "groups" {
+		for _, uri := range u.groups {
+			f.groups[uri].inviteLatecomers()
+		}
 	}
 }
 
