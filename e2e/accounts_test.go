@@ -80,6 +80,7 @@ func TestRevokingATokenByCommandReleasesItsFloor(t *testing.T) {
 func TestAdministrationInTheBrowser(t *testing.T) {
 	fire, rail := rig.NewCall(t, "fire-1", arbiter.Rules{T2: time.Hour}), rig.NewPeer(t, "rail-1")
 	leg := fire.FloorLeg()
+	fire.Radio("2107", "engine-7")
 	c := rig.Serve(t, leg.Config, rail.Config())
 	chromium := browser.Start(t)
 

@@ -118,10 +118,15 @@ func (g *Gate) passFor(ctx context.Context, digest Digest) (*pass, error) {
 	return g.file(digest, &pass{principal: credential.Principal}), nil
 }
 
+// filed counts as use, so that the pass cannot be dropped as idle while it is being admitted.
 func (g *Gate) filed(digest Digest) *pass {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	return g.passes[digest]
+	p := g.passes[digest]
+	if p != nil {
+		p.lastUse = g.now()
+	}
+	return p
 }
 
 func (g *Gate) file(digest Digest, p *pass) *pass {

@@ -49,10 +49,12 @@ func (g *Gate) Recheck(ctx context.Context) {
 	for digest, p := range passes {
 		present, err := g.reread(ctx, digest, p)
 		switch {
-		case err != nil && !errors.Is(err, ErrUnknown):
+		case errors.Is(err, ErrUnknown):
+			g.withdraw(digest, p, false)
+		case err != nil:
 			complete = false
-		case err != nil || !reflect.DeepEqual(present, p.principal):
-			g.withdraw(digest, p)
+		case !reflect.DeepEqual(present, p.principal):
+			g.withdraw(digest, p, true)
 		}
 	}
 	if complete {
@@ -72,9 +74,9 @@ func (g *Gate) reread(ctx context.Context, digest Digest, p *pass) (Principal, e
 	return present, err
 }
 
-// withdraw ends a pass. Its principal is dismissed only with the last of its passes, so that signing out
-// at one position does not cut off a colleague who is talking under the same account at another.
-func (g *Gate) withdraw(digest Digest, p *pass) {
+// withdraw ends a pass. Unless its rights have changed, the principal is dismissed only with its last pass,
+// so that signing out at one position does not cut off a colleague who uses the same account at another.
+func (g *Gate) withdraw(digest Digest, p *pass, rightsChanged bool) {
 	g.mu.Lock()
 	delete(g.passes, digest)
 	last := true
@@ -83,7 +85,7 @@ func (g *Gate) withdraw(digest Digest, p *pass) {
 	}
 	g.mu.Unlock()
 	p.revoke(ErrRevoked)
-	if last {
+	if last || rightsChanged {
 		g.dismiss(p.principal.Name)
 	}
 }

@@ -71,7 +71,7 @@ func (g *Gate) SignOut(ctx context.Context, secret string) error {
 	digest := DigestOf(secret)
 	err := g.store.RemoveSession(ctx, digest)
 	if p := g.filed(digest); p != nil {
-		g.withdraw(digest, p)
+		g.withdraw(digest, p, false)
 	}
 	return err
 }
