@@ -34,7 +34,7 @@ var policy = []struct {
 	{auth.Wall, `GET /api/v1/(groups|groups/{group}/participants|stream|alarms)`},
 	{auth.Wall, `(GET|PUT) /api/v1/preferences/{key}`},
 	{auth.Dispatcher, `(POST|DELETE) /api/v1/(groups/{group}|alarms/{id})/.*`},
-	{auth.Reviewer, `\w+ /(account|history|incidents|api/v1/incidents)(/.*)?`},
+	{auth.Reviewer, `\w+ /(account|history|incidents|api/v1/(incidents|imports))(/.*)?`},
 	{auth.Reviewer, `GET /(status|api/v1/(status|audio|bursts|export))(/.*)?`},
 }
 
