@@ -31,6 +31,7 @@ type commands struct {
 	configCommands `embed:""`
 	accessCommands `embed:""`
 	recordCommands `embed:""`
+	importCommands `embed:""`
 	Version        versionCommand `cmd:"" help:"Print the version."`
 }
 
