@@ -1,0 +1,138 @@
+// Uploads a capture, and shows how far the console has got with it and what came of it.
+
+import { find, parse, setText } from "./dom.js";
+
+/**
+ * One line of the answer: progress, an error, or the summary.
+ * @typedef {object} Line
+ * @property {number} [percent]
+ * @property {{message: string}} [error]
+ * @property {string} [summary]
+ * @property {string[]} [warnings]
+ * @property {{id: string}[]} [groups]
+ */
+
+const GROUPS_LINKED = 200;
+
+const zone = find("#import", HTMLElement);
+const picker = find("#import-file", HTMLInputElement);
+const choose = find("#import-choose", HTMLButtonElement);
+const stop = find("#import-stop", HTMLButtonElement);
+const progress = find("#import-progress", HTMLElement);
+const failure = find("#import-failure", HTMLElement);
+const result = find("#import-result", HTMLElement);
+
+/** @type {XMLHttpRequest | null} */
+let running = null;
+
+/**
+ * @param {string} stage
+ * @param {number} percent
+ */
+function showProgress(stage, percent) {
+  setText(find("#import-stage", HTMLElement), `${stage}: ${Math.floor(percent)}%`);
+  find("#import-bar", HTMLProgressElement).value = percent;
+}
+
+/** @param {string} words */
+function showFailure(words) {
+  setText(failure, words);
+  failure.hidden = false;
+}
+
+/**
+ * @param {string} name
+ * @param {Line} answer
+ */
+function showResult(name, { summary = "", warnings = [], groups = [] }) {
+  setText(find("#import-name", HTMLElement), name);
+  setText(find("#import-summary", HTMLElement), summary);
+  find("#import-open", HTMLAnchorElement).search =
+    new URLSearchParams(groups.slice(0, GROUPS_LINKED).map((group) => ["group", group.id])).toString();
+  find("#import-warnings", HTMLElement).replaceChildren(...warnings.map((warning) =>
+    Object.assign(document.createElement("li"), { className: "message problem", textContent: warning })));
+  result.hidden = false;
+}
+
+/**
+ * @param {XMLHttpRequest} request
+ * @returns {Line}
+ */
+function lastLine(request) {
+  try {
+    return JSON.parse(request.responseText.split("\n").at(-2) ?? "{}");
+  } catch {
+    return {}; // A proxy's own error page.
+  }
+}
+
+async function refreshList() {
+  const response = await fetch(location.href).catch(() => null);
+  const list = response?.ok ? parse(await response.text()).querySelector("#imports") : null;
+  if (list) find("#imports", HTMLElement).replaceWith(list);
+}
+
+/** @param {XMLHttpRequest | null} request */
+function setRunning(request) {
+  running = request;
+  choose.hidden = request !== null;
+  progress.hidden = request === null;
+  (request ? stop : choose).focus();
+}
+
+/**
+ * Unlike fetch, XMLHttpRequest tells how much has been sent.
+ * @param {File} file
+ */
+function upload(file) {
+  failure.hidden = result.hidden = true;
+  if (file.size > Number(zone.dataset.limit)) {
+    showFailure(`${file.name} is too large to upload. Gzip it, or use "console import" on the console's machine, which has no such limit.`);
+    return;
+  }
+  const request = new XMLHttpRequest();
+  request.open("POST", `${document.body.dataset.base}api/v1/imports?name=${encodeURIComponent(file.name)}`);
+  request.setRequestHeader("Accept", "application/x-ndjson");
+  request.setRequestHeader("Content-Type", "application/octet-stream");
+  request.upload.addEventListener("progress", (sent) => showProgress(`Uploading ${file.name}`, 100 * sent.loaded / (sent.total || 1)));
+  request.addEventListener("progress", () => showProgress(`Importing ${file.name}`, lastLine(request).percent ?? 100));
+  request.addEventListener("abort", () => showFailure("Stopped. Import the same file again to add the rest."));
+  request.addEventListener("error", () => showFailure("The connection was lost. Import the same file again to add the rest."));
+  request.addEventListener("load", () => {
+    const answer = lastLine(request);
+    if (answer.summary) showResult(file.name, answer);
+    else showFailure(answer.error?.message ?? `The import did not finish (HTTP status ${request.status}). A proxy may limit the size of uploads.`);
+  });
+  request.addEventListener("loadend", () => {
+    setRunning(null);
+    void refreshList();
+  });
+  setRunning(request);
+  showProgress(`Uploading ${file.name}`, 0);
+  request.send(file);
+}
+
+choose.addEventListener("click", () => picker.click());
+stop.addEventListener("click", () => running?.abort());
+picker.addEventListener("change", () => {
+  if (picker.files?.[0] && !running) upload(picker.files[0]);
+  picker.value = "";
+});
+
+// The whole page takes a drop, or a near miss would make the browser leave it.
+document.addEventListener("dragover", (event) => {
+  event.preventDefault();
+  zone.toggleAttribute("data-over", !running);
+});
+document.addEventListener("dragleave", () => zone.removeAttribute("data-over"));
+document.addEventListener("drop", (event) => {
+  event.preventDefault();
+  zone.removeAttribute("data-over");
+  const files = event.dataTransfer?.files;
+  if (running || !files?.length) return;
+  if (files.length > 1) showFailure("Drop one file at a time. Wireshark's mergecap joins the parts of one capture.");
+  else upload(files[0]);
+});
+addEventListener("beforeunload", (event) => {
+  if (running) event.preventDefault();
+});

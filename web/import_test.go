@@ -1,0 +1,58 @@
+package web
+
+import (
+	"bufio"
+	"fmt"
+	"net"
+	"net/http"
+	"os"
+	"strings"
+	"testing"
+
+	"floorwatch/internal/auth"
+	"floorwatch/internal/testenv"
+)
+
+const importsPath = "/api/v1/imports"
+
+func TestCaptureUpload(t *testing.T) {
+	ts := newTestServer(t)
+	c, capture := ts.token("reviewer", auth.Reviewer), string(must(os.ReadFile(testenv.Traffic(t, "basic.pcap"))))
+	c.want(c.do(http.MethodPost, importsPath+"?name=night.pcap", capture), http.StatusOK, `"already_imported":false`, `"bursts":29`, `"id":"import~1-1"`)
+	c.want(c.do(http.MethodPost, importsPath, capture), http.StatusOK, `"already_imported":true`, "imported as night.pcap")
+	c.want(c.do(http.MethodPost, importsPath, "id,name"), http.StatusUnprocessableEntity, `"code":"unreadable"`, "does not start as a pcap")
+	c.want(c.do(http.MethodPost, importsPath, capture, "Content-Type", "multipart/form-data; boundary=b"), http.StatusUnsupportedMediaType, "not a form")
+	c.want(c.get("/history/import"), http.StatusOK, "night.pcap", "history?group=import~1-1")
+
+	// The same packets again and again make a capture long enough to have progress.
+	const pcapHeader = 24
+	long := c.do(http.MethodPost, importsPath, capture+strings.Repeat(capture[pcapHeader:], 7), "Accept", progressType)
+	lines := strings.Split(strings.TrimSpace(long.Body), "\n")
+	if long.Header.Get("Content-Type") != progressType || !strings.HasPrefix(lines[0], `{"percent":`) || !strings.Contains(lines[len(lines)-1], `"bursts":232`) {
+		t.Errorf("answer %+v", long)
+	}
+
+	limited := ts.token("fire", auth.Reviewer, "fire-1")
+	limited.want(limited.do(http.MethodPost, importsPath, capture), http.StatusForbidden, "limited to some groups")
+	limited.want(limited.get("/history/import"), http.StatusForbidden)
+}
+
+func TestUploadThatBreaksOffImportsNothing(t *testing.T) {
+	ts := newTestServer(t)
+	c, capture := ts.token("reviewer", auth.Reviewer), must(os.ReadFile(testenv.Traffic(t, "basic.pcap")))
+	connection := must(net.Dial("tcp", strings.TrimPrefix(ts.URL, "http://")))
+	defer connection.Close()
+	fmt.Fprintf(connection, "POST %s HTTP/1.1\r\nHost: 127.0.0.1\r\nAuthorization: %s\r\nExpect: 100-continue\r\nContent-Length: %d\r\n\r\n",
+		importsPath, c.Header.Get("Authorization"), len(capture))
+	// The server asks for the body once the import has begun.
+	if line := must(bufio.NewReader(connection).ReadString('\n')); !strings.Contains(line, "100 Continue") {
+		t.Fatal(line)
+	}
+	must(connection.Write(capture[:len(capture)/2]))
+	c.want(c.do(http.MethodPost, importsPath, ""), http.StatusConflict, "Another capture is being imported")
+	connection.Close()
+	testenv.Eventually(t, "the upload to end", func() bool { return c.do(http.MethodPost, importsPath, "").Status != http.StatusConflict })
+	if groups := must(ts.Store.Groups(t.Context())); len(groups) > 0 {
+		t.Errorf("it left groups %v", groups)
+	}
+}
