@@ -15,6 +15,9 @@ type streamMemory struct {
 	recent [4]Burst
 	// rewritten is set while the server seems to give every talker the same SSRC.
 	rewritten bool
+	// faithful is set once speech has come under the SSRC that its Floor Taken named. From then on,
+	// no other stream is credited to a talker whose SSRC was named.
+	faithful bool
 }
 
 func (s *streamMemory) retire(ended Burst) {
@@ -47,8 +50,8 @@ func (t *Tracker) Speech(ssrc uint32, now time.Time) int64 {
 		if u = t.awaiting(previous, late); u == nil && late {
 			return previous.ID
 		}
-		if u == nil && len(t.turns) >= MaxTalkers/2 {
-			return 0 // a storm of streams must not push out the talkers who were announced
+		if u == nil && t.isStray(now) {
+			return 0
 		}
 		if u == nil {
 			u = t.unannounced(ssrc, now)
@@ -69,7 +72,7 @@ func (t *Tracker) awaiting(previous *Burst, late bool) *turn {
 	}
 	var found *turn
 	for _, u := range t.others() {
-		if u.heard() || u.parted() {
+		if u.heard() || u.parted() || u.namedSSRC != nil && t.streams.faithful {
 			continue
 		}
 		if found != nil {
@@ -89,6 +92,13 @@ func (t *Tracker) awaiting(previous *Burst, late bool) *turn {
 		t.streams.rewritten = previous.UserID != "" && found.UserID != ""
 	}
 	return found
+}
+
+// isStray reports whether an unexpected stream must not displace the announced talkers: it is one of a
+// storm, or comes so soon after a Floor Taken that it is the tail of a turn that we were never told of.
+func (t *Tracker) isStray(now time.Time) bool {
+	justAnnounced := func(u *turn) bool { return u.namedSSRC != nil && now.Sub(u.Start) <= StragglerWindow }
+	return len(t.turns) >= MaxTalkers/2 || t.streams.faithful && !t.indicators.Has(MultiTalker) && t.find(justAnnounced) != nil
 }
 
 // Where one talks at a time, a new stream means that the floor was handed on without a word.
@@ -113,7 +123,7 @@ func (t *Tracker) hear(u *turn, ssrc uint32, now time.Time) {
 		u.FirstSpeech = now
 	}
 	if isSSRC(u.namedSSRC, ssrc) {
-		t.streams.rewritten = false
+		t.streams.rewritten, t.streams.faithful = false, true
 	}
 	if first || !isSSRC(u.SSRC, ssrc) {
 		u.SSRC = &ssrc

@@ -84,6 +84,17 @@ func TestAServerThatGivesEveryTalkerOneSSRC(t *testing.T) {
 	l.hears(2000, 9).shows("b")
 }
 
+func TestAServerThatKeepsItsWordIsHeldToIt(t *testing.T) {
+	l := listen(t, t103)
+	l.gets(taken("a", mcpt.AudioSSRC(1)), "a")
+	l.hears(1000, 1).at(2000).gets(taken("b", mcpt.AudioSSRC(2)), "b")
+	if burst := l.at(2020).Speech(3, l.now); burst != 0 {
+		t.Errorf("the tail of a turn whose Taken was lost went to burst %d", burst)
+	}
+	l.at(2500).hears(4000, 4).shows("?")
+	l.recorded("a 0-2000 superseded; b 2000-2500 superseded; ? 2500-")
+}
+
 func TestAStreamIsNotGuessedBetweenTwoTalkers(t *testing.T) {
 	l := listen(t, t103)
 	l.gets(taken("b", mcpt.MultiTalker, mcpt.GrantedUsers{"a", "b"}), "a b")
