@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"floorwatch/e2e/rig"
+	"floorwatch/internal/audio"
 	"floorwatch/internal/floor"
 	"floorwatch/internal/mcpt"
 	"floorwatch/internal/testenv"
@@ -18,25 +19,30 @@ import (
 )
 
 func TestLossDuplicationAndReorderingLeaveNoWrongNameAndNoFloorHeld(t *testing.T) {
-	for seed, share := range []float64{0.05, 0.2, 0.2} {
-		t.Run(fmt.Sprintf("seed %d at %v", seed, share), func(t *testing.T) {
+	for name, rules := range map[string]arbiter.Rules{"plain": {}, "multi-talker": {Talkers: 2}, "dual floor": {DualFloor: true}} {
+		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			overBadLink(t, uint64(seed), share)
+			overBadLink(t, rules, 1)
 		})
 	}
 }
 
-func overBadLink(t *testing.T, seed uint64, share float64) {
-	call := rig.NewCall(t, "fire-1", arbiter.Rules{T1: time.Second})
+func overBadLink(t *testing.T, rules arbiter.Rules, seed uint64) {
+	rules.T1 = time.Second
+	call := rig.NewCall(t, "fire-1", rules)
 	link, witness := call.BadLeg(seed), call.Radio("witness", "")
 	radios := []rig.Radio{call.Radio("a", "engine"), call.Radio("b", "ladder"), call.Radio("c", "rescue")}
 	api := rig.Serve(t, link.Config, "[timers]\nt100 = \"100ms\"\nt101 = \"100ms\"\nt103 = \"1s\"").Token("desk-1", "dispatcher")
 
-	link.Impair(share, share)
+	// One sound turn shows the console that this server's speech comes under the SSRC that it announces.
+	radios[0].Say(make([]int16, audio.SampleRate/4))
+	api.AwaitBursts("fire-1", 1)
+
+	link.Impair(0.2, 0.2)
 	random := rand.New(rand.NewPCG(seed, 1))
 	for range 40 {
 		radio := radios[random.IntN(len(radios))]
-		radio.Hold(groupcall.Turn{})
+		radio.Hold(groupcall.Turn{Priority: []uint8{3, 3, 80}[random.IntN(3)]})
 		time.Sleep(time.Duration(20+random.IntN(100)) * time.Millisecond)
 		if random.IntN(4) == 0 {
 			api.Press("fire-1", []string{"normal", "priority"}[random.IntN(2)])
@@ -62,6 +68,9 @@ func overBadLink(t *testing.T, seed uint64, share float64) {
 	owners := map[uint32]string{}
 	for _, taken := range witness.Received(mcpt.Taken) {
 		owners[uint32(mcpt.Value[mcpt.AudioSSRC](taken))] = string(mcpt.Value[mcpt.GrantedParty](taken))
+		for i, ssrc := range mcpt.Value[mcpt.SSRCs](taken) {
+			owners[ssrc] = mcpt.Value[mcpt.GrantedUsers](taken)[i]
+		}
 	}
 	bursts := rig.Await(t, "every burst to end", func() []rig.Burst { return api.Bursts("") }, func(bursts []rig.Burst) bool {
 		return len(bursts) > 0 && !slices.ContainsFunc(bursts, func(b rig.Burst) bool { return b.End == nil })

@@ -21,7 +21,7 @@ type Front struct {
 func NewFront(t testing.TB, proxy netip.AddrPort) *Front {
 	t.Helper()
 	log := slog.New(slog.NewTextHandler(t.Output(), &slog.HandlerOptions{Level: slog.LevelDebug}))
-	front, err := sipfront.Listen(sipfront.Options{Proxy: proxy, Log: log})
+	front, err := sipfront.Listen(proxy, log)
 	if err != nil {
 		t.Fatal(err)
 	}

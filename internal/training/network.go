@@ -66,7 +66,7 @@ type Network struct {
 // Start opens the network's sockets and sets its radios talking. The seed fixes their pauses,
 // their movements and the order of their emergencies. The network must be closed.
 func Start(seed uint64, log *slog.Logger) (*Network, error) {
-	front, err := sipfront.Listen(sipfront.Options{Log: log})
+	front, err := sipfront.Listen(netip.AddrPort{}, log)
 	if err != nil {
 		return nil, fmt.Errorf("the training network's SIP server: %w", err)
 	}

@@ -46,24 +46,16 @@ type Front struct {
 	subscriptions map[string]*subscription
 }
 
-// Options are a front's settings.
-type Options struct {
-	// Listen is left zero for any free port.
-	Listen netip.AddrPort
-	// Proxy, if valid, is a registrar in front: requests that start something go there, addressed to the
-	// user's SIP identity. Otherwise they go down the user's own connection.
-	Proxy netip.AddrPort
-	Log   *slog.Logger
-}
-
-// Listen starts a front without groups. It must be closed.
-func Listen(options Options) (*Front, error) {
-	listener, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(netip.AddrPortFrom(loopback.Host, options.Listen.Port())))
+// Listen starts a front without groups, on a free port. It must be closed. The proxy, if valid, is a
+// registrar in front: requests that start something go there, addressed to the user's SIP identity.
+// Otherwise they go down the user's own connection.
+func Listen(proxy netip.AddrPort, log *slog.Logger) (*Front, error) {
+	listener, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(netip.AddrPortFrom(loopback.Host, 0)))
 	if err != nil {
 		return nil, err
 	}
 	f := &Front{
-		Address: netip.MustParseAddrPort(listener.Addr().String()), proxy: options.Proxy, log: options.Log, listener: listener,
+		Address: netip.MustParseAddrPort(listener.Addr().String()), proxy: proxy, log: log, listener: listener,
 		users: map[string]*user{}, groups: map[string]*Group{}, legs: map[string]*leg{}, subscriptions: map[string]*subscription{},
 	}
 	server, err := f.newServer()

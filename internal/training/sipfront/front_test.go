@@ -7,6 +7,7 @@ import (
 	"io"
 	"log/slog"
 	"net"
+	"net/netip"
 	"net/textproto"
 	"strconv"
 	"strings"
@@ -98,7 +99,7 @@ func (m wireMessage) want(t *testing.T, pieces ...string) wireMessage {
 }
 
 func startFront(t *testing.T) (*wire, *Group) {
-	front, err := Listen(Options{Log: slog.New(slog.DiscardHandler)})
+	front, err := Listen(netip.AddrPort{}, slog.New(slog.DiscardHandler))
 	if err != nil {
 		t.Fatal(err)
 	}
