@@ -9,6 +9,15 @@ import (
 	"floorwatch/e2e/rig"
 )
 
+func writeInFolder(t testing.TB, folder, name, contents string) string {
+	t.Helper()
+	path := filepath.Join(folder, name)
+	if err := os.WriteFile(path, []byte(contents), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	return path
+}
+
 func TestInitThenCheck(t *testing.T) {
 	c := rig.New(t)
 	file := filepath.Join(t.TempDir(), "new", "console.toml")

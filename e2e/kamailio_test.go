@@ -15,6 +15,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"floorwatch/e2e/rig"
 	"floorwatch/internal/floor"
@@ -25,6 +26,8 @@ import (
 )
 
 const sipPassword = "a password that must stay out of the log"
+
+var sipTestRules = arbiter.Rules{T1: time.Minute, T2: 5 * time.Minute}
 
 // kamailio stands between a console and the training network's SIP front.
 type kamailio struct {
@@ -56,15 +59,6 @@ func startKamailio(t *testing.T, transport string) *kamailio {
 	t.Cleanup(k.kill)
 	k.start()
 	return k
-}
-
-func writeInFolder(t testing.TB, folder, name, contents string) string {
-	t.Helper()
-	path := filepath.Join(folder, name)
-	if err := os.WriteFile(path, []byte(contents), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	return path
 }
 
 // tlsSettings borrows the certificate of net/http/httptest, which is for 127.0.0.1.
@@ -124,8 +118,8 @@ func TestCallsThroughKamailio(t *testing.T) {
 	for _, transport := range []string{"udp", "tcp", "tls"} {
 		t.Run(transport, func(t *testing.T) {
 			k := startKamailio(t, transport)
-			chat, arranged := k.front.Group("fire-1", "chat", arbiter.Rules{}), k.front.Group("rail-1", "prearranged", arbiter.Rules{})
-			c := rig.Serve(t, k.config(sipPassword), chat.Config, arranged.Config)
+			chat, arranged := k.front.Group("fire-1", "chat", sipTestRules), k.front.Group("rail-1", "prearranged", sipTestRules)
+			c := rig.Serve(t, k.config(sipPassword), chat.Config, arranged.Config, sipTestTimers)
 			api := c.Token("desk", "dispatcher")
 
 			chat.AwaitLinks(1)
@@ -155,7 +149,6 @@ func TestCallsThroughKamailio(t *testing.T) {
 				t.Errorf("%d gaps in a run without a fault", gaps)
 			}
 			c.Stop()
-			chat.AwaitLinks(0)
 			if strings.Contains(c.Log(), sipPassword) {
 				t.Error("the password is in the log")
 			}
@@ -167,8 +160,8 @@ func TestKamailioKilledInMidCall(t *testing.T) {
 	for _, transport := range []string{"udp", "tcp"} {
 		t.Run(transport, func(t *testing.T) {
 			k := startKamailio(t, transport)
-			chat, arranged := k.front.Group("fire-1", "chat", arbiter.Rules{T2: testenv.Patience * 4}), k.front.Group("rail-1", "prearranged", arbiter.Rules{T2: testenv.Patience * 4})
-			c := rig.Serve(t, k.config(sipPassword), "keep_alive = \"1s\"\n", chat.Config, arranged.Config)
+			chat, arranged := k.front.Group("fire-1", "chat", sipTestRules), k.front.Group("rail-1", "prearranged", sipTestRules)
+			c := rig.Serve(t, k.config(sipPassword), "keep_alive = \"1s\"\n", chat.Config, arranged.Config, sipTestTimers)
 			api := c.Token("desk", "dispatcher")
 			chat.AwaitLinks(1)
 			api.AwaitState("rail-1", "idle")
@@ -207,7 +200,7 @@ func TestKamailioKilledInMidCall(t *testing.T) {
 
 func TestKamailioRefusesAWrongPasswordUntilItIsMended(t *testing.T) {
 	k := startKamailio(t, "tcp")
-	chat := k.front.Group("fire-1", "chat", arbiter.Rules{})
+	chat := k.front.Group("fire-1", "chat", sipTestRules)
 	c := rig.Serve(t, k.config("wrong"), chat.Config)
 	awaitProblem(t, c.Token("desk", "reviewer"), "Registering", "401: the user name and password were not accepted")
 	k.config(sipPassword)

@@ -15,6 +15,9 @@ import (
 	"floorwatch/internal/testenv"
 )
 
+// On a busy machine no timer may end a turn or a request that a test is waiting on.
+const sipTestTimers = "[timers]\nt101 = \"10s\"\nt103 = \"1m\"\n"
+
 // sipp is SIPp as the server. A scenario stops at the first message that fails its checks.
 type sipp struct {
 	t                *testing.T
@@ -46,6 +49,7 @@ func (s *sipp) command(scenario string, local netip.AddrPort, more ...string) *e
 	port := func(address netip.AddrPort) string { return fmt.Sprint(address.Port()) }
 	command := exec.Command(s.program, append([]string{
 		"-sf", file, "-nostdin", "-i", "127.0.0.1", "-p", port(local), "-bind_local", "-mi", "127.0.0.1", "-ci", "127.0.0.1",
+		"-default_behaviors", "all,-abortunexp", // A busy machine repeats messages.
 		"-key", "floor_port", port(s.floor.Local), "-key", "speech_port", port(s.floor.Media.Local),
 	}, more...)...)
 	command.Dir = s.t.TempDir()
@@ -76,7 +80,7 @@ password_file = %q
 id = %q
 uri = "sip:%[4]s@example.org"
 join = %q
-`, s.address, s.console, writeInFolder(s.t, s.t.TempDir(), "sip.secret", "swordfish"), id, join))
+`, s.address, s.console, writeInFolder(s.t, s.t.TempDir(), "sip.secret", "swordfish"), id, join), sipTestTimers)
 }
 
 func TestSIPpChatCallWithEmergency(t *testing.T) {

@@ -28,7 +28,7 @@ import (
 const (
 	maxReconnectPause = 4 * time.Second
 	maxRefusedPause   = 30 * time.Second
-	// farewellTime is allowed once for leaving the calls, and once for logging off.
+	// farewellTime is allowed for leaving the calls.
 	farewellTime = 1500 * time.Millisecond
 
 	// Joins are paced, so that hundreds at once overflow no UDP buffer.

@@ -21,7 +21,7 @@ func (c *Client) Listen() (floor, media *net.UDPConn, err error) {
 
 func (c *Client) listenEven() (*net.UDPConn, error) {
 	listen := func(port int) (*net.UDPConn, error) {
-		return net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(c.account.Listen.Addr(), uint16(port))))
+		return net.ListenUDP("udp", net.UDPAddrFromAddrPort(netip.AddrPortFrom(c.mediaAddress(), uint16(port))))
 	}
 	ports := c.account.MediaPorts
 	if ports.First == 0 {
@@ -44,6 +44,19 @@ func (c *Client) listenEven() (*net.UDPConn, error) {
 		}
 	}
 	return nil, fmt.Errorf("no port is free in sip.media_ports (%d-%d), so widen it: %w", ports.First, ports.Last, err)
+}
+
+// mediaAddress is not valid for every address, which survives a change of the machine's own.
+// With a server on this machine, as in training, no port is opened to the network.
+func (c *Client) mediaAddress() netip.Addr {
+	server, _ := netip.ParseAddrPort(c.account.Server)
+	switch {
+	case c.account.Listen.IsValid() || c.account.Advertise.IsValid() || !server.Addr().IsLoopback():
+		return c.account.Listen.Addr()
+	case server.Addr().Is4():
+		return netip.AddrFrom4([4]byte{127, 0, 0, 1})
+	}
+	return netip.IPv6Loopback()
 }
 
 func portOf(socket *net.UDPConn) uint16 { return socket.LocalAddr().(*net.UDPAddr).AddrPort().Port() }

@@ -101,8 +101,8 @@ func compose(lines []string) string {
 }
 
 type server struct {
-	t       testing.TB
-	address string
+	t                  testing.TB
+	address, transport string
 	// account is for a client of this server, and may be changed before start.
 	account  config.SIP
 	identity config.Identity
@@ -147,7 +147,7 @@ func newServer(t testing.TB, transport string, certificates ...tls.Certificate) 
 }
 
 func newServerAt(t testing.TB, address, transport string, certificates []tls.Certificate) *server {
-	s := &server{t: t, address: address, taken: map[*message]bool{}, identity: config.Identity{MCPTTID: consoleID}}
+	s := &server{t: t, address: address, transport: transport, taken: map[*message]bool{}, identity: config.Identity{MCPTTID: consoleID}}
 	ok := func(m *message) { m.reply("200 OK") }
 	publish := func(m *message) { m.reply("200 OK", "SIP-ETag: tag-"+m.Get("Event"), "Expires: 4294967295") }
 	badEvent := func(m *message) { m.reply("489 Bad Event") }
@@ -230,7 +230,7 @@ func (s *server) read(from io.Reader, send func(string)) {
 		}
 		s.mu.Lock()
 		// A request repeated over UDP is answered again but counts once.
-		if m.kind == "ACK" || words[0] == "SIP/2.0" || s.account.Transport != "udp" ||
+		if m.kind == "ACK" || words[0] == "SIP/2.0" || s.transport != "udp" ||
 			!slices.ContainsFunc(s.received, func(old *message) bool { return old.text == m.text }) {
 			s.received = append(s.received, m)
 		}
@@ -315,7 +315,7 @@ func (d *peerDialog) compose(method string, rest ...string) string {
 	s := d.server
 	return compose(append([]string{
 		method + " sip:console1@127.0.0.1 SIP/2.0",
-		fmt.Sprintf("Via: SIP/2.0/%s %s;branch=z9hG4bK-%d", strings.ToUpper(s.account.Transport), s.address, s.serial.Add(1)),
+		fmt.Sprintf("Via: SIP/2.0/%s %s;branch=z9hG4bK-%d", strings.ToUpper(s.transport), s.address, s.serial.Add(1)),
 		"From: " + d.from, "To: " + d.to, "Call-ID: " + d.callID, fmt.Sprintf("CSeq: %d %s", d.sequence, method),
 		"Contact: <" + focus + ">;isfocus",
 	}, rest...))

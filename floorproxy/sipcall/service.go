@@ -22,8 +22,9 @@ const (
 	foreverTime = 4294967295 * time.Second
 
 	// stepPatience is how long one step waits for the one before, which a server may never answer.
-	stepPatience = time.Second
-	tokenPoll    = time.Second
+	stepPatience   = time.Second
+	logOffPatience = 500 * time.Millisecond
+	tokenPoll      = time.Second
 	// mendingPause keeps many groups that are refused alike from repeating one step many times.
 	mendingPause = 10 * time.Second
 )
@@ -171,13 +172,9 @@ func (s *service) mend(r refusal) {
 
 // logOff follows TS 24.379 7.2.4. Whatever fails here expires on the server by itself.
 func (s *service) logOff() {
-	ctx, stop := context.WithTimeout(s.link.Context(), farewellTime)
-	defer stop()
-	// A silent MCPTT server must leave time to reach the registrar.
-	withdrawing, stopWithdrawing := context.WithTimeout(ctx, farewellTime*2/3)
-	defer stopWithdrawing()
-	for _, p := range []*publication{s.alias, s.affiliation, s.settings} {
-		p.withdraw(withdrawing)
+	for _, step := range []func(context.Context){s.alias.withdraw, s.affiliation.withdraw, s.settings.withdraw, s.unregister} {
+		ctx, stop := context.WithTimeout(s.link.Context(), logOffPatience)
+		step(ctx)
+		stop()
 	}
-	s.unregister(ctx)
 }

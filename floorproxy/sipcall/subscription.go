@@ -42,13 +42,16 @@ func (u *subscription) keep(ctx context.Context) {
 	u.mu.Lock()
 	d := u.dialog
 	u.mu.Unlock()
-	if d != nil && u.service.ctx.Err() == nil {
-		_, _ = u.send(u.service.ctx, d, "0")
-		// The last NOTIFY is still to come, and is owed a 200.
-		time.AfterFunc(sip.T4, func() { u.drop(d, 0) })
-	} else {
-		u.drop(d, 0)
+	if d == nil {
+		return
 	}
+	go func() {
+		// Unless the link has gone, a last NOTIFY is still to come, and is owed a 200.
+		if _, err := u.send(u.service.link.Context(), d, "0"); err == nil {
+			time.Sleep(sip.T4)
+		}
+		u.drop(d, 0)
+	}()
 }
 
 func (u *subscription) attempt(ctx context.Context) time.Duration {
@@ -98,7 +101,7 @@ func (u *subscription) send(ctx context.Context, d *siplink.Dialog, expires stri
 func (u *subscription) drop(d *siplink.Dialog, pause time.Duration) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	if d != nil && u.dialog == d {
+	if u.dialog == d {
 		u.unroute()
 		u.dialog, u.notBefore = nil, time.Now().Add(pause)
 	}

@@ -34,6 +34,8 @@ type Incoming struct {
 
 func (l *Link) receive(f frame, back *wire) {
 	message, refusal := f.parse()
+	l.receiving.Lock()
+	defer l.receiving.Unlock()
 	if refusal != 0 {
 		l.complain("refused a SIP message: "+reasonPhrases[refusal], back.peer)
 	}

@@ -35,7 +35,7 @@ type Options struct {
 	Username string
 	Password func() (string, error)
 
-	// OnRequest is called in order of arrival, and must not block.
+	// OnRequest is called for one request at a time, and must not block.
 	OnRequest func(*Incoming)
 	Log       *slog.Logger
 }
@@ -46,6 +46,8 @@ type Link struct {
 	ctx     context.Context
 	fail    context.CancelCauseFunc
 	readers sync.WaitGroup
+	// receiving has the readers of several connections take turns.
+	receiving sync.Mutex
 
 	serverAddresses []netip.AddrPort
 	server          *wire
