@@ -133,6 +133,20 @@ func TestSIPpPrearrangedCallAndAlert(t *testing.T) {
 			t.Errorf("history has %+v for the %s", e, kind)
 		}
 	}
+	rig.Await(t, "an alarm for the alert, with its place", func() string {
+		var answer struct {
+			Alarms []struct {
+				Kind     string
+				Location rig.Location
+			}
+		}
+		api.JSON("GET", "/api/v1/alarms", nil, &answer)
+		var all string
+		for _, alarm := range answer.Alarms {
+			all += fmt.Sprintf("%s at %.4f;", alarm.Kind, alarm.Location)
+		}
+		return all
+	}, func(all string) bool { return strings.Contains(all, "alert at {48.8584 2.2945}") })
 	api.AwaitGroup("fire-1", "the emergency, which outlives the call", func(g rig.Group) bool {
 		return g.State == "idle" && slices.Contains(g.Indicators, "emergency")
 	})
