@@ -2,20 +2,17 @@ package views
 
 import (
 	"strconv"
-	"strings"
 	"time"
 
 	"floorwatch/internal/alarm"
 	"floorwatch/internal/floor"
 )
 
-// deskAlarmRows bounds what a storm of alarms can send to every desk.
-const deskAlarmRows = 50
-
-// How many alarms fit side by side on a wall.
 const (
-	portraitAlarms  = 2
-	landscapeAlarms = 3
+	// mostAlarms bounds what a storm of alarms can send to every screen.
+	mostAlarms = 50
+	// wallPlaces is how many alarms fit side by side on a wall.
+	wallPlaces = 2
 )
 
 // Alarm is an alarm with its group's present name.
@@ -42,29 +39,16 @@ func (b AlarmBoard) sound() (tone string) {
 	return tone
 }
 
-func (b AlarmBoard) first(count int) []Alarm { return b.Alarms[:min(count, len(b.Alarms))] }
+func (b AlarmBoard) shown() []Alarm { return b.Alarms[:min(mostAlarms, len(b.Alarms))] }
 
 // endedIDs lists the alarms that only wait to be acknowledged.
 func (b AlarmBoard) endedIDs() (ids []string) {
-	for _, a := range b.first(deskAlarmRows) {
+	for _, a := range b.shown() {
 		if !a.Active() {
 			ids = append(ids, strconv.FormatInt(a.ID, 10))
 		}
 	}
 	return ids
-}
-
-// groupsBeyond names the groups of the first few alarms that did not fit.
-func (b AlarmBoard) groupsBeyond(shown int) string {
-	var names []string
-	seen := map[string]bool{}
-	for _, a := range b.Alarms[shown:] {
-		if !seen[a.Group] && len(names) < 4 {
-			names = append(names, a.GroupName)
-		}
-		seen[a.Group] = true
-	}
-	return strings.Join(names, ", ")
 }
 
 func (a Alarm) urgency() string {

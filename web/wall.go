@@ -86,7 +86,8 @@ func (ws *walls) edition(w http.ResponseWriter, r *http.Request) {
 func (ws *walls) arrange(w http.ResponseWriter, r *http.Request) (views.WallPicture, error) {
 	p := principal(r)
 	// Browsers let a cookie live for about a year, and a wall may stand for longer.
-	if secret := sessionSecret(r); secret != "" && p.Role == auth.Wall && !strings.HasPrefix(strings.ToLower(r.Header.Get("Authorization")), "bearer ") {
+	scheme, _, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+	if secret := sessionSecret(r); secret != "" && p.Role == auth.Wall && !strings.EqualFold(scheme, "Bearer") {
 		ws.setSession(w, r, secret, p.Role)
 	}
 	picture, err := ws.chooseLayout(r)

@@ -18,7 +18,7 @@ function describe(alarm) {
 
 // A page that has lost its link cannot know that the alarm still stands, and could not be silenced.
 function signal() {
-  const waiting = link.up ? findAll(".alarm[data-unacknowledged]:not(.alarm-more)").map(describe) : [];
+  const waiting = link.up ? findAll(".alarm[data-unacknowledged]").map(describe) : [];
   document.title = waiting.length > 0 ? `⚠ ${waiting[0]}` : title;
   setText(announcer, waiting.join(". "));
   sound((link.up && findAll(".alarms")[0]?.dataset.sound) || "");

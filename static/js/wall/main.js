@@ -3,6 +3,7 @@ import { arrange, find, setText } from "../dom.js";
 import { link } from "../live.js";
 import { request } from "../request.js";
 import { faceOf, facesChanged, grid, groupsChanged, tiles } from "../tiles.js";
+import "./alarm-turns.js";
 import { fitGrid } from "./grid.js";
 import { standBy, stayAwake } from "./unattended.js";
 
