@@ -6,12 +6,17 @@ import (
 	"slices"
 	"sync"
 	"time"
+
+	"golang.org/x/time/rate"
 )
 
 const (
 	heartbeatInterval = time.Second
 	// screensPerWorker is the fewest screens that repay waking another core.
 	screensPerWorker = 32
+	// Past this pace a change waits for company, since a round costs a system call for every screen.
+	roundsPerSecond = 250
+	roundsAtOnce    = 25
 )
 
 // Screen is the way to one viewer. Neither method may block.
@@ -151,6 +156,7 @@ func (h *Hub) editAudience(key string, edit func([]*Subscription) []*Subscriptio
 func (h *Hub) broadcast(sent uint64, stop <-chan struct{}) {
 	heartbeat := time.NewTicker(heartbeatInterval)
 	defer heartbeat.Stop()
+	pace := rate.NewLimiter(roundsPerSecond, roundsAtOnce)
 	for {
 		beat := false
 		select {
@@ -160,6 +166,7 @@ func (h *Hub) broadcast(sent uint64, stop <-chan struct{}) {
 		case <-heartbeat.C:
 			beat = true
 		}
+		time.Sleep(pace.Reserve().Delay())
 		oldest := h.takeUnsent()
 		update := h.since(sent)
 		update.Heartbeat = beat

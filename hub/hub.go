@@ -98,18 +98,20 @@ func (h *Hub) Publish(picture floor.Picture) {
 }
 
 // Ended adds a burst to the recent ones, or replaces it there if it is known. Give the oldest first.
+// It goes out with the next change or heartbeat: a round of its own would hold up the picture that follows it.
 func (h *Hub) Ended(burst floor.Burst) {
-	h.change(func() {
-		ended := &Ended{Burst: burst, GroupName: burst.Group, version: h.version}
-		if element, ok := h.groups[burst.Group]; ok {
-			ended.GroupName = groupAt(element).Name
-		}
-		h.recent = slices.DeleteFunc(h.recent, func(e *Ended) bool { return e.ID == burst.ID })
-		if len(h.recent) == RecentBursts {
-			h.recent = slices.Delete(h.recent, 0, 1)
-		}
-		h.recent = append(h.recent, ended)
-	})
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.version++
+	ended := &Ended{Burst: burst, GroupName: burst.Group, version: h.version}
+	if element, ok := h.groups[burst.Group]; ok {
+		ended.GroupName = groupAt(element).Name
+	}
+	h.recent = slices.DeleteFunc(h.recent, func(e *Ended) bool { return e.ID == burst.ID })
+	if len(h.recent) == RecentBursts {
+		h.recent = slices.Delete(h.recent, 0, 1)
+	}
+	h.recent = append(h.recent, ended)
 }
 
 // SetNotice shows a banner on every page; an empty text removes the one with that key.

@@ -95,7 +95,9 @@ func TestScreenGetsEverythingAndThenChanges(t *testing.T) {
 		h.Publish(floor.Picture{Group: "stranger"})
 		screen.want(t)
 		h.Ended(floor.Burst{ID: 7, Group: "b"})
-		screen.want(t, "ended:7@2")
+		screen.want(t)
+		h.Publish(floor.Picture{Group: "b", Name: "3"})
+		screen.want(t, "b=3 ended:7@2")
 		h.SetNotice("disk", "full")
 		screen.want(t, "notices:[full]")
 		h.SetNotice("disk", "full")
@@ -181,6 +183,21 @@ func TestChangeIsRenderedOnceWhateverTheScreens(t *testing.T) {
 	})
 }
 
+func TestStormOfChangesIsSentInFewFrames(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		h := hubOf("a")
+		screen, _ := watch(t, h, inWords)
+		for n := range 2500 {
+			h.Publish(floor.Picture{Group: "a", Name: fmt.Sprint(n)})
+			time.Sleep(time.Second / 5000)
+		}
+		time.Sleep(2 * time.Second / roundsPerSecond)
+		if frames := screen.take(); len(frames) > roundsPerSecond/2+2*roundsAtOnce || frames[len(frames)-1] != "a=2499" {
+			t.Errorf("%d frames in half a second, the last being %q", len(frames), frames[len(frames)-1])
+		}
+	})
+}
+
 func TestDelayIsObservedForChangesOnly(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		h := hubOf("a")
@@ -241,6 +258,7 @@ func TestScreensThatComeAndStallAmidChangesNeverGoBackAndEndRight(t *testing.T) 
 			})
 		}
 		running.Wait()
+		time.Sleep(heartbeatInterval / 2)
 
 		for _, screen := range screens {
 			shown := map[string]string{}

@@ -154,7 +154,7 @@ func GroupDetails(p floor.Picture, rights DeskRights, mapURL string) templ.Compo
 				return templ_7745c5c3_Err
 			}
 		}
-		if p.Unavailable != "" && p.Unavailable != p.Reason {
+		if p.Unavailable != "" && p.State != floor.StateOffline {
 			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 11, "<p class=\"message\">")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err

@@ -91,6 +91,14 @@ func mapLink(pattern string, at floor.Location) string {
 	return strings.NewReplacer("{lat}", degrees(at.Lat), "{lon}", degrees(at.Lon)).Replace(pattern)
 }
 
+// whyUnavailable is brief for an offline group, whose face already gives the reason.
+func whyUnavailable(p floor.Picture) string {
+	if p.State == floor.StateOffline {
+		return "Not in the call"
+	}
+	return p.Unavailable
+}
+
 // urgency names the gravest of the indications, for style sheets.
 func urgency(i floor.Indicators) string {
 	switch {

@@ -158,7 +158,15 @@ function show(up) {
   link.changed.emit();
 }
 
+let lastTick = 0;
+let excused = false;
+
 tick.on(() => {
+  // When it is this page that stalled, the frames waiting for it get one chance to be read.
+  excused = !excused && performance.now() - lastTick > silenceLimit / 2;
+  lastTick = performance.now();
+  if (excused) return;
+
   const silence = performance.now() - lastHeard;
   if (link.up ? silence > silenceLimit : performance.now() - triedAt > connectLimit) lose();
   else if (silence > silenceLimit) show(false);
