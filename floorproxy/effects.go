@@ -62,6 +62,9 @@ func (l *leg) saveBurst(burst floor.Burst, now time.Time) {
 	l.options.Room.Ended(burst)
 	if event, heard := floor.SpeechEvent(burst, now); heard {
 		l.options.Recorder.Record(event)
+	}
+	// Even a burst that was never heard can still get its first packet.
+	if l.speech != nil {
 		l.media.ending = append(l.media.ending, ending{burst.ID, now.Add(floor.StragglerWindow)})
 	}
 }

@@ -94,10 +94,13 @@ func printable(text string) string {
 func (t Talker) announced() bool { return t.UserID != "" || t.Private }
 
 // couldBe reports whether nothing tells two announcements apart.
+// An alias is never lent to a private talker on no better grounds than that.
 func (t Talker) couldBe(other Talker) bool {
-	return t.UserID == other.UserID && t.Private == other.Private &&
-		(t.Alias == "" || other.Alias == "" || t.Alias == other.Alias) &&
-		(t.SSRC == nil || other.SSRC == nil || *t.SSRC == *other.SSRC)
+	bothStreams := t.SSRC != nil && other.SSRC != nil
+	if t.UserID != other.UserID || t.Private != other.Private || bothStreams && *t.SSRC != *other.SSRC {
+		return false
+	}
+	return t.Alias == other.Alias || (t.Alias == "" || other.Alias == "") && (bothStreams || !t.Private)
 }
 
 func (t *Talker) fillFrom(other Talker) {

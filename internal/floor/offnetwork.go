@@ -21,6 +21,8 @@ const (
 const (
 	grantTransmissions = 4                // C205
 	offNetworkTalkTime = 30 * time.Second // T206 and T207
+	// The standard would have us ask for ever of a talker who is heard but never answers.
+	deafTalkerLimit = 3 * time.Second
 )
 
 // peer is the off-network floor participant of TS 24.380 7.2.3. Whoever talks arbitrates.
@@ -37,7 +39,7 @@ type peer struct {
 	state   peerState
 	ask     ask
 	pending repeater
-	// limit is T203 while queued, the end of our talk time, or T233 while a grantee is awaited.
+	// limit is the wait for an answer, T203 while queued, the end of our talk time, or T233 while a grantee is awaited.
 	limit      time.Time
 	arbitrator uint32
 	queue      []contender
@@ -66,6 +68,7 @@ func (p *peer) request(ask ask, now time.Time) {
 
 func (p *peer) sendRequest(now time.Time) {
 	p.enter(peerPendingRequest)
+	p.limit = now.Add(deafTalkerLimit)
 	p.startRepeating(&p.pending, p.ask.message().With(mcpt.UserID(p.userID)), p.timers.T201, now)
 }
 
@@ -246,6 +249,9 @@ func (p *peer) tick(now time.Time) {
 		p.send(p.signed(mcpt.New(mcpt.Taken, p.ask.indicator)))
 		p.arbitrator = p.ssrc
 		p.talk(now)
+	case p.state == peerPendingRequest && expired:
+		p.report(result{kind: OutcomeTimeout, causeText: "No answer from the talker"})
+		p.sendRelease()
 	case p.state == peerQueued && (exhausted || expired):
 		p.sendRequest(now) // the arbitrator is lost
 	case p.state == peerHasPermission && expired:

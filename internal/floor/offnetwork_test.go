@@ -77,3 +77,29 @@ func TestALiveTalkerIsNeverSeizedFrom(t *testing.T) {
 func TestOffNetworkTalkTimeIsLimited(t *testing.T) {
 	arbitrating(t, true).at(30120).told("x revoked 2: Talked too long").sent("Release")
 }
+
+func TestATalkerWhoNeverAnswers(t *testing.T) {
+	d := offNetwork(t, true).press("x", LevelNormal)
+	for ms := 0; ms <= 3000; ms += 20 {
+		d.at(ms).Speech(1, d.now)
+	}
+	d.told("x requesting", "x timeout: No answer from the talker")
+}
+
+func TestAFloorOnlyListenerFollowsTheGrants(t *testing.T) {
+	l := listen(t, 0)
+	l.config.OffNetwork = true
+	toB := by(1, mcpt.Granted, "b", mcpt.AudioSSRC(2))
+	l.gets(by(1, mcpt.Taken, "a"), "a")
+	l.gets(toB, "b")
+	l.at(50).gets(by(2, mcpt.Granted, "c", mcpt.AudioSSRC(3)), "c")
+	l.at(80).gets(toB, "c")
+	l.gets(by(3, mcpt.Release, "c"), "idle")
+	l.at(200).gets(by(1, mcpt.Taken, "a"), "a")
+	l.gets(toB, "b")
+
+	l.gets(by(2, mcpt.Granted, "a"), "a")
+	l.gets(by(1, mcpt.Granted, "new"), "new")
+	l.gets(by(1, mcpt.Release, "a"), "new")
+	l.gets(by(9, mcpt.Release, "new"), "idle")
+}

@@ -50,6 +50,8 @@ type relayedRequest struct {
 	queueable bool
 	expires   time.Time
 	granted   bool
+	// overriding is set while it talks over a first talker, whose Idle does not end it.
+	overriding bool
 }
 
 // relay is the non-controlling function of TS 24.380 6.5. It decides nothing about the floor.

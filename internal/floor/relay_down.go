@@ -38,6 +38,7 @@ func (r *relay) route(to *relayed, path []uint32, m mcpt.Message, now time.Time)
 	switch {
 	case m.Type == mcpt.Granted && request != nil && !request.granted:
 		request.granted, request.expires, request.talker.SSRC = true, time.Time{}, audioSSRC(m)
+		request.overriding = IndicatorsOf(m).Has(DualFloor)
 		r.announce(to, request, m, now)
 	case m.Type == mcpt.Granted && request == nil && !to.local:
 		// Its sender has withdrawn the request, or given it up.
@@ -88,6 +89,10 @@ func (r *relay) announce(winner *relayed, request *relayedRequest, grant mcpt.Me
 	}
 	for _, member := range r.members {
 		if !call.Has(DualFloor | MultiTalker) {
+			if member.local && member != winner && member.permitted() {
+				// Dispatchers can share an ID, so the Taken alone might seem to name this one.
+				member.deliver(mcpt.New(mcpt.Revoke, mcpt.RejectCause{Code: mcpt.RevokePreempted}), now)
+			}
 			member.forgetIf(func(other *relayedRequest) bool { return other.granted && other != request })
 		}
 		if member != winner {
@@ -127,7 +132,9 @@ func (r *relay) copyToAll(m mcpt.Message, now time.Time) {
 		member.forgetIf(func(request *relayedRequest) bool {
 			ownTaken := m.Type == mcpt.Taken && request.granted && request.talker.couldBe(newcomer(m))
 			about = about || ownTaken && len(request.path) == 0
-			return !ownTaken && request.endedBy(m)
+			over := !ownTaken && request.endedBy(m)
+			request.overriding = request.overriding && m.Type != mcpt.Idle
+			return over
 		})
 		if _, hasList := mcpt.Get[mcpt.GrantedUsers](m); !about || hasList {
 			member.deliver(m, now)
@@ -142,7 +149,7 @@ func (request *relayedRequest) endedBy(m mcpt.Message) bool {
 	switch {
 	case m.Type == mcpt.ReleaseMultiTalker:
 		return request.granted && request.talker.couldBe(sender(m))
-	case call.Has(DualFloor):
+	case call.Has(DualFloor), m.Type == mcpt.Idle && request.overriding:
 		return false
 	case m.Type == mcpt.Idle:
 		// One that has had no answer yet may have crossed the Idle on its way.

@@ -109,3 +109,15 @@ func TestLeavingReleasesTheMembersFloors(t *testing.T) {
 	d.ReleaseAll("stopping", d.now)
 	d.fields(trail(true, "driver", 1)).sent("Release", "Revoke>0")
 }
+
+func TestAnOverridingMemberOutlastsTheFirstTalker(t *testing.T) {
+	d := relaying(t).gets(taken("a")).from(0, mcpt.New(mcpt.Request)).gets(mcpt.New(mcpt.Granted, mcpt.DualFloor, trail(true, "driver", 1)))
+	if d.gets(idle()).shows("engine").MemberSpeech(0, 5, d.now) == 0 || d.gets(idle()).shows("idle").MemberSpeech(0, 5, d.now) != 0 {
+		t.Error("its speech should pass after the first Idle, and not after the second")
+	}
+}
+
+func TestDispatchersUnderOneIDAreNeverBothOnAir(t *testing.T) {
+	d := relaying(t).press("x", LevelNormal).gets(mcpt.New(mcpt.Granted, trail(true, "dispatcher", 4)))
+	d.press("y", LevelPriority).gets(mcpt.New(mcpt.Granted, trail(true, "dispatcher", 5))).maySpeak("x", false).maySpeak("y", true)
+}

@@ -255,6 +255,19 @@ func TestAnUnusedDualFloorIsTakenBackAndTheOtherTalkerGoesOn(t *testing.T) {
 	onAirDesk(t).gets(taken("a", mcpt.DualFloor)).at(3000).gets(idle(mcpt.DualFloor)).told().shows("console/desk")
 }
 
+func TestOurTurnLeavesOthersAsTheyAre(t *testing.T) {
+	onAirDesk(t).gets(taken("a", mcpt.DualFloor)).release("x").gets(idle()).shows("a").gets(idle()).shows("idle")
+
+	d := joined(t, true).gets(idle(mcpt.EmergencyCall)).press("x", LevelNormal).gets(mcpt.New(mcpt.Granted))
+	if !d.Picture().Indicators.Has(Emergency) {
+		t.Error("our grant cleared the group's emergency")
+	}
+
+	d = joined(t, true).gets(taken("console", mcpt.FunctionalAlias("south"))).at(2000).press("x", LevelPriority).gets(mcpt.New(mcpt.Granted))
+	d.recorded("console/south 0-2000 superseded; console/desk 2000-")
+	joined(t, true).press("x", LevelNormal).gets(taken("console")).at(10).gets(mcpt.New(mcpt.Granted)).recorded("console/desk 0-")
+}
+
 func TestAnOvertakenTakenIsAcknowledgedAndOtherwiseIgnored(t *testing.T) {
 	late := taken("a", mcpt.Sequence(8))
 	late.AckRequired = true

@@ -41,6 +41,7 @@ type Tracker struct {
 	changes    []Burst
 	streams    streamMemory
 	senders    senderMemory
+	grants     grantMemory
 }
 
 // A turn is an open burst and what is known of it.
@@ -49,6 +50,9 @@ type turn struct {
 	// namedSSRC is the stream that the announcement promised; Burst.SSRC becomes the one heard.
 	namedSSRC  *uint32
 	overriding bool
+	// firstLeft is set on an overriding turn whose first talker was ours, and has stopped with its Idle still to come;
+	// promoted once that Idle has made it the ordinary talker.
+	firstLeft, promoted bool
 	// local is set on a turn granted through this console, which only the console ends.
 	local string
 	// evidence is the last sign that the talker was still talking.
@@ -156,6 +160,7 @@ func (t *Tracker) open(talker Talker, indicators Indicators, now time.Time) *tur
 			t.close(oldest, Superseded, now)
 		}
 	}
+	t.grants.regained(talker.SSRC)
 	u := &turn{namedSSRC: talker.SSRC, evidence: now}
 	u.Burst = Burst{ID: t.config.NextID(), Group: t.config.Group, Talker: t.named(talker), Start: now, Indicators: indicators}
 	t.turns, t.known = append(t.turns, u), true

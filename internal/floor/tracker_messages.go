@@ -52,7 +52,7 @@ func (t *Tracker) taken(m mcpt.Message, now time.Time) {
 			t.part(other, Superseded, now)
 		}
 	default:
-		u.overriding = false
+		u.overriding, u.promoted = false, false
 		t.closeOthers(Superseded, now, u)
 	}
 }
@@ -66,7 +66,7 @@ func (t *Tracker) override(u *turn, now time.Time) {
 			other.partedFor = ""
 		}
 	}
-	u.overriding = true
+	u.overriding, u.firstLeft = true, false
 }
 
 func (t *Tracker) replaceTalkers(talkers []Talker, now time.Time) {
@@ -156,11 +156,11 @@ func (t *Tracker) idle(m mcpt.Message, now time.Time) {
 		// One server sends this before every change, and then a Taken for whoever goes on.
 		if overrider != nil && overrider.local == "" {
 			t.part(overrider, Released, now)
-		} else if overrider != nil && first != nil && first.local == "" {
+		} else if first != nil && first.local == "" && (overrider != nil || first.promoted) {
 			t.part(first, Released, now)
 		}
-	case overrider != nil && first != nil:
-		overrider.overriding = false
+	case overrider != nil && (first != nil || overrider.firstLeft):
+		overrider.overriding, overrider.promoted = false, true
 		t.closeOthers(Released, now, overrider)
 	default:
 		t.closeOthers(Released, now)

@@ -15,14 +15,37 @@ type senderMemory map[uint32]Talker
 
 func (s senderMemory) talker(ssrc uint32) Talker { return s[ssrc] }
 
-func (s *senderMemory) learn(ssrc uint32, talker Talker) {
+// learn remembers a talker under its SSRC, and returns it with whatever was known of it before.
+func (s *senderMemory) learn(talker Talker) Talker {
+	if talker.SSRC == nil {
+		return talker
+	}
 	if *s == nil || len(*s) >= rememberedSenders {
 		*s = senderMemory{}
 	}
-	if known := (*s)[ssrc]; known.UserID == talker.UserID {
+	if known := (*s)[*talker.SSRC]; known.UserID == talker.UserID {
 		talker.fillFrom(known)
 	}
-	(*s)[ssrc] = talker
+	(*s)[*talker.SSRC] = talker
+	return talker
+}
+
+// streamOf finds the SSRC of a grantee whose grant gave none. The granter's is the grantee's own
+// only if nothing says that they are two users.
+func (s senderMemory) streamOf(grantee Talker, granter uint32) *uint32 {
+	known, seen := s[granter]
+	if seen && known.UserID == grantee.UserID {
+		return &granter
+	}
+	for _, other := range s {
+		if other.UserID == grantee.UserID && !grantee.Private {
+			return other.SSRC
+		}
+	}
+	if seen {
+		return nil
+	}
+	return &granter
 }
 
 // grantee returns the user to whom an off-network Floor Granted gives the floor, and that user's stream.
@@ -41,21 +64,23 @@ func grantee(m mcpt.Message) (Talker, uint32) {
 
 // There is no server and no Floor Idle: User ID names the talker (TS 24.380 7.2.3).
 func (t *Tracker) applyOffNetwork(m mcpt.Message, now time.Time) {
+	from := sender(m)
+	if from.Private && m.Type == mcpt.Taken {
+		from = newcomer(m)
+	}
+	from.SSRC = &m.SSRC
 	switch m.Type {
 	case mcpt.Request:
-		t.senders.learn(m.SSRC, sender(m))
+		t.senders.learn(from)
 		t.noteDistress(m)
 	case mcpt.Taken:
-		talker := sender(m)
-		if talker.Private {
-			talker = newcomer(m)
-		}
-		t.handTo(talker, m.SSRC, m, now)
+		t.handTo(from, m, now)
 	case mcpt.Granted:
 		t.grant(m, now)
 	case mcpt.Release:
 		// From anyone but the talker it only withdraws a request.
-		if u := t.find(func(u *turn) bool { return u.local == "" && isSSRC(u.SSRC, m.SSRC) }); u != nil {
+		talking := func(u *turn) bool { return isSSRC(u.SSRC, m.SSRC) || u.SSRC == nil && u.UserID == from.UserID }
+		if u := t.find(talking); u != nil && u.local == "" {
 			t.close(u, Released, now)
 			t.indicators = IndicatorsOf(m)
 		}
@@ -67,24 +92,58 @@ func (t *Tracker) applyOffNetwork(m mcpt.Message, now time.Time) {
 // A grantee is only a candidate until it is heard, where there is RTP to hear.
 func (t *Tracker) grant(m mcpt.Message, now time.Time) {
 	talker, ssrc := grantee(m)
-	previous := t.streams.previous(ssrc)
-	switch {
-	case previous != nil && previous.EndReason == Released && now.Sub(previous.End) <= StragglerWindow && ssrc != m.SSRC:
-		// A copy of a grant that has been used already.
-	case t.config.Silence == 0 || ssrc == m.SSRC || t.find(func(u *turn) bool { return isSSRC(u.SSRC, ssrc) }) != nil:
-		t.handTo(talker, ssrc, m, now)
-	default:
-		t.senders.learn(ssrc, talker)
+	if ssrc == m.SSRC {
+		talker.SSRC = t.senders.streamOf(talker, m.SSRC)
+	} else {
+		talker.SSRC = &ssrc
+	}
+	if t.grants.isCopy(m.SSRC, talker, now) {
+		return
+	}
+	speaking := talker.SSRC != nil && t.find(func(u *turn) bool { return isSSRC(u.SSRC, *talker.SSRC) }) != nil
+	if t.config.Silence == 0 || speaking || isSSRC(talker.SSRC, m.SSRC) {
+		t.handTo(talker, m, now)
+	} else {
+		t.senders.learn(talker)
 		t.known, t.indicators = true, IndicatorsOf(m)
 		t.closeOthers(Superseded, now)
 	}
+	t.grants.note(m.SSRC, talker, now)
 }
 
-func (t *Tracker) handTo(talker Talker, ssrc uint32, m mcpt.Message, now time.Time) {
-	t.senders.learn(ssrc, talker)
-	talker = t.senders.talker(ssrc)
-	talker.SSRC = &ssrc
+func (t *Tracker) handTo(talker Talker, m mcpt.Message, now time.Time) {
 	t.known, t.indicators = true, IndicatorsOf(m)
-	u, _ := t.announce(talker, now, nil)
+	u, _ := t.announce(t.senders.learn(talker), now, nil)
 	t.closeOthers(Superseded, now, u)
+}
+
+// grantMemory recognises the copies of a recent Floor Granted (T205), which can arrive after the floor has moved on.
+type grantMemory [4]seenGrant
+
+type seenGrant struct {
+	from uint32
+	to   string
+	at   time.Time
+}
+
+func (g *grantMemory) isCopy(from uint32, to Talker, now time.Time) bool {
+	const lastCopy = time.Second
+	return slices.ContainsFunc(g[:], func(seen seenGrant) bool {
+		return seen.from == from && seen.to == to.UserID && now.Sub(seen.at) < lastCopy
+	})
+}
+
+func (g *grantMemory) note(from uint32, to Talker, now time.Time) {
+	g.regained(to.SSRC)
+	copy(g[1:], g[:])
+	g[0] = seenGrant{from, to.UserID, now}
+}
+
+// regained forgets the grants of a client that has the floor again, since its next one will be new.
+func (g *grantMemory) regained(ssrc *uint32) {
+	for i := range g {
+		if isSSRC(ssrc, g[i].from) {
+			g[i] = seenGrant{}
+		}
+	}
 }

@@ -174,6 +174,8 @@ func TestPrivateTalkersCarryNoName(t *testing.T) {
 	l.at(200).gets(taken("sip:anonymous@invalid.invalid", mcpt.AudioSSRC(2)), "private")
 	l.at(300).gets(taken("anonymous@anonymous.invalid", mcpt.AudioSSRC(2)), "private")
 	l.recorded("a/r 0-100 superseded; private 100-200 superseded; private 200-")
+	l.gets(taken("", mcpt.FunctionalAlias("unit")), "private/unit")
+	l.gets(taken(""), "private")
 }
 
 func TestSequenceNumbers(t *testing.T) {
@@ -211,6 +213,11 @@ func TestDualFloor(t *testing.T) {
 	l.at(5000).gets(idle(), "boss")
 	l.at(6000).gets(idle(), "idle")
 	l.recorded("a 0-5000 released; boss 1000-2000 released; boss 4000-6000 released")
+
+	l.gets(taken("a"), "a")
+	l.gets(taken("boss", mcpt.DualFloor), "a boss")
+	l.gets(idle(), "boss")
+	l.gets(idle(mcpt.DualFloor), "idle")
 }
 
 func TestMultiTalker(t *testing.T) {
