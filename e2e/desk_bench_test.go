@@ -1,0 +1,60 @@
+package e2e
+
+import (
+	"fmt"
+	"slices"
+	"testing"
+	"time"
+
+	"floorwatch/e2e/browser"
+	"floorwatch/e2e/rig"
+	"floorwatch/internal/mcpt"
+)
+
+func reportPercentile(b *testing.B, delays []time.Duration, percent int, unit string) {
+	slices.Sort(delays)
+	b.ReportMetric(0, "ns/op")
+	b.ReportMetric(delays[len(delays)*percent/100].Seconds()*1000, unit)
+}
+
+// BenchmarkDeskInChromium times a key going down to its Floor Request at the peer, and a Floor Taken
+// to the animation frame that draws the changed tile. Both ends read this machine's clock.
+func BenchmarkDeskInChromium(b *testing.B) {
+	peer := rig.NewPeer(b, "fire-1")
+	desk := newDesk(browser.Start(b), rig.Serve(b, peer.Config(), rig.PatientTimers), "north")
+	desk.Eval(`window.epoch = (at) => Date.now() - performance.now() + at;
+		addEventListener("keydown", (event) => { window.pressedAt = epoch(event.timeStamp); }, true);
+		window.drawn = (name) => new Promise((resolve) => new MutationObserver((_, observer) => {
+			if (document.querySelector(".lead")?.textContent !== name) return;
+			observer.disconnect();
+			requestAnimationFrame(() => resolve(epoch(performance.now())));
+		}).observe(document.querySelector(".face"), {subtree: true, childList: true, characterData: true}))`)
+	pageTime := func(expression string) time.Time {
+		return time.UnixMicro(int64(1000 * browser.Value[float64](desk, expression)))
+	}
+
+	var presses, tiles []time.Duration
+	for b.Loop() {
+		name := fmt.Sprint("radio-", len(tiles))
+		desk.Eval(`void (window.next = drawn("` + name + `"))`)
+		sent := time.Now()
+		peer.Taken("sip:"+name+"@example.org", "")
+		tiles = append(tiles, pageTime("next").Sub(sent))
+
+		arrived := make(chan time.Time, 1)
+		go func(before int) {
+			for len(peer.Datagrams()) == before && b.Context().Err() == nil {
+				time.Sleep(100 * time.Microsecond)
+			}
+			arrived <- time.Now()
+		}(len(peer.Datagrams()))
+		desk.KeyDown("Space")
+		peer.Expect(mcpt.Request)
+		presses = append(presses, (<-arrived).Sub(pageTime("pressedAt")))
+		peer.Send(mcpt.New(mcpt.Deny, mcpt.RejectCause{Code: mcpt.DenyFloorTaken}))
+		desk.WaitText(deskChip("fire-1"), "Denied")
+		desk.KeyUp("Space")
+	}
+	reportPercentile(b, presses, 95, "press-p95-ms")
+	reportPercentile(b, tiles, 95, "tile-p95-ms")
+}

@@ -1,0 +1,83 @@
+package e2e
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"floorwatch/e2e/browser"
+	"floorwatch/e2e/rig"
+	"floorwatch/internal/mcpt"
+)
+
+// deskLayoutFaults lists what is off the screen, too small to use, or cut through.
+const deskLayoutFaults = `(() => {
+	const faults = [], box = (e) => e.getBoundingClientRect();
+	const shown = (selector) => [...document.querySelectorAll(selector)].filter((e) => e.checkVisibility());
+	for (const e of shown(".topbar button, .desk-tools .button, .talkbar-keys button, #chips, .recent header")) {
+		if (box(e).right > innerWidth || box(e).bottom > innerHeight) faults.push("off the screen: " + e.outerHTML.slice(0, 80));
+	}
+	for (const e of shown(".tile-keys button")) {
+		if (box(e).height < 32 || e.scrollWidth > e.clientWidth) faults.push("cramped: " + e.textContent);
+	}
+	for (const e of shown(".talker :is(.lead, .under)")) {
+		const within = box(e.closest(".face-body"));
+		if (box(e).top < within.top - 1 || box(e).bottom > within.bottom + 1) faults.push("cut: " + e.textContent);
+	}
+	const area = document.querySelector(".desk-groups");
+	if (area.scrollWidth > area.clientWidth) faults.push("the tiles scroll sideways");
+	if (area.scrollHeight > area.clientHeight && innerWidth > innerHeight) faults.push("twelve tiles do not fit");
+	return faults.join("; ");
+})()`
+
+func TestDeskFitsLaptopTabletAndLargeScreens(t *testing.T) {
+	var peers []*rig.Peer
+	var config []string
+	for n := range 12 {
+		peers = append(peers, rig.NewPeer(t, fmt.Sprint("group-", n)))
+		config = append(config, peers[n].Config())
+	}
+	desk := newDesk(browser.Start(t), rig.Serve(t, config...), "north")
+	for n, peer := range peers {
+		alias := "sip:" + strings.Repeat("sector.", n) + "engine-7@example.org"
+		peer.Taken("sip:fire-2107@example.org", alias, mcpt.At(51.5, -0.125))
+	}
+	desk.WaitUntil(`document.querySelectorAll(".talker").length === 12`)
+	desk.WaitText(deskTile("group-11")+".lead", "engine-7")
+
+	for _, size := range [][2]int64{{1366, 768}, {1920, 1080}, {3840, 2160}, {820, 1180}} {
+		desk.Resize(size[0], size[1])
+		rig.Await(t, fmt.Sprint("a sound layout at ", size),
+			func() string { return browser.Value[string](desk, deskLayoutFaults) },
+			func(faults string) bool { return faults == "" })
+	}
+}
+
+// TestScreenshots takes the manual's pictures from training mode: FLOORWATCH_SCREENSHOTS names their folder.
+func TestScreenshots(t *testing.T) {
+	folder := os.Getenv("FLOORWATCH_SCREENSHOTS")
+	if folder == "" {
+		t.Skip("set FLOORWATCH_SCREENSHOTS to a folder to take the manual's pictures")
+	}
+	console := rig.Training(t)
+	chromium := browser.Start(t, "use-fake-device-for-media-stream", "use-fake-ui-for-media-stream", "autoplay-policy=no-user-gesture-required")
+	desk, wall := chromium.NewPage(), chromium.NewPage()
+	desk.Resize(1600, 900)
+	wall.Resize(1600, 900)
+	desk.SignInAs(console.URL, "dispatcher")
+	wall.SignInAs(console.URL, "wall")
+
+	// The training network's first emergency comes after about a minute.
+	for rows := 4; desk.Count(`.face[data-urgency="emergency"] .talker:not(.last)`) == 0; rows++ {
+		desk.WaitUntil(fmt.Sprintf(`document.querySelector('.face[data-urgency="emergency"] .talker:not(.last)') ||
+			Math.max(...[...document.querySelectorAll("#recent li")].map((row) => row.dataset.burst)) >= %d`, rows))
+	}
+	letGo := desk.Hold(deskButton("ambulance-south", "priority"))
+	desk.WaitText(deskChip("ambulance-south"), "On air")
+	desk.WaitText(deskTile("ambulance-south")+".talker", "dispatcher")
+	desk.Screenshot(filepath.Join(folder, "desk.png"))
+	wall.Screenshot(filepath.Join(folder, "wall.png"))
+	letGo()
+}
