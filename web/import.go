@@ -99,7 +99,7 @@ func (s *Server) importCapture(w http.ResponseWriter, r *http.Request) {
 	switch {
 	case body.failure != nil:
 		s.failBody(w, r, body.failure)
-	case errors.As(err, new(capture.Unreadable)):
+	case errors.As(err, new(capture.UnreadableError)):
 		s.fail(w, r, http.StatusUnprocessableEntity, "unreadable", "Nothing was imported from this file: "+err.Error()+".")
 	case errors.Is(err, capture.ErrNoRoom):
 		s.fail(w, r, http.StatusInsufficientStorage, "no_room", sentence(err.Error()))

@@ -52,7 +52,7 @@ func (c *importCommand) Run(env *environment) error {
 		})
 		progress.clear()
 		switch {
-		case errors.As(err, new(capture.Unreadable)):
+		case errors.As(err, new(capture.UnreadableError)):
 			return fmt.Errorf("nothing was imported from %s: %w", name, err)
 		case env.ctx.Err() != nil && err != nil:
 			return errors.New("the import was interrupted: run it again, and it goes on from where it stopped")

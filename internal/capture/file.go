@@ -59,7 +59,7 @@ func (m *meter) Read(p []byte) (int, error) {
 		return 0, errOversized
 	}
 	n, err := m.from.Read(p)
-	if m.count += int64(n); err != nil && err != io.EOF && m.failure == nil { //nolint:errorlint // A reader's end is never wrapped.
+	if m.count += int64(n); err != nil && err != io.EOF && m.failure == nil {
 		m.failure = err
 	}
 	return n, err
@@ -82,18 +82,18 @@ func openFrames(file io.Reader) (frameReader, error) {
 	if magic, _ := buffered.Peek(2); string(magic) == "\x1f\x8b" {
 		unpacked, err := gzip.NewReader(buffered)
 		if err != nil {
-			return nil, Unreadable("its gzip header is damaged")
+			return nil, UnreadableError("its gzip header is damaged")
 		}
 		content.from = unpacked
 	}
 	input := bufio.NewReaderSize(content, bufferSize)
 	magic, _ := input.Peek(8)
 	if len(magic) == 0 {
-		return nil, Unreadable("it is empty")
+		return nil, UnreadableError("it is empty")
 	}
 	for _, other := range otherFormats {
 		if bytes.HasPrefix(magic, []byte(other.magic)) {
-			return nil, Unreadable(other.advice)
+			return nil, UnreadableError(other.advice)
 		}
 	}
 	open := openPcap
@@ -102,7 +102,7 @@ func openFrames(file io.Reader) (frameReader, error) {
 	}
 	next, err := open(input)
 	if err != nil {
-		return nil, Unreadable("it does not start as a pcap or pcapng file does; Wireshark's editcap converts other kinds of capture")
+		return nil, UnreadableError("it does not start as a pcap or pcapng file does; Wireshark's editcap converts other kinds of capture")
 	}
 	return func() (frame, error) {
 		content.limit = content.count + maxBetweenPackets

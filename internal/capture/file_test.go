@@ -210,7 +210,7 @@ func TestFileWithoutFloorControlNamesTheCause(t *testing.T) {
 		{composed(func(s *script) { s.udp(0, server, client, []byte("something else altogether")) }), "1 UDP datagram but no MCPTT floor control"},
 	} {
 		_, err := Import(t.Context(), newStore(t), Request{File: bytes.NewReader(c.file)})
-		if !errors.As(err, new(Unreadable)) || !strings.Contains(err.Error(), c.cause) {
+		if !errors.As(err, new(UnreadableError)) || !strings.Contains(err.Error(), c.cause) {
 			t.Errorf("error %q does not say %q", err, c.cause)
 		}
 	}

@@ -16,10 +16,10 @@ const storedPerRecord = 400
 // ErrNoRoom is returned rather than let an import crowd out what the console records.
 var ErrNoRoom = errors.New("the import would take more than half of the space that is free on the data folder's disk: make room, and import the capture again")
 
-// Unreadable says why a file gives no history, as a clause about the file. Nothing has been stored.
-type Unreadable string
+// UnreadableError says why a file gives no history, as a clause about the file. Nothing has been stored.
+type UnreadableError string
 
-func (u Unreadable) Error() string { return string(u) }
+func (u UnreadableError) Error() string { return string(u) }
 
 // Request is a capture to import.
 type Request struct {

@@ -145,7 +145,7 @@ func FuzzImport(f *testing.F) {
 	store := newStore(f)
 	f.Fuzz(func(t *testing.T, file []byte) {
 		summary, err := Import(t.Context(), store, Request{File: bytes.NewReader(file)})
-		if err != nil && !errors.As(err, new(Unreadable)) {
+		if err != nil && !errors.As(err, new(UnreadableError)) {
 			t.Fatal(err)
 		}
 		for _, group := range summary.Groups {

@@ -118,13 +118,13 @@ func (s *survey) commonestFault() (commonest string) {
 }
 
 // diagnose says why a capture has no readable floor control.
-func diagnose(c census, s *survey) Unreadable {
+func diagnose(c census, s *survey) UnreadableError {
 	var cause string
 	switch {
 	case s.unreadable > 0:
 		cause = fmt.Sprintf("it has %s, but none can be read: %s", count(s.unreadable, "floor control datagram"), s.commonestFault())
 	case c.frames == 0 && c.damage != nil:
-		return Unreadable("it " + c.damageWords())
+		return UnreadableError("it " + c.damageWords())
 	case c.frames == 0:
 		cause = "it holds no packets"
 	case c.untimed == c.frames:
@@ -147,5 +147,5 @@ func diagnose(c census, s *survey) Unreadable {
 	if c.damage != nil {
 		cause += "; the file also " + c.damageWords()
 	}
-	return Unreadable(cause)
+	return UnreadableError(cause)
 }

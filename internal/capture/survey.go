@@ -161,7 +161,7 @@ func decode(p *packet) ([]mcpt.Message, error) {
 }
 
 func tooMuch(what string, limit int) error {
-	return Unreadable(fmt.Sprintf("it has more than %d %s: split it with editcap, or filter it with tshark, and import the parts", limit, what))
+	return UnreadableError(fmt.Sprintf("it has more than %d %s: split it with editcap, or filter it with tshark, and import the parts", limit, what))
 }
 
 func (l *leg) learnRoles(m mcpt.Message, p *packet) {

@@ -121,7 +121,7 @@ func TestNonstandardFramingIsNamed(t *testing.T) {
 	defer file.Close()
 	store := newStore(t)
 	_, err := Import(t.Context(), store, Request{File: file})
-	if !errors.As(err, new(Unreadable)) || !strings.Contains(err.Error(), "61 floor control datagrams") || !strings.Contains(err.Error(), "counts octets, not 32-bit words") {
+	if !errors.As(err, new(UnreadableError)) || !strings.Contains(err.Error(), "61 floor control datagrams") || !strings.Contains(err.Error(), "counts octets, not 32-bit words") {
 		t.Errorf("error %v", err)
 	}
 	if groups := must(store.Groups(t.Context())); len(groups) > 0 {

@@ -57,6 +57,16 @@ func (o *Observer) endAccounted(now time.Time) {
 	})
 }
 
+// accountedEnd is when the turn is said to have ended, or zero.
+func (o *Observer) accountedEnd(u *turn) time.Time {
+	for _, a := range o.accounts.matched {
+		if a.turn == u {
+			return a.end
+		}
+	}
+	return time.Time{}
+}
+
 func (o *Observer) match(b Burst) {
 	t, own := o.tracker, b.Dispatcher != ""
 	u := t.find(func(u *turn) bool {

@@ -29,6 +29,7 @@ type seat struct {
 	turn *turn
 	// confirmed is set once a Floor Taken has said whose the turn is.
 	confirmed bool
+	revoked   bool
 }
 
 type seatKey struct {
@@ -82,7 +83,7 @@ func (o *Observer) requested(s *seat, m mcpt.Message) {
 func (o *Observer) released(s *seat, now time.Time) {
 	s.asked, s.released = false, now
 	u := s.turn
-	if u == nil {
+	if u == nil || o.accountedEnd(u).After(now) {
 		return
 	}
 	if u.Start.Equal(now) {
@@ -100,10 +101,13 @@ func (o *Observer) revoked(leg int, m mcpt.Message, now time.Time) {
 	if i := slices.IndexFunc(o.holders, func(holder *seat) bool { return holder.leg == leg }); s.turn == nil && s.depth == 0 && i >= 0 {
 		s = o.holders[i]
 	}
-	if s.turn != nil && o.verdicts[s.turn.ID] != Revoked {
-		o.verdicts[s.turn.ID] = Revoked
-		o.refused(EventRevoked, s.turn.Talker, s.turn.ID, m, now)
+	if s.turn == nil || s.revoked {
+		return
 	}
+	if s.revoked = true; o.accountedEnd(s.turn).IsZero() {
+		o.verdicts[s.turn.ID] = Revoked
+	}
+	o.refused(EventRevoked, s.turn.Talker, s.turn.ID, m, now)
 }
 
 // The talker gets no Floor Taken for its own grant, so Floor Granted has to open the turn.
@@ -118,7 +122,7 @@ func (o *Observer) granted(s *seat, m mcpt.Message, now time.Time) {
 	}
 	who, promised := s.occupant(), audioSSRC(m)
 	u := t.find(func(u *turn) bool { return o.overtookGrant(u, s, promised, now) })
-	s.confirmed = false
+	s.confirmed, s.revoked = false, false
 	switch {
 	case u == nil:
 		who.SSRC = cmp.Or(promised, who.SSRC)
