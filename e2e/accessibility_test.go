@@ -116,7 +116,7 @@ func TestAxeFindsNothingSerious(t *testing.T) {
 		p.WaitFor(`body[data-link="up"]`)
 		axe.check(path)
 	})
-	for _, path := range []string{"/wall", "/history", "/status", "/account", "/admin/accounts/N", "/admin/walls", "/admin/audit"} {
+	for _, path := range []string{"/wall", "/history", "/history/incidents", "/history/import", "/admin/walls/layouts/new", "/status", "/account", "/admin/accounts/N", "/admin/walls", "/admin/audit"} {
 		if !visited[path] {
 			t.Errorf("no link leads to %s", path)
 		}
@@ -124,12 +124,26 @@ func TestAxeFindsNothingSerious(t *testing.T) {
 
 	previewNamesFile(t, p, c.URL, "id,name\nsip:2107@example.org,L\xf6schzug\nsip:2108@example.org,Ladder 1\n")
 	axe.check("an import's preview")
+
+	p.Go(c.URL + "/history")
+	p.Click("tr[data-burst] .opener")
+	p.WaitFor(".burst-detail")
+	p.WaitFor(".timeline")
+	axe.check("history with a burst opened")
+	p.Click("#start-replay")
+	p.WaitFor("#replay-toggle")
+	axe.check("a replay")
+
 	p.Go(c.URL + "/")
 	p.WaitFor(`body[data-link="up"]`)
 	for i := range p.Count("dialog") {
 		p.Eval(fmt.Sprintf(`document.querySelector("dialog[open]")?.close(); document.querySelectorAll("dialog")[%d].showModal()`, i))
 		axe.check(fmt.Sprint("the desk's dialog ", i))
 	}
+	p.Eval(`document.querySelector("dialog[open]")?.close()`)
+	c.Stop()
+	p.WaitFor("#connection-lost")
+	axe.check("a desk that has lost its console")
 
 	p.Go(rig.Training(t).URL + "/signin")
 	axe.check("training's sign-in")

@@ -225,7 +225,7 @@ func TestEveryRouteAgainstGroupLimits(t *testing.T) {
 			}
 		}
 	}
-	for _, pattern := range []string{"/", "/wall", "/api/v1/groups", "/admin/audit", "/admin/directory"} {
+	for _, pattern := range []string{"/", "/wall", "/history", "/history/bursts/{id}", "/api/v1/bursts", "/api/v1/export", "/status", "/api/v1/groups", "/admin/audit", "/admin/directory"} {
 		if !telling[pattern] {
 			t.Errorf("GET %s does not show the other group even to an unlimited admin, so it was not tested", pattern)
 		}

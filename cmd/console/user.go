@@ -103,6 +103,7 @@ func askUnseen(env *environment, terminal *os.File, prompt string) (string, erro
 		io.Writer
 	}{terminal, env.stderr}, "").ReadPassword(prompt)
 	if err != nil {
+		fmt.Fprint(env.stderr, "\r\n")
 		return "", errors.New("no password was given: nothing was changed")
 	}
 	return password, nil
