@@ -13,9 +13,6 @@ import (
 
 const principalColumns = `a.id, a.kind, a.name, a.role, a.max_level, a.group_ids, a.mcptt_id, a.alias, a.created_us`
 
-// ErrSetUp is returned by AddFirstAdmin once there is a user.
-const ErrSetUp = auth.Refusal("this console already has an account")
-
 // scanPrincipal reads principalColumns, and then any further columns into more.
 func scanPrincipal(row interface{ Scan(...any) error }, more ...any) (auth.Principal, error) {
 	var (
@@ -85,7 +82,7 @@ func (s *Store) AddFirstAdmin(ctx context.Context, name, passwordHash string) er
 		case err != nil:
 			return err
 		case found:
-			return ErrSetUp
+			return auth.Refusal("this console already has an account")
 		}
 		return s.insertPrincipal(ctx, tx, name, &p, passwordHash)
 	})

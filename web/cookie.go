@@ -28,7 +28,7 @@ func sessionSecret(r *http.Request) string {
 // setSession gives the browser a secret to sign in with; an empty one removes it. A wall keeps it
 // through a power cut, and anyone else until the browser closes.
 func (s *Server) setSession(w http.ResponseWriter, r *http.Request, secret string, role auth.Role) {
-	cookie := &http.Cookie{ //nolint:gosec // A Secure cookie would never come back over plain HTTP.
+	cookie := &http.Cookie{
 		Name: cookieName(r), Value: secret, Path: s.BasePath,
 		HttpOnly: true, SameSite: http.SameSiteLaxMode, Secure: overHTTPS(r),
 	}

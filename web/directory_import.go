@@ -29,12 +29,13 @@ func (s *Server) planNames(r *http.Request, data []byte, encoding string) (views
 
 // renderPreview puts the file in the page, so that the server keeps nothing between preview and import.
 func (s *Server) renderPreview(w http.ResponseWriter, r *http.Request, status int, preview views.NamesImport, data []byte, err error) {
-	if errors.As(err, &preview.Problems) {
+	switch {
+	case errors.As(err, &preview.Problems):
 		status = http.StatusBadRequest
-	} else if err != nil {
+	case err != nil:
 		s.failInternal(w, r, err)
 		return
-	} else {
+	default:
 		preview.File = base64.RawURLEncoding.EncodeToString(data)
 	}
 	s.render(w, r, status, views.NamesImportPage(s.page(r, ""), preview))

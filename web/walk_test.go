@@ -206,7 +206,7 @@ func seedBothGroups(ts *testServer) (railBurst int64) {
 func TestEveryRouteAgainstGroupLimits(t *testing.T) {
 	ts, legs := newWalkServer(t)
 	railBurst := seedBothGroups(ts)
-	limited, unlimited := ts.token("fire-chief", auth.Admin, "fire-1"), ts.token("chief", auth.Admin)
+	limited, unlimited := ts.user("fire-chief", auth.Admin, "fire-1"), ts.token("chief", auth.Admin)
 	telling := map[string]bool{}
 	for _, route := range walkRoutes(t, ts.Server) {
 		path := route.path("rail-1", railBurst)
@@ -234,7 +234,7 @@ func TestEveryRouteAgainstGroupLimits(t *testing.T) {
 		t.Errorf("the legs were asked to %q", calls)
 	}
 	if series := limited.get("/metrics").Body; strings.Contains(series, "rail-1") || !strings.Contains(series, "fire-1") {
-		t.Error("a limited token's metrics are not those of its groups")
+		t.Error("a limited admin's metrics are not those of its groups")
 	}
 }
 

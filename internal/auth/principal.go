@@ -18,7 +18,7 @@ const (
 )
 
 // Refusal is an error caused by what was asked for, in words meant for whoever asked.
-type Refusal string
+type Refusal string //nolint:errname // It is written as a conversion: auth.Refusal("...").
 
 func (r Refusal) Error() string { return string(r) }
 

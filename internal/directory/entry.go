@@ -15,7 +15,7 @@ import (
 // The limits of a directory and of a file.
 const (
 	MaxEntries   = 50_000
-	MaxColumns   = 30
+	maxColumns   = 30
 	MaxFileBytes = 8 << 20
 
 	// maxIDBytes is what the one-byte length of a floor control field can carry.
@@ -32,7 +32,7 @@ const (
 )
 
 // Problems is an error that lists what is wrong with a file or an entry, in words meant for its author.
-type Problems []string
+type Problems []string //nolint:errname // Pages hold it as a plain list too.
 
 func (p Problems) Error() string { return strings.Join(p, "\n") }
 

@@ -107,8 +107,8 @@ func (l layout) check() error {
 			return problem("row %d: two columns are headed %.40q: rename or remove one", l.skipped, heading)
 		case utf8.RuneCountInString(heading) > maxNameLength || !legible(heading):
 			return problem("row %d: the heading %.40q is longer than %d characters or holds a control character", l.skipped, heading, maxNameLength)
-		case len(seen) == 2+MaxColumns:
-			return problem("row %d: there are more than %d columns besides id and name", l.skipped, MaxColumns)
+		case len(seen) == 2+maxColumns:
+			return problem("row %d: there are more than %d columns besides id and name", l.skipped, maxColumns)
 		}
 		seen[key] = true
 	}

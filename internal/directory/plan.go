@@ -80,8 +80,8 @@ func (t Table) Merge(file Table) (Plan, error) {
 	if total := len(t.Entries) + len(plan.Added); total > MaxEntries {
 		return Plan{}, problem("this would make %d names, and a directory holds at most %d", total, MaxEntries)
 	}
-	if total := len(t.Columns) + len(plan.NewColumns); total > MaxColumns {
-		return Plan{}, problem("this would make %d further columns, and a directory holds at most %d", total, MaxColumns)
+	if total := len(t.Columns) + len(plan.NewColumns); total > maxColumns {
+		return Plan{}, problem("this would make %d further columns, and a directory holds at most %d", total, maxColumns)
 	}
 	return plan, nil
 }

@@ -34,7 +34,7 @@ func TestMerge(t *testing.T) {
 func TestMergeKeepsToTheLimits(t *testing.T) {
 	for want, present := range map[string]Table{
 		"50001 names":        {Entries: make([]Entry, MaxEntries)},
-		"31 further columns": {Columns: make([]string, MaxColumns)},
+		"31 further columns": {Columns: make([]string, maxColumns)},
 	} {
 		if _, err := present.Merge(tableOf(t, "id,name,Shift\nsip:a@x,A,Red\n")); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("want %q, got %v", want, err)
