@@ -1,7 +1,9 @@
 package views
 
 import (
+	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"floorwatch/internal/alarm"
@@ -49,6 +51,18 @@ func (b AlarmBoard) endedIDs() (ids []string) {
 		}
 	}
 	return ids
+}
+
+// alertedGroups lists the groups on which an alert is active.
+func (b AlarmBoard) alertedGroups() string {
+	var groups []string
+	for _, a := range b.Alarms {
+		if a.Kind == floor.AlarmAlert && a.Active() {
+			groups = append(groups, a.Group)
+		}
+	}
+	slices.Sort(groups)
+	return strings.Join(slices.Compact(groups), ",")
 }
 
 func (a Alarm) urgency() string {

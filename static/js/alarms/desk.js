@@ -4,6 +4,7 @@ import { desk } from "../desk/api.js";
 import { closest, findAll } from "../dom.js";
 import { link } from "../live.js";
 import { inWords, request } from "../request.js";
+import "./alert-marks.js";
 import { subdue } from "./sound.js";
 
 /** @param {HTMLElement} button */

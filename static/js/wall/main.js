@@ -1,3 +1,4 @@
+import "../alarms/alert-marks.js";
 import { prepareSound } from "../alarms/sound.js";
 import { arrange, find, setText } from "../dom.js";
 import { link } from "../live.js";
