@@ -792,7 +792,7 @@ func alarmCard(b AlarmBoard, a Alarm) templ.Component {
 			return templ_7745c5c3_Err
 		}
 		if a.Source == alarm.FirstHeard {
-			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 59, "<i title=\"The emergency began with nobody named, so this may be someone answering it.\">first heard</i>")
+			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 59, "<i title=\"The network did not say who raised it, so this may be someone answering.\">first heard</i>")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}

@@ -26,7 +26,8 @@ type Source string
 
 // The sources, least certain first.
 const (
-	// FirstHeard is the first to speak in an emergency that began with nobody named. It may be someone answering.
+	// FirstHeard is the first to speak in an emergency that began with nobody named, or after a long silence in
+	// one. It may be someone answering.
 	FirstHeard Source = "first_heard"
 	// Talking had the floor when the indication came.
 	Talking Source = "talking"
@@ -50,6 +51,9 @@ type Alarm struct {
 	// Acknowledged is zero until someone has.
 	Acknowledged   time.Time
 	AcknowledgedBy string
+
+	// Heard is when someone last spoke in it. It is not stored: after a restart, nothing is known of that.
+	Heard time.Time
 }
 
 // Active reports whether it is still going on.

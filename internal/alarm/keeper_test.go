@@ -137,6 +137,23 @@ func TestWhatBecomesOfReports(t *testing.T) {
 			r.declares(floor.AlarmEmergency, ladder)
 			r.ends()
 		}, "1 emergency engine/declared ended; 2 emergency ladder/declared ended", "raised:engine raised:ladder cleared cleared"},
+		{"after a long silence another talker may be a new emergency", func(r *room) {
+			r.talks(engine)
+			r.ack(1)
+			r.now = r.now.Add(longSilence + 1)
+			r.talks(nobody)
+			r.talks(ladder)
+			r.talks(floor.Talker{UserID: "pump"})
+		}, "1 emergency engine/talking ack:north; 2 emergency ladder/first_heard", "raised:engine acknowledged:north raised:ladder"},
+		{"but not once its own user has spoken again", func(r *room) {
+			r.talks(engine)
+			r.now = r.now.Add(time.Hour)
+			r.talks(engine)
+			for range 3 {
+				r.now = r.now.Add(longSilence)
+				r.talks(ladder)
+			}
+		}, "1 emergency engine/talking", "raised:engine"},
 		{"an end with no alarm is nothing", func(r *room) { r.ends() }, "", ""},
 		{"ended and unacknowledged stays", func(r *room) { r.talks(engine); r.ends(); r.ends() },
 			"1 emergency engine/talking ended", "raised:engine cleared"},

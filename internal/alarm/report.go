@@ -12,6 +12,9 @@ const (
 	// repeatWindow is how soon after its end an unacknowledged alarm is taken up again by the same
 	// user, since some networks indicate an emergency only while someone is talking.
 	repeatWindow = 2 * time.Minute
+	// longSilence is how long an emergency can go unheard before another user's may be a new one,
+	// since the end of the first could have been missed.
+	longSilence = 5 * time.Minute
 	// maxPerGroup bounds the list without letting one group push out another's alarms.
 	maxPerGroup = 100
 )
@@ -32,34 +35,38 @@ func (k *Keeper) Report(d floor.Distress) {
 		for _, a := range active {
 			k.clear(a, "", d.At)
 		}
-	case len(active) == 0 || !k.merge(active, d):
-		k.raise(d)
+	case len(active) == 0:
+		k.raise(d, sourceOf(d))
+	case sourceOf(d) != "":
+		k.merge(active, d)
 	}
 }
 
-// merge adds a report to the alarms that are active, or returns false if it is a further emergency.
-func (k *Keeper) merge(active []*Alarm, d floor.Distress) bool {
+// merge adds a named report to the alarms that are active, unless it is, or may be, a further emergency.
+func (k *Keeper) merge(active []*Alarm, d floor.Distress) {
 	source := sourceOf(d)
-	if source == "" {
-		return true
+	unheard := !slices.ContainsFunc(active, func(a *Alarm) bool { return d.At.Sub(a.Heard).Abs() <= longSilence })
+	for _, a := range active {
+		a.Heard = d.At
 	}
 	for _, a := range active {
 		if a.Source != "" && sameUser(a.Talker, d.Talker) {
 			k.refresh(a, d)
-			return true
+			return
 		}
 	}
 	switch a := active[0]; {
+	case unheard && source == Talking:
+		k.raise(d, FirstHeard)
 	case a.Source == "" && source == Talking:
 		k.name(a, d, FirstHeard)
 	case source == Talking:
 		// Everyone's turn in an emergency call carries the indication, so this may be someone answering.
-	case a.Source == "" || a.Source != Declared && a.Unacknowledged():
+	case !unheard && (a.Source == "" || a.Source != Declared && a.Unacknowledged()):
 		k.name(a, d, Declared)
 	default:
-		return false
+		k.raise(d, Declared)
 	}
-	return true
 }
 
 func (k *Keeper) name(a *Alarm, d floor.Distress, source Source) {
@@ -85,17 +92,17 @@ func (k *Keeper) refresh(a *Alarm, d floor.Distress) {
 	k.changed = k.changed || *a != before
 }
 
-func (k *Keeper) raise(d floor.Distress) {
+func (k *Keeper) raise(d floor.Distress, source Source) {
 	for _, a := range slices.Backward(k.listed) {
 		if a.Group == d.Group && a.Kind == d.Kind && !a.Active() && sameUser(a.Talker, d.Talker) && d.At.Sub(a.Cleared).Abs() <= repeatWindow {
-			a.Cleared, a.ClearedBy = time.Time{}, ""
+			a.Cleared, a.ClearedBy, a.Heard = time.Time{}, "", d.At
 			k.refresh(a, d)
 			k.journal(EventRaised, a, a.Talker.UserID, d.At)
 			return
 		}
 	}
 	k.makeRoom(d.Group, d.At)
-	a := &Alarm{ID: k.options.Recorder.NewBurstID(), Group: d.Group, Kind: d.Kind, Talker: d.Talker, Source: sourceOf(d), Raised: d.At}
+	a := &Alarm{ID: k.options.Recorder.NewBurstID(), Group: d.Group, Kind: d.Kind, Talker: d.Talker, Source: source, Raised: d.At, Heard: d.At}
 	k.listed = append(k.listed, a)
 	k.journal(EventRaised, a, a.Talker.UserID, d.At)
 }
