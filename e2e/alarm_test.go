@@ -1,0 +1,300 @@
+package e2e
+
+import (
+	"net/http"
+	"net/netip"
+	"strconv"
+	"testing"
+	"time"
+
+	"floorwatch/e2e/browser"
+	"floorwatch/e2e/rig"
+	"floorwatch/internal/alarm"
+	"floorwatch/internal/floor"
+	"floorwatch/internal/mcpt"
+	"floorwatch/internal/training/arbiter"
+	"floorwatch/internal/training/groupcall"
+)
+
+const (
+	alarmUser, alarmAlias = "sip:fire-2107@example.org", "sip:engine-7@example.org"
+	alarmAnswerer         = "sip:fire-2200@example.org"
+	roomPassword          = "several unrelated words"
+	// kioskSound is the flag with which docs/wall.md starts a display.
+	kioskSound = "autoplay-policy=no-user-gesture-required"
+)
+
+type listedAlarm struct {
+	ID             int64         `json:"id"`
+	Kind           string        `json:"kind"`
+	UserID         string        `json:"user_id"`
+	Raised         time.Time     `json:"raised"`
+	Cleared        *time.Time    `json:"cleared"`
+	AcknowledgedBy string        `json:"acknowledged_by"`
+	Location       *rig.Location `json:"location"`
+}
+
+func (a listedAlarm) String() string {
+	words := a.Kind + " " + a.UserID
+	if a.Cleared != nil {
+		words += " cleared"
+	}
+	if a.AcknowledgedBy != "" {
+		words += " by " + a.AcknowledgedBy
+	}
+	return words
+}
+
+// awaitAlarms waits until exactly these are listed, as their String gives them.
+func awaitAlarms(t testing.TB, api *rig.Client, want ...string) []listedAlarm {
+	t.Helper()
+	return rig.Await(t, "the alarms to be as wanted", func() []listedAlarm {
+		var answer struct{ Alarms []listedAlarm }
+		api.JSON(http.MethodGet, "/api/v1/alarms", nil, &answer)
+		return answer.Alarms
+	}, func(got []listedAlarm) bool {
+		for i := range min(len(got), len(want)) {
+			if got[i].String() != want[i] {
+				return false
+			}
+		}
+		return len(got) == len(want)
+	})
+}
+
+func actOnAlarm(api *rig.Client, a listedAlarm, act string) {
+	api.JSON(http.MethodPost, "/api/v1/alarms/"+strconv.FormatInt(a.ID, 10)+"/"+act, nil, new(any))
+}
+
+func openRoomPage(b *browser.Browser, c *rig.Console, name, role string) *browser.Page {
+	c.Account(name, role, roomPassword)
+	page := b.NewPage()
+	page.SignIn(c.URL, name, roomPassword)
+	page.WaitFor(`body[data-link="up"]`)
+	return page
+}
+
+// tapSpeakers measures what a page sends to its speakers from then on, in the global loudness().
+const tapSpeakers = `{
+	const connect = AudioNode.prototype.connect, taps = [];
+	AudioNode.prototype.connect = function (to, ...rest) {
+		if (to instanceof AudioDestinationNode) taps.push(connect.call(this, new AnalyserNode(this.context, {fftSize: 32768})));
+		return connect.call(this, to, ...rest);
+	};
+	window.loudness = () => Math.max(0, ...taps.map((tap) => {
+		const samples = new Float32Array(tap.fftSize);
+		tap.getFloatTimeDomainData(samples);
+		return Math.max(...samples);
+	}));
+}`
+
+const flashing = `document.getAnimations().some((a) => a.animationName === "alarm-flash" && a.playState === "running")`
+
+func TestAnEmergencyAlarmsTwoDesksAndAWall(t *testing.T) {
+	peer := rig.NewPeer(t, "fire-1")
+	c := rig.Serve(t, `map_url = "https://maps.example.org/{lat}/{lon}"`, peer.Config(), `name = "Fire 1"`)
+	b := browser.Start(t, kioskSound)
+	north, south := openRoomPage(b, c, "north", "dispatcher"), openRoomPage(b, c, "south", "dispatcher")
+	wall := openRoomPage(b, c, "hallway", "wall")
+	room := []*browser.Page{north, south, wall}
+	north.Eval(tapSpeakers)
+
+	peer.Taken(alarmUser, alarmAlias)
+	const places = `JSON.stringify(document.querySelector(".tile").getBoundingClientRect())`
+	var before []string
+	for _, page := range room {
+		page.WaitText(".tile .lead", "engine-7")
+		before = append(before, browser.Value[string](page, places))
+	}
+	for range 3 {
+		peer.Taken(alarmUser, alarmAlias, mcpt.EmergencyCall, mcpt.At(51.5, -0.125))
+	}
+	peer.Taken(alarmAnswerer, "", mcpt.EmergencyCall)
+	for i, page := range room {
+		page.WaitText(".tile .lead", "fire-2200")
+		for _, text := range []string{"Emergency", "Fire 1", "engine-7", "fire-2107", "51.", "Not acknowledged"} {
+			page.WaitText(".alarm", text)
+		}
+		page.WaitUntil(`/^\d+:\d\d$/.test(document.querySelector(".alarm time[data-since]").textContent)`)
+		page.WaitUntil(flashing + ` && document.body.dataset.alarmSound === "emergency" && document.title.includes("Emergency")`)
+		rig.Equal(t, "alarms", page.Count(".alarm"), 1)
+		rig.Equal(t, "the tile's place", browser.Value[string](page, places), before[i])
+	}
+	north.WaitFor(`.alarm a[href^="https://maps.example.org/51."]`)
+	north.WaitUntil(`loudness() > 0.1`)
+
+	south.Click(`.alarm [data-act="ack"]`)
+	for _, page := range room {
+		page.WaitText(".alarm", "Acknowledged by south")
+		page.WaitUntil(`!` + flashing + ` && document.body.dataset.alarmSound === "ready" && !document.title.includes("Emergency")`)
+	}
+	north.WaitUntil(`loudness() === 0`)
+	peer.Idle()
+	for _, page := range room {
+		page.WaitGone(".alarm")
+	}
+	c.AwaitEvent("fire-1", alarm.EventCleared, "")
+	c.AwaitEvent("fire-1", alarm.EventAcknowledged, "south")
+	rig.Equal(t, "alarms raised", len(c.Journal("fire-1", alarm.EventRaised)), 1)
+
+	// A dispatcher's own emergency alarms the room, but quietly where the microphone is open.
+	release := north.Hold(`.tile button[data-level="emergency"]`)
+	peer.Expect(mcpt.Request)
+	peer.Grant(mcpt.EmergencyCall)
+	wall.WaitText(".alarm", "north-desk")
+	north.WaitUntil(`loudness() > 0.01 && loudness() < 0.1`)
+	release()
+	peer.Expect(mcpt.Release)
+	peer.Idle()
+	north.WaitUntil(`loudness() > 0.2`)
+	south.Click(`.alarm [data-act="ack"]`)
+	wall.WaitGone(".alarm")
+
+	// A dispatcher who has left the desk still hears the next one.
+	south.Go(c.URL + "/account")
+	peer.Taken(alarmUser, alarmAlias, mcpt.ImminentPerilCall)
+	south.WaitText(".topbar .alarm", "Imminent peril")
+	south.WaitFor(`body[data-alarm-sound="peril"]`)
+	south.Click(".topbar .alarm")
+	south.Click(`.alarm [data-act="ack"]`)
+	north.Click(`.alarm [data-act="clear"]`)
+	wall.WaitGone(".alarm")
+	c.AwaitEvent("fire-1", alarm.EventCleared, "north")
+}
+
+func TestAnUnansweredAlarmOutlivesReloadAndRestart(t *testing.T) {
+	peer := rig.NewPeer(t, "fire-1")
+	c := rig.Serve(t, peer.Config())
+	c.Account("north", "dispatcher", roomPassword)
+	desk := browser.Start(t, "autoplay-policy=document-user-activation-required").NewPage()
+	desk.SignIn(c.URL, "north", roomPassword)
+
+	peer.Taken(alarmUser, "sip:<b>engine-7@example.org", mcpt.EmergencyCall)
+	peer.Idle()
+	c.AwaitEvent("fire-1", alarm.EventCleared, "")
+	desk.Go("about:blank")
+	desk.Go(c.URL)
+	desk.WaitText(".alarm", "Ended, not acknowledged")
+	desk.WaitText(".alarm", "<b>engine-7")
+
+	// Nobody has touched this page, so the browser keeps it silent, and it says so.
+	desk.WaitText(".alarms", "No sound until you click")
+	desk.WaitUntil(flashing)
+	desk.Click(".alarm-kind")
+	desk.WaitFor(`body[data-alarm-sound="emergency"]`)
+	desk.WaitGone(".sound-blocked")
+
+	c.Stop()
+	desk.WaitText("#connection-lost", "Connection lost")
+	desk.WaitFor(`body[data-alarm-sound="ready"]`)
+	const coloured = `[...document.querySelectorAll("#connection-lost, #connection-lost *")].some((e) =>
+		["color", "backgroundColor", "borderColor"].some((property) => {
+			const [red, , blue] = getComputedStyle(e)[property].match(/\d+/g).map(Number);
+			return red > blue;
+		}))`
+	rig.Equal(t, "red or amber on a lost link", browser.Value[bool](desk, coloured), false)
+
+	c.Start()
+	desk.WaitFor(`body[data-alarm-sound="emergency"]`)
+	desk.Click(`.alarm [data-act="ack"]`)
+	desk.WaitGone(".alarm")
+}
+
+func TestAlarmsSurviveACrashAndFollowTheNetwork(t *testing.T) {
+	peer := rig.NewPeer(t, "fire-1")
+	c := rig.Serve(t, peer.Config())
+	api := c.Token("north", "dispatcher")
+	peer.Taken(alarmUser, alarmAlias, mcpt.EmergencyCall)
+	first := awaitAlarms(t, api, "emergency "+alarmUser)[0]
+	actOnAlarm(api, first, "ack")
+	rig.Await(t, "the acknowledgement to be stored", func() []alarm.Alarm {
+		store := c.Store()
+		defer store.Close()
+		stored, _ := store.Alarms(t.Context())
+		return stored
+	}, func(stored []alarm.Alarm) bool { return len(stored) == 1 && !stored[0].Unacknowledged() })
+
+	c.Kill()
+	c.Start()
+	peer.Taken(alarmUser, alarmAlias, mcpt.EmergencyCall)
+	peer.Taken(alarmAnswerer, "", mcpt.EmergencyCall)
+	api.AwaitTalkers("fire-1", alarmAnswerer)
+	same := awaitAlarms(t, api, "emergency "+alarmUser+" by north")[0]
+	rig.Equal(t, "the alarm after a crash", []any{same.ID, same.Raised}, []any{first.ID, first.Raised})
+
+	// Another user's may have taken its place while the console was down.
+	c.Stop()
+	c.Start()
+	peer.Taken(alarmAnswerer, "", mcpt.EmergencyCall)
+	other := awaitAlarms(t, api, "emergency "+alarmUser+" by north", "emergency "+alarmAnswerer)[1]
+	actOnAlarm(api, other, "ack")
+	actOnAlarm(api, other, "clear")
+
+	// It ends while the console is down.
+	c.Stop()
+	c.Start()
+	awaitAlarms(t, api, "emergency "+alarmUser+" by north")
+	peer.Idle()
+	awaitAlarms(t, api)
+
+	// One that is cleared by hand comes back with the next burst, if the network still indicates it.
+	peer.Taken(alarmUser, alarmAlias, mcpt.EmergencyCall)
+	peer.Idle(mcpt.EmergencyCall)
+	api.AwaitState("fire-1", "idle")
+	second := awaitAlarms(t, api, "emergency "+alarmUser)[0]
+	actOnAlarm(api, second, "ack")
+	actOnAlarm(api, second, "clear")
+	awaitAlarms(t, api)
+	peer.Taken(alarmUser, alarmAlias, mcpt.EmergencyCall)
+	if third := awaitAlarms(t, api, "emergency "+alarmUser)[0]; third.ID <= second.ID || second.ID <= first.ID {
+		t.Errorf("the alarms were numbered %d, %d, %d", first.ID, second.ID, third.ID)
+	}
+}
+
+func TestAnyFloorMessageCanRaiseAnAlarm(t *testing.T) {
+	peer := rig.NewPeer(t, "fire-1")
+	c := rig.Serve(t, peer.Config())
+	api := c.Token("north", "dispatcher")
+	for _, kind := range []mcpt.Type{mcpt.Idle, mcpt.Deny, mcpt.Revoke, mcpt.QueuePositionInfo, mcpt.ReleaseMultiTalker} {
+		t.Log(kind)
+		peer.Send(mcpt.New(kind, mcpt.EmergencyCall))
+		actOnAlarm(api, awaitAlarms(t, api, string(floor.AlarmEmergency)+" ")[0], "ack")
+		peer.Idle()
+		awaitAlarms(t, api)
+	}
+}
+
+func TestCallControlRaisesAlarms(t *testing.T) {
+	front := rig.NewFront(t, netip.AddrPort{})
+	call := front.Group("fire-1", "chat", arbiter.Rules{})
+	c := rig.Serve(t, front.Config(), call.Config)
+	api := c.Token("north", "dispatcher")
+	call.AwaitLinks(1)
+	desk := openRoomPage(browser.Start(t), c, "south", "dispatcher")
+	engine := groupcall.Station{UserID: alarmUser, Alias: alarmAlias}
+
+	call.Control.Alert(t.Context(), true, engine, mcpt.At(48.85839, 2.29449))
+	call.Control.Alert(t.Context(), true, engine, mcpt.At(48.85839, 2.29449))
+	if at := awaitAlarms(t, api, "alert "+alarmUser)[0].Location; at == nil || int(at.Lat*1000) != 48858 || int(at.Lon*1000) != 2294 {
+		t.Errorf("the alert is at %v", at)
+	}
+	desk.WaitText(".alarm", "Emergency alert")
+	desk.WaitText(".tile .badge", "Alert")
+	call.Control.Declare(t.Context(), mcpt.EmergencyCall, engine, mcpt.Location{})
+	desk.WaitText(".tile .badge", "Emergency")
+	rig.Equal(t, "marks on a tile that has changed", desk.Count(".tile .alert-mark"), 1)
+	actOnAlarm(api, awaitAlarms(t, api, "alert "+alarmUser, "emergency "+alarmUser)[1], "ack")
+
+	// Joining the call again tells of the same emergency.
+	c.Stop()
+	c.Start()
+	api.AwaitGroup("fire-1", "the emergency", func(g rig.Group) bool { return len(g.Indicators) > 0 })
+	awaitAlarms(t, api, "alert "+alarmUser, "emergency "+alarmUser+" by north")
+
+	call.Control.Declare(t.Context(), 0, engine, mcpt.Location{})
+	awaitAlarms(t, api, "alert "+alarmUser)
+	call.Control.Alert(t.Context(), false, engine, mcpt.Location{})
+	awaitAlarms(t, api, "alert "+alarmUser+" cleared")
+	desk.WaitText(".alarm", "Ended")
+	desk.WaitGone(".tile .badge.emergency, .tile[data-alert]")
+}
