@@ -3,10 +3,12 @@
 set -euo pipefail
 
 packages=(
-	chromium espeak-ng ffmpeg fonts-dejavu-core gcc iproute2 kamailio kamailio-tls-modules libc6-dev
+	chromium espeak-ng ffmpeg fonts-dejavu-core gcc git iproute2 kamailio kamailio-tls-modules libc6-dev
 	libopencore-amrwb0 libvo-amrwbenc0 nginx-light poppler-utils sip-tester sox sqlite3 systemd tshark
 )
 command -v npm >/dev/null || packages+=(nodejs npm)
+# Only root runs Chromium without its sandbox.
+((EUID == 0)) && [[ -z ${SUDO_USER:-} ]] || packages+=(chromium-sandbox)
 
 if ! command -v apt-get >/dev/null; then
 	echo "No apt-get here. Tests skip without their tools, which Debian calls: ${packages[*]}" >&2
