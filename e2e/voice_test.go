@@ -1,0 +1,387 @@
+package e2e
+
+import (
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"math"
+	"path/filepath"
+	"slices"
+	"testing"
+	"time"
+
+	"floorwatch/e2e/browser"
+	"floorwatch/e2e/rig"
+	"floorwatch/internal/audio"
+	"floorwatch/internal/audio/audiotest"
+	"floorwatch/internal/mcpt"
+	"floorwatch/internal/testenv"
+	"floorwatch/internal/training/arbiter"
+	"floorwatch/internal/training/groupcall"
+)
+
+const (
+	voicePassword = "a long enough password"
+	millisecond   = audio.SampleRate / 1000
+)
+
+var (
+	grantedMicrophone = []string{"use-fake-device-for-media-stream", "use-fake-ui-for-media-stream", "autoplay-policy=no-user-gesture-required"}
+	patientServer     = arbiter.Rules{T1: time.Minute}
+)
+
+// ear is a desk, and all that it sends to its speaker.
+type ear struct {
+	*browser.Page
+	t testing.TB
+}
+
+func openSoundDesk(t testing.TB, chromium *browser.Browser, console *rig.Console, name string) ear {
+	t.Helper()
+	console.Account(name, "dispatcher", voicePassword)
+	e := ear{chromium.NewPage(), t}
+	e.SignIn(console.URL, name, voicePassword)
+	e.reachSpeaker()
+	return e
+}
+
+func (e ear) reachSpeaker() {
+	e.Eval(`import("/static/js/audio/speaker.js").then(({ speaker }) => void (window.speaker = speaker))`)
+}
+
+// tap waits until the desk is listening, and starts to keep its sound.
+func (e ear) tap() {
+	e.WaitFor(`#audio[data-speaker="on"]`)
+	e.Eval(`(async () => {
+		await speaker.context.audioWorklet.addModule("/static/js/audio/capture.worklet.js");
+		window.tap = new AudioWorkletNode(speaker.context, "capture", { numberOfOutputs: 0 });
+		window.played = [];
+		tap.port.onmessage = ({ data }) => played.push(data);
+		speaker.output.connect(tap);
+	})()`)
+	e.WaitUntil(`speaker.groups.length > 0`)
+}
+
+// heard returns what has been played since the last call, once the speaker has been quiet for 600 ms more.
+func (e ear) heard() []int16 {
+	e.t.Helper()
+	e.Eval(`window.enough = played.length + 30`)
+	e.WaitUntil(`played.length >= enough && played.slice(-30).every((frame) => frame.every((sample) => Math.abs(sample) < 50))`)
+	pcm, err := base64.StdEncoding.DecodeString(browser.Value[string](e.Page,
+		`btoa(played.splice(0).map((frame) => String.fromCharCode(...new Uint8Array(frame.buffer))).join(""))`))
+	if err != nil {
+		e.t.Fatal(err)
+	}
+	return audio.ParsePCM(pcm)
+}
+
+// likeness returns nil if got holds what was said: its first and last 60 ms, and four fifths of the rest.
+func likeness(got, said []int16, least float64) error {
+	const edge, slack, stretch = 60 * millisecond, 25 * millisecond, 200 * millisecond
+	got = slices.Concat(make([]int16, slack), got, make([]int16, slack))
+	if len(got) < len(said) {
+		return fmt.Errorf("%d ms of sound for %d ms of speech", len(got)/millisecond, len(said)/millisecond)
+	}
+	var starts []int
+	pieces := slices.Collect(slices.Chunk(said[:len(said)/stretch*stretch], stretch))
+	for i, piece := range pieces {
+		if at, correlation := audiotest.Find(got, piece); correlation >= least {
+			starts = append(starts, at-i*stretch)
+		}
+	}
+	if 5*len(starts) < 4*len(pieces) {
+		return fmt.Errorf("only %d of %d pieces of the speech came through", len(starts), len(pieces))
+	}
+	// The edges are sought only where they belong, since a vowel is much like the next.
+	near := func(what string, at int, part []int16) error {
+		window := got[min(len(got), max(0, at-slack)):min(len(got), max(0, at+edge+slack))]
+		if _, correlation := audiotest.Find(window, part); correlation < least {
+			return fmt.Errorf("the %s is clipped: it correlates at %.2f", what, correlation)
+		}
+		return nil
+	}
+	return errors.Join(near("start", starts[0], said[:edge]), near("end", starts[len(starts)-1]+len(said)-edge, said[len(said)-edge:]))
+}
+
+// inRealTime repeats a trial that a busy machine can spoil by dropping sound. A fault of ours spoils them all.
+func inRealTime(t *testing.T, trial func() error) {
+	t.Helper()
+	const trials = 8
+	for n := range trials {
+		err := trial()
+		if err == nil {
+			return
+		}
+		t.Logf("trial %d: %v", n+1, err)
+	}
+	t.Fatalf("none of %d trials came through", trials)
+}
+
+func holdsTone(pcm []int16, hertz float64) bool {
+	tone := make([]int16, 30*millisecond)
+	for i := range tone {
+		tone[i] = int16(10000 * math.Sin(2*math.Pi*hertz*float64(i)/audio.SampleRate))
+	}
+	_, correlation := audiotest.Find(pcm, tone)
+	return correlation > 0.95
+}
+
+func sayAndWait(radio rig.Radio, pcm []int16) {
+	radio.Say(pcm)
+	radio.Await(groupcall.Quiet)
+}
+
+// pressAroundThePhrase follows the looping microphone file frame by frame. It puts Space down 60 ms
+// before the phrase starts, not waiting for the tone, and lets go 60 ms before the phrase ends.
+const pressAroundThePhrase = `import("/static/js/audio/microphone.js").then(({ microphone }) => new Promise((done) => {
+	const [pauseFrames, phraseFrames] = [%d, %d];
+	const space = (type) => document.body.dispatchEvent(new KeyboardEvent(type, { code: "Space", key: " ", bubbles: true }));
+	let quiet = 0;
+	let held = -1;
+	microphone.listeners.push((frame) => {
+		if (held < 0) {
+			quiet = frame.some((sample) => Math.abs(sample) > 500) ? 0 : quiet + 1;
+			if (quiet === pauseFrames - 4) held = 0, space("keydown");
+		} else if (++held === phraseFrames + 1) done(void space("keyup"));
+	});
+}))`
+
+func TestARadioHearsTheDispatchersMicrophoneFromFirstSyllableToLast(t *testing.T) {
+	audiotest.NeedAMRWB(t)
+	const pauseFrames = 50
+	said, file := audiotest.Say(t, "All crews, withdraw now"), filepath.Join(t.TempDir(), "microphone.wav")
+	audiotest.Run(t, audio.AppendPCM(nil, append(make([]int16, pauseFrames*audio.FrameSamples), said...)),
+		"ffmpeg", slices.Concat(audiotest.RawPCM, []string{"-i", "-", "-ar", "48000", file})...)
+
+	call := rig.NewCallIn(t, "fire-1", patientServer, audio.AMRWB)
+	leg, radio := call.Leg(), call.Radio("fire-2107", "engine-7")
+	console := rig.Serve(t, leg.Config)
+	api := console.Token("review", "reviewer")
+	chromium := browser.Start(t, append(grantedMicrophone, "use-file-for-fake-audio-capture="+file)...)
+	north, south := openSoundDesk(t, chromium, console, "north"), openSoundDesk(t, chromium, console, "south")
+	north.tap()
+	south.tap()
+	selectOnly(north.Page, "fire-1")
+	north.WaitFor(`#audio[data-microphone="ready"]`)
+	north.WaitUntil(`parseFloat(document.querySelector(".mic-level i").style.scale) > 0.5`)
+
+	middle := said[len(said)/2:][:300*millisecond]
+	bursts, before := 0, 0
+	inRealTime(t, func() error {
+		north.Eval(fmt.Sprintf(pressAroundThePhrase, pauseFrames, len(said)/audio.FrameSamples))
+		bursts++
+		burst := api.AwaitBursts("fire-1", bursts)[bursts-1]
+		own, colleague := north.heard(), south.heard()
+		all, err := radio.Heard()
+		if err != nil {
+			t.Fatal(err)
+		}
+		received := all[before:]
+		before = len(all)
+		if _, echo := audiotest.Find(own, middle); echo > 0.6 {
+			t.Fatalf("the dispatcher heard the speech back, at a correlation of %.2f", echo)
+		}
+		if !holdsTone(own, 1320) {
+			return errors.New("no go-ahead tone")
+		}
+		if _, correlation := audiotest.Find(colleague, middle); correlation < 0.7 {
+			return fmt.Errorf("what the colleague heard correlates at %.2f", correlation)
+		}
+		recorded := audiotest.FFmpeg(t, fetchSpeech(t, api, burst, "audio", func([]byte) bool { return true }))
+		for who, pcm := range map[string][]int16{"the radio": received, "the recording": recorded} {
+			if err := likeness(pcm, said, 0.7); err != nil {
+				return fmt.Errorf("%s: %w", who, err)
+			}
+		}
+		return nil
+	})
+}
+
+func TestTheDispatcherHearsARadioAtEachGroupsVolume(t *testing.T) {
+	said := audiotest.Say(t, "Engine seven on scene")
+	fire, rail := rig.NewCallIn(t, "fire-1", patientServer, audio.AMRWB), rig.NewCall(t, "rail-1", patientServer)
+	console := rig.Serve(t, fire.Leg().Config, rail.Leg().Config)
+	engine, driver := fire.Radio("fire-2107", "engine-7"), rail.Radio("rail-310", "driver-1a23")
+	desk := openSoundDesk(t, browser.Start(t, grantedMicrophone...), console, "north")
+	desk.tap()
+	selectOnly(desk.Page, "fire-1")
+	desk.WaitText("#hearing", "2 of 2")
+
+	expect := func(radio rig.Radio, least, gain float64) {
+		t.Helper()
+		inRealTime(t, func() error {
+			sayAndWait(radio, said)
+			pcm := desk.heard()
+			if got := audiotest.Level(pcm) / audiotest.Level(said) * math.Sqrt(float64(len(pcm))/float64(len(said))); math.Abs(got/gain-1) > 0.2 {
+				return fmt.Errorf("played at a gain of %.2f, want %.2f", got, gain)
+			}
+			return likeness(pcm, said, least)
+		})
+	}
+	expect(engine, 0.7, 1)
+	expect(driver, 0.95, 0.16)
+
+	selectOnly(desk.Page, "rail-1")
+	// A narrow tile shows its slider only under the pointer or the focus.
+	desk.Eval(`document.querySelector('[data-group="rail-1"] [data-mute]').focus()`)
+	desk.Click(`[data-group="rail-1"] [data-volume]`)
+	desk.Click(`[data-group="fire-1"] [data-mute]`)
+	desk.WaitText("#hearing", "1 of 2")
+	volume := browser.Value[float64](desk.Page, `document.querySelector('[data-group="rail-1"] [data-volume]').valueAsNumber`)
+	if volume < 40 || volume > 60 {
+		t.Fatalf("a click on the middle of the slider gave %v", volume)
+	}
+	expect(driver, 0.95, volume*volume/1e4)
+	sayAndWait(engine, said[:len(said)/3])
+	if level := audiotest.Level(desk.heard()); level > 0 {
+		t.Errorf("the muted group played at level %f", level)
+	}
+
+	testenv.Eventually(t, "the volumes to be saved", func() bool {
+		return browser.Value[bool](desk.Page, `fetch("/api/v1/preferences/audio").then((r) => r.json()).then((saved) => saved?.muted.length === 1)`)
+	})
+	desk.Eval(`localStorage.clear()`)
+	desk.Go(console.URL)
+	desk.WaitFor(`[data-group="fire-1"] [data-mute][aria-pressed="true"]`)
+	desk.WaitUntil(fmt.Sprint(`document.querySelector('[data-group="rail-1"] [data-volume]').valueAsNumber === `, volume))
+}
+
+func TestRecallReplaysTheLastBurstAndThenTheOneBefore(t *testing.T) {
+	said := audiotest.Say(t, "Engine seven on scene")
+	call := rig.NewCall(t, "fire-1", patientServer)
+	console := rig.Serve(t, call.Leg().Config)
+	api := console.Token("review", "reviewer")
+	desk := openSoundDesk(t, browser.Start(t, grantedMicrophone...), console, "north")
+	api.AwaitState("fire-1", "idle")
+	sayAndWait(call.Radio("fire-2107", "engine-7"), said)
+	sayAndWait(call.Radio("fire-2202", "ladder-2"), said)
+	bursts := api.AwaitBursts("fire-1", 2)
+	// Looping keeps the bar open however slowly the test runs.
+	loop := func() { desk.Eval(`void (document.querySelector(".replay audio").loop = true)`) }
+	expectPlaying := func(burst rig.Burst) {
+		t.Helper()
+		desk.WaitUntil(fmt.Sprintf(`(({ src, currentTime, duration }) => src.endsWith("/%d/audio") && currentTime > 0 && duration >= %f)(document.querySelector(".replay audio"))`,
+			burst.ID, float64(len(said))/audio.SampleRate))
+	}
+	fetchSpeech(t, api, bursts[1], "audio", func(wav []byte) bool { return len(wav) > len(said) })
+
+	loop()
+	desk.Press("KeyR")
+	desk.WaitText(".replay", "ladder-2")
+	expectPlaying(bursts[1])
+	desk.Click("#recall")
+	desk.WaitText(".replay", "engine-7")
+	expectPlaying(bursts[0])
+	desk.Click(".replay button")
+	desk.WaitGone(".replay")
+
+	for _, page := range []string{"/", "/history"} {
+		desk.Go(console.URL + page)
+		loop()
+		button := fmt.Sprintf(`[data-play="%d"]`, bursts[0].ID)
+		desk.Click(button)
+		expectPlaying(bursts[0])
+		desk.Click(button + `[aria-pressed="true"]`)
+		desk.WaitGone(".replay")
+	}
+}
+
+func TestADeskThatCannotSpeakSaysWhyAndCanStillPreEmpt(t *testing.T) {
+	tests := map[string]struct {
+		flags  []string
+		remedy string
+	}{
+		"refused":  {[]string{"use-fake-device-for-media-stream", "use-fake-ui-for-media-stream=deny"}, "allow the microphone"},
+		"missing":  {[]string{"use-fake-ui-for-media-stream"}, "plug in a headset"},
+		"insecure": {[]string{"host-resolver-rules=MAP console.test 127.0.0.1", "no-proxy-server"}, "HTTPS address"},
+	}
+	for state, test := range tests {
+		t.Run(state, func(t *testing.T) {
+			call := rig.NewCall(t, "fire-1", patientServer)
+			console := rig.Serve(t, "hosts = [\"console.test\"]\n", call.Leg().Config)
+			if state == "insecure" {
+				console.URL = "http://console.test" + console.Address[len("127.0.0.1"):]
+			}
+			desk := openSoundDesk(t, browser.Start(t, test.flags...), console, "north")
+			if state == "missing" && browser.Value[bool](desk.Page, `navigator.mediaDevices.enumerateDevices().then((all) => all.some(({ kind }) => kind === "audioinput"))`) {
+				t.Skip("this machine has a microphone")
+			}
+			desk.Click(`#audio [data-of="microphone"] [data-state="` + state + `"]`)
+			desk.WaitText("#sound", test.remedy)
+			desk.Press("Escape")
+			desk.WaitText("#hearing", "1 of 1")
+
+			radio := call.Radio("fire-2107", "engine-7")
+			radio.Talk()
+			desk.Eval(`void speaker.output.connect(window.analyser = new AnalyserNode(speaker.context))`)
+			desk.WaitUntil(`(() => { const sound = new Float32Array(2048); analyser.getFloatTimeDomainData(sound); return sound.some((sample) => sample > 0.001); })()`)
+			defer desk.Hold(`[data-group="fire-1"] [data-level="priority"]`)()
+			rig.AwaitMessage(t, radio, mcpt.Revoke)
+			desk.WaitText("#chips", "on air")
+		})
+	}
+}
+
+func TestBlockedSoundStartsOnAClickAndADenialIsHeard(t *testing.T) {
+	peer := rig.NewPeer(t, "fire-1")
+	console := rig.Serve(t, peer.MediaConfig("pcmu"))
+	desk := openSoundDesk(t, browser.Start(t, "autoplay-policy=document-user-activation-required", "use-fake-ui-for-media-stream=deny"), console, "north")
+	desk.Go("about:blank")
+	desk.Go(console.URL)
+	desk.WaitText("#audio", "Sound is off: click to start")
+	desk.Click(`#audio [data-of="speaker"] [data-state="blocked"]`)
+	desk.reachSpeaker()
+	desk.tap()
+
+	release := desk.Hold(`[data-group="fire-1"] [data-level="normal"]`)
+	peer.Expect(mcpt.Request)
+	peer.Send(mcpt.New(mcpt.Deny, mcpt.RejectCause{Code: 1}))
+	desk.WaitUntil(`played.some((frame) => frame.some((sample) => sample > 1000))`)
+	release()
+	if pcm := desk.heard(); !holdsTone(pcm, 330) || holdsTone(pcm, 1320) {
+		t.Error("a denial did not sound the deny tone alone")
+	}
+
+	console.Stop()
+	desk.WaitUntil(`document.getElementById("audio").dataset.speaker === "lost"`)
+	console.Start()
+	desk.WaitText("#hearing", "1 of 1")
+}
+
+func TestTheChosenMicrophoneAndSpeakerAreUsed(t *testing.T) {
+	console := rig.Serve(t, rig.NewPeer(t, "fire-1").MediaConfig("pcmu"))
+	desk := openSoundDesk(t, browser.Start(t, grantedMicrophone...), console, "north")
+	desk.WaitFor(`#audio[data-microphone="ready"]`)
+	desk.Click("#show-sound")
+	desk.WaitUntil(`document.getElementById("speaker-choice").length > 2`)
+	lastOption := func(choice string) string {
+		value := browser.Value[string](desk.Page, `document.querySelector("`+choice+` option:last-child").value`)
+		desk.Choose(choice, value)
+		return browser.Quote(value)
+	}
+	speaker, microphone := lastOption("#speaker-choice"), lastOption("#microphone-choice")
+	desk.WaitUntil(`speaker.context.sinkId === ` + speaker)
+
+	desk.Eval(`(() => {
+		const request = navigator.mediaDevices.getUserMedia.bind(navigator.mediaDevices);
+		navigator.mediaDevices.getUserMedia = async (wish) => (window.opened = await request(wish));
+	})()`)
+	desk.Click("#retry-microphone")
+	desk.WaitUntil(`window.opened?.getAudioTracks()[0].getSettings().deviceId === ` + microphone)
+}
+
+func TestASecondWindowsSpeechCountsAsTheDesksOwn(t *testing.T) {
+	console := rig.Serve(t, rig.NewPeer(t, "fire-1").MediaConfig("pcmu"))
+	desk := openSoundDesk(t, browser.Start(t, grantedMicrophone...), console, "north")
+	desk.Eval(`(() => {
+		const tune = speaker.tune.bind(speaker);
+		speaker.tune = (gains, holders) => tune(gains, (window.leftOut = holders));
+		open("/", "", "noopener");
+	})()`)
+	desk.WaitUntil(`new Set(window.leftOut?.filter(Boolean)).size === 2`)
+}
+
+func selectOnly(desk *browser.Page, group string) {
+	desk.Click(`[data-group="` + group + `"] .face`)
+	desk.WaitFor(`[data-group="` + group + `"] .tile-check[aria-checked="true"]`)
+}
