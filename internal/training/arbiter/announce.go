@@ -33,9 +33,13 @@ func (a *Arbiter) describe(to party) {
 	if !a.Busy() {
 		a.send(to, a.idle())
 	}
+	own := func(t *talker) bool { return t.is(to) || t.member == to.member && to.track == nil }
+	// To an overriding talker, a plain Floor Taken for the first would mean that it had lost the floor.
+	if slices.ContainsFunc(a.talkers, func(t *talker) bool { return t.overriding && own(t) }) {
+		return
+	}
 	for _, t := range a.talkers {
-		ownLeg := t.member == to.member && to.track == nil
-		if ownLeg {
+		if own(t) {
 			continue
 		}
 		a.send(to, a.taken(t))

@@ -145,6 +145,7 @@ func TestDualFloor(t *testing.T) {
 	s.asks("b", 90).sends("b: Granted 30s G", "a c: Taken b G")
 	s.Join(s.member["c"])
 	s.sends("c: Taken a", "c: Taken b G")
+	s.Join(s.member["b"])
 	s.releases("b").sends("a b c: Idle G")
 
 	s.asks("b", 90).skip()

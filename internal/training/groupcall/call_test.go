@@ -98,6 +98,15 @@ func TestRadioSpeaksOnceUnderItsAnnouncedSSRCAndReleases(t *testing.T) {
 	far.await(mcpt.Idle)
 }
 
+func TestGreetingThatWasSwallowedIsRepeated(t *testing.T) {
+	call, _ := newCall(t)
+	far := joinLate(t, call)
+	first := far.await(mcpt.Idle)
+	if second := far.await(mcpt.Idle); mcpt.Value[mcpt.Sequence](second) == mcpt.Value[mcpt.Sequence](first) {
+		t.Error("the second greeting would be discarded as a duplicate")
+	}
+}
+
 func TestRadioHearsAConsoleOnlyOnceItIsGranted(t *testing.T) {
 	call, engine := newCall(t)
 	far := joinLate(t, call)

@@ -58,9 +58,12 @@ type Link struct {
 	// radio is set where the link joins the console to a radio behind it, and not to the server.
 	radio        *Radio
 	floor, media *net.UDPConn
-	knocking     bool
-	datagrams    [][]byte
-	packets      []rtp.Packet
+	// knocking says that a greeting is due, and refused that the console's port was closed since the last.
+	knocking, refused bool
+	// signalled counts the floor messages sent.
+	signalled int
+	datagrams [][]byte
+	packets   []rtp.Packet
 }
 
 // Connect opens a link. The console is not in the call until Join.
@@ -114,6 +117,7 @@ func (l *Link) Join() {
 		l.call.members[&l.leg.Member] = l
 		l.call.arbiter.Join(&l.leg.Member)
 	})
+	l.call.do(func(time.Time) { l.greetAgain() })
 }
 
 // Request asks for the floor on the console's behalf, joining it first if need be: an implicit request.
@@ -187,17 +191,29 @@ func (l *Link) read(conn *net.UDPConn, handle func(now time.Time, datagram []byt
 // knock follows a refused datagram. Nothing signals that a static leg has started or restarted,
 // so the console is treated as a late joiner until its port accepts the news.
 func (l *Link) knock() {
+	l.refused = true
+	l.greetAgain()
+}
+
+// A greeting that was accepted is repeated once, unless other news has followed it: it may have
+// reached a socket that was only opened to see whether the port is free.
+func (l *Link) greetAgain() {
 	if l.knocking {
 		return
 	}
 	l.knocking = true
+	signalled := l.signalled
 	time.AfterFunc(knockEvery, func() {
+		refused := false
 		l.call.do(func(time.Time) {
-			l.knocking = false
-			if _, joined := l.call.members[&l.leg.Member]; joined {
+			refused, l.refused, l.knocking = l.refused, false, false
+			if _, joined := l.call.members[&l.leg.Member]; joined && (refused || l.signalled == signalled) {
 				l.call.arbiter.Join(&l.leg.Member)
 			}
 		})
+		if refused {
+			l.call.do(func(time.Time) { l.greetAgain() })
+		}
 	})
 }
 
@@ -238,6 +254,7 @@ func (l *Link) receive(_ time.Time, m mcpt.Message) { l.signal(m) }
 func (l *Link) hear(packet rtp.Packet)              { l.transmit(packet) }
 
 func (l *Link) signal(m mcpt.Message) {
+	l.signalled++
 	if l.leg.FloorSSRC != nil {
 		m.SSRC = *l.leg.FloorSSRC
 	}
