@@ -152,7 +152,12 @@ func (s *Store) settleAudio(ctx context.Context) error {
 	left, _ := os.ReadDir(s.path(openAudio))
 	var finished []record
 	for _, file := range left {
-		if audio, err := s.finishAudio(file.Name()); err != nil {
+		if burstOfFile(file.Name()) >= firstImportedID {
+			// An import may be writing it at this moment, and one that was broken off writes it again.
+			if sealed, _ := s.listed(ctx, shelfPath(file.Name())); sealed {
+				s.shelve(file.Name())
+			}
+		} else if audio, err := s.finishAudio(file.Name()); err != nil {
 			s.log.Warn("a recording cannot be read", "file", file.Name(), "error", err)
 		} else {
 			finished = append(finished, record{audio: audio})

@@ -27,7 +27,9 @@ func (h head) message() []byte {
 	return canonical(nil).text("floorwatch head").number(h.seq).text(string(h.hash))
 }
 
-func (h head) genuine() bool { return h.seq == 0 && len(h.key) == 0 || signedBy(h.key, h.message(), h.signature) }
+func (h head) genuine() bool {
+	return h.seq == 0 && len(h.key) == 0 || signedBy(h.key, h.message(), h.signature)
+}
 
 func (h head) equal(other head) bool {
 	return h.seq == other.seq && bytes.Equal(h.hash, other.hash) && bytes.Equal(h.key, other.key) && bytes.Equal(h.signature, other.signature)

@@ -102,7 +102,7 @@ func (r *Recorder) commitUntilDone(ctx context.Context, records []record, upTo i
 
 func (r *Recorder) commit(ctx context.Context, c *chain, records []record, upTo int64) error {
 	// A commit that reported failure may have reached the disk all the same.
-	result, err := c.tx.ExecContext(ctx, `UPDATE state SET batch = ?1, alive_us = ?2, next_burst = ?3 WHERE batch <> ?1`,
+	result, err := c.tx.ExecContext(ctx, `UPDATE state SET batch = ?1, began_us = min(began_us, ?2), alive_us = ?2, next_burst = ?3 WHERE batch <> ?1`,
 		r.batch, upTo, r.nextID.Load()+burstIDMargin)
 	if err != nil {
 		return err

@@ -57,7 +57,7 @@ func (s *Store) eventsAround(ctx context.Context, tx querier, filter Filter, bef
 		return nil, err
 	}
 	// A link's loss and return are told by its gap.
-	q.facets.and(`f.group_id <> '' AND f.kind NOT IN ('burst', 'link_up', 'link_down')`)
+	q.facets.and(`f.group_id <> '' AND f.kind NOT IN ('link_up', 'link_down')`)
 	faults := filter.affected("f.group_id")
 	faults.and(`f.kind IN ('gap', 'clock_stepped', 'recording_resumed')`)
 	q.facets = q.facets.or(faults)
@@ -98,9 +98,17 @@ func (s *Store) gaps(ctx context.Context, tx querier, filter Filter, beganBefore
 	}
 	ended, err := allRows(ctx, tx, scanEntry, `SELECT `+entryColumns+` FROM journal t INDEXED BY gaps_by_end
 		WHERE `+affected.sql()+` AND kind = 'gap' AND at_us + span_us > ? AND at_us < ?`, append(affected.args, from, beganBefore)...)
-	all := append(ended, ongoing...)
+	all := slices.Concat(ended, ongoing)
 	slices.SortStableFunc(all, func(a, b Entry) int { return cmp.Compare(a.place, b.place) })
 	return all, err
+}
+
+// Reach returns when recording first began, and the time before which retention has removed
+// records. Before them, an empty history does not mean that nobody talked. Either may be zero.
+func (s *Store) Reach(ctx context.Context) (began, prunedBefore time.Time, err error) {
+	var first, pruned sql.NullInt64
+	err = s.read.QueryRowContext(ctx, `SELECT began_us, pruned_us FROM state`).Scan(&first, &pruned)
+	return optionalTime(first), optionalTime(pruned), err
 }
 
 // Ongoing reports whether the entry is a gap that has not ended.

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -54,7 +55,7 @@ func (c *condition) and(term string, args ...any) {
 }
 
 func (c condition) with(other condition) condition {
-	return condition{append(c.terms[:len(c.terms):len(c.terms)], other.terms...), append(c.args[:len(c.args):len(c.args)], other.args...)}
+	return condition{slices.Concat(c.terms, other.terms), slices.Concat(c.args, other.args)}
 }
 
 func (c condition) or(other condition) condition {
@@ -102,9 +103,6 @@ func (f Filter) burstFacets() condition {
 	if f.Outcome != "" {
 		c.and(`f.end_reason = ?`, f.Outcome)
 	}
-	if len(c.terms) > 0 {
-		c.and(`f.kind = 'burst'`)
-	}
 	return c
 }
 
@@ -120,9 +118,6 @@ func (f Filter) eventFacets() condition {
 		c.and(`f.kind GLOB 'alarm*'`)
 	} else if f.Indicators != 0 {
 		c.and(`0`)
-	}
-	if len(c.terms) > 0 {
-		c.and(`+f.kind <> 'burst'`)
 	}
 	return c
 }

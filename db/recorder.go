@@ -93,7 +93,7 @@ func (r *Recorder) resume(ctx context.Context, c *chain) error {
 		}
 		r.backlog.order.observe(max(alive.Int64, now), time.Now())
 	}
-	_, err := c.tx.ExecContext(ctx, `UPDATE state SET alive_us = ?, stopped = 0, next_burst = ?`, now, next+burstIDMargin)
+	_, err := c.tx.ExecContext(ctx, `UPDATE state SET began_us = coalesce(began_us, ?1), alive_us = ?1, stopped = 0, next_burst = ?2`, now, next+burstIDMargin)
 	return err
 }
 

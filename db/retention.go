@@ -212,6 +212,11 @@ func (p *pruner) pruneAmong(ctx context.Context, c *chain, entries []entryRow, c
 	if _, err := c.tx.ExecContext(ctx, `DELETE FROM bursts WHERE id`+inList, ids); err != nil {
 		return err
 	}
+	if len(doomed)+len(seals) > 0 {
+		if _, err := c.tx.ExecContext(ctx, `UPDATE state SET pruned_us = max(coalesce(pruned_us, ?1), ?1)`, cutoff); err != nil {
+			return err
+		}
+	}
 	p.count.Bursts += len(bursts)
 	p.count.Entries += len(doomed) + len(seals)
 	return c.remove(ctx, append(doomed, seals...))

@@ -42,6 +42,9 @@ func TestRetentionSparesWhatAnIncidentHolds(t *testing.T) {
 	if pruned := r.prune(keep); pruned.Bursts != 2 || pruned.Recordings != 3 {
 		t.Errorf("removed %+v, want 2 bursts and 3 recordings", pruned)
 	}
+	if began, pruned, err := r.Reach(t.Context()); err != nil || !began.Equal(dayOne) || !pruned.Equal(r.now().Add(-keep.Records)) {
+		t.Errorf("history reaches from %s, pruned before %s: %v", began, pruned, err)
+	}
 	var left []string
 	for _, b := range r.bursts(Filter{}) {
 		left = append(left, fmt.Sprint(b.UserID, " ", b.Recorded))

@@ -21,12 +21,20 @@ const (
 type table struct {
 	name, id, indexed string
 	byTime, byFacet   string
-	idOffset          int64
+	// ownFacets reads the facets of the table's rows, as f, by the shortest way.
+	ownFacets string
+	idOffset  int64
 }
 
 var (
-	burstTable = table{name: "bursts", id: "id", indexed: "1", byTime: "bursts_by_time", byFacet: "bursts_by_facet"}
-	eventTable = table{name: "journal", id: "seq", indexed: "t.facet IS NOT NULL", byTime: "events_by_time", byFacet: "events_by_facet", idOffset: eventOffset}
+	burstTable = table{
+		name: "bursts", id: "id", indexed: "1", byTime: "bursts_by_time", byFacet: "bursts_by_facet",
+		ownFacets: "facets f NOT INDEXED WHERE f.kind = 'burst'",
+	}
+	eventTable = table{
+		name: "journal", id: "seq", indexed: "t.facet IS NOT NULL", byTime: "events_by_time", byFacet: "events_by_facet",
+		ownFacets: "facets f INDEXED BY event_facets WHERE f.kind <> 'burst'", idOffset: eventOffset,
+	}
 )
 
 // search is a filter made ready for one table, whose rows go by the name t.
@@ -120,7 +128,7 @@ func (q search) newest(ctx context.Context, tx querier, before position, limit i
 
 func (q search) inFacets() (c condition) {
 	if len(q.facets.terms) > 0 {
-		c.and(`t.facet IN (SELECT id FROM facets f NOT INDEXED WHERE `+q.facets.sql()+`)`, q.facets.args...)
+		c.and(`t.facet IN (SELECT id FROM `+q.ownFacets+` AND `+q.facets.sql()+`)`, q.facets.args...)
 	}
 	return c
 }

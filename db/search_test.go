@@ -49,10 +49,10 @@ func TestSearchAgreesWithReadingEverything(t *testing.T) {
 		if maybe() {
 			f.Outcome = "revoked"
 		}
-		if maybe() && maybe() {
+		if random.IntN(8) == 0 {
 			f.Indicators = floor.Emergency
 		}
-		if maybe() || maybe() {
+		if !maybe() {
 			f.From = dayOne.Add(time.Duration(random.IntN(5000)) * 30 * time.Second)
 		}
 		if maybe() {

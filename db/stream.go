@@ -11,6 +11,9 @@ import (
 // download neither starves searches nor makes the write-ahead log grow.
 const chunkRows = 4096
 
+// maxCachedFacets bounds an export's memory however many talkers history has.
+const maxCachedFacets = 30_000
+
 // stream yields what read gives, chunk after chunk. Each value is valid until the next.
 func stream[T any](ctx context.Context, s *Store, place func(*T) position, read func(tx *sql.Tx, after position, into []T) ([]T, error)) iter.Seq2[*T, error] {
 	return func(yield func(*T, error) bool) {
@@ -49,6 +52,9 @@ func (s *Store) AllBursts(ctx context.Context, filter Filter) iter.Seq2[*Burst, 
 		if err != nil {
 			return nil, err
 		}
+		if len(cache) > maxCachedFacets {
+			clear(cache)
+		}
 		where := q.after(after).with(q.inFacets()).with(q.inSpan)
 		return readBursts(ctx, tx, into, cache, `INDEXED BY bursts_by_time WHERE `+where.sql()+` ORDER BY t.place, t.id LIMIT ?`, append(where.args, chunkRows)...)
 	})
@@ -57,7 +63,7 @@ func (s *Store) AllBursts(ctx context.Context, filter Filter) iter.Seq2[*Burst, 
 // AllEvents yields, oldest first, the events on groups that the filter selects. It leaves out datagrams and gaps.
 func (s *Store) AllEvents(ctx context.Context, filter Filter) iter.Seq2[*Entry, error] {
 	return s.allEntries(ctx, filter, "events_by_time", func(q search) condition {
-		q.facets.and(`f.group_id <> '' AND f.kind NOT IN ('burst', 'gap')`)
+		q.facets.and(`f.group_id <> '' AND f.kind <> 'gap'`)
 		where := q.inFacets()
 		where.and(q.indexed)
 		return where

@@ -7,18 +7,19 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"math"
 	"os"
 	"path"
 	"slices"
 	"time"
 )
 
-// Damage is the first sign that the records are not as the console wrote them.
-type Damage struct{ Finding string }
+// DamageError is the first sign that the records are not as the console wrote them.
+type DamageError struct{ Finding string }
 
-func (d *Damage) Error() string { return d.Finding }
+func (d *DamageError) Error() string { return d.Finding }
 
-func damage(format string, args ...any) error { return &Damage{fmt.Sprintf(format, args...)} }
+func damage(format string, args ...any) error { return &DamageError{fmt.Sprintf(format, args...)} }
 
 // Verified says what was found intact.
 type Verified struct {
@@ -46,7 +47,7 @@ func (s *Store) Head(ctx context.Context) (Head, error) {
 	return Head{h.seq, h.hash}, err
 }
 
-// Verify checks the journal, bursts and recordings. What it finds wrong is a *Damage or ErrDamaged.
+// Verify checks the journal, bursts and recordings. What it finds wrong is a *DamageError or ErrDamaged.
 func (s *Store) Verify(ctx context.Context) (Verified, error) {
 	v := verifier{store: s}
 	err := s.reading(ctx, func(tx *sql.Tx) error {
@@ -59,6 +60,17 @@ func (s *Store) Verify(ctx context.Context) (Verified, error) {
 		return s.checkPages(ctx, tx, "integrity_check")
 	})
 	return v.Verified, err
+}
+
+// VerifyBurst checks one burst and its recording against their seals, but not the chain that holds those.
+func (s *Store) VerifyBurst(ctx context.Context, id int64) error {
+	return s.reading(ctx, func(tx *sql.Tx) error {
+		v := verifier{store: s, tx: tx}
+		if err := v.burstsBetween(ctx, id, id); err != nil {
+			return err
+		}
+		return v.recordingsBetween(ctx, id, id)
+	})
 }
 
 type verifier struct {
@@ -182,11 +194,11 @@ func (v *verifier) firstOf(ctx context.Context, finding, query string) error {
 	return damage(finding, id.Int64)
 }
 
-func (v *verifier) bursts(ctx context.Context) error {
+func (v *verifier) burstsBetween(ctx context.Context, first, last int64) error {
 	var r burstRow
 	var sealed []byte
 	fields := append(r.fields(), &sealed)
-	err := eachRow(ctx, v.tx, func(rows *sql.Rows) error {
+	return eachRow(ctx, v.tx, func(rows *sql.Rows) error {
 		if err := rows.Scan(fields...); err != nil {
 			return err
 		}
@@ -199,11 +211,14 @@ func (v *verifier) bursts(ctx context.Context) error {
 			deed = "added"
 		}
 		return damage("burst %d (%q, %s) was %s", r.id, r.group, timeAt(r.start).Format(time.RFC3339), deed)
-	}, `SELECT `+burstColumns+`, `+latestSeal+` FROM bursts t CROSS JOIN facets f ON f.id = t.facet ORDER BY t.id`)
-	if err != nil {
+	}, `SELECT `+burstColumns+`, `+latestSeal+` FROM bursts t CROSS JOIN facets f ON f.id = t.facet WHERE t.id BETWEEN ? AND ? ORDER BY t.id`, first, last)
+}
+
+func (v *verifier) bursts(ctx context.Context) error {
+	if err := v.burstsBetween(ctx, math.MinInt64, math.MaxInt64); err != nil {
 		return err
 	}
-	err = v.firstOf(ctx, "burst %d was removed", `SELECT min(burst) FROM journal WHERE `+isSeal+`
+	err := v.firstOf(ctx, "burst %d was removed", `SELECT min(burst) FROM journal WHERE `+isSeal+`
 		AND NOT EXISTS (SELECT 1 FROM bursts t JOIN facets f ON f.id = t.facet WHERE t.id = journal.burst)`)
 	if err != nil {
 		return err
@@ -218,6 +233,10 @@ func (v *verifier) recordings(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	return v.recordingsBetween(ctx, math.MinInt64, math.MaxInt64)
+}
+
+func (v *verifier) recordingsBetween(ctx context.Context, first, last int64) error {
 	return eachRow(ctx, v.tx, func(rows *sql.Rows) error {
 		var burst int64
 		var file string
@@ -229,7 +248,8 @@ func (v *verifier) recordings(ctx context.Context) error {
 			return damage("the recording %q of burst %d was added", file, burst)
 		}
 		return v.recording(ctx, burst, file, sealed)
-	}, `SELECT burst, file, (SELECT data FROM journal WHERE burst = a.burst AND `+isSeal+` AND +kind = 'audio' AND detail = a.file) FROM audio a ORDER BY burst`)
+	}, `SELECT burst, file, (SELECT data FROM journal WHERE burst = a.burst AND `+isSeal+` AND +kind = 'audio' AND detail = a.file)
+		FROM audio a WHERE burst BETWEEN ? AND ? ORDER BY burst`, first, last)
 }
 
 func (v *verifier) recording(ctx context.Context, burst int64, file string, sealed []byte) error {

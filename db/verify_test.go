@@ -27,7 +27,7 @@ func threeSpeeches(t *testing.T) *recording {
 func (r *recording) wantDamage(words string) {
 	r.t.Helper()
 	_, err := r.Verify(r.t.Context())
-	if _, isDamage := errors.AsType[*Damage](err); !isDamage {
+	if _, isDamage := errors.AsType[*DamageError](err); !isDamage {
 		r.t.Fatalf("got %v, want damage", err)
 	}
 	wantFailure(r.t, err, words)

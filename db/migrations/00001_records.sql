@@ -12,6 +12,8 @@ CREATE TABLE state (
     head_hash      BLOB    NOT NULL DEFAULT x'',
     head_key       BLOB    NOT NULL DEFAULT x'',
     head_signature BLOB    NOT NULL DEFAULT x'',
+    began_us       INTEGER,                     -- when a server first recorded
+    pruned_us      INTEGER,                     -- the time before which retention has removed records
     alive_us       INTEGER,                     -- the last moment known to be recorded
     stopped        INTEGER NOT NULL DEFAULT 0,  -- the recorder was closed in good order
     batch          INTEGER NOT NULL DEFAULT 0,  -- the recorder's last commit
@@ -40,6 +42,7 @@ CREATE TABLE facets (
     name_key   TEXT    NOT NULL,
     UNIQUE (kind, group_id, user_id, alias, name, dispatcher, private, indicators, end_reason, imported)
 ) STRICT;
+CREATE INDEX event_facets ON facets (id) WHERE kind <> 'burst';
 
 CREATE TABLE journal (
     seq         INTEGER PRIMARY KEY,

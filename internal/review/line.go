@@ -126,7 +126,9 @@ type Report struct {
 	Zone      *time.Location
 	Training  bool
 	// Key is the fingerprint of the key that signs the bundle.
-	Key      string
+	Key string
+	// Damage tells of what no longer matches the journal.
+	Damage   []string
 	Overview *Overview
 	// Lines are oldest first. Shortened is set if there were too many, and the oldest are left out.
 	Lines     []Line

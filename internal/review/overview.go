@@ -18,8 +18,10 @@ type Overview struct {
 	From, To time.Time
 	// Counted is how far the marks and figures go. It is before To if the span held too much.
 	Counted time.Time
-	Lanes   []*Lane
-	Bursts  int
+	// PrunedBefore is set if retention has reached into the span.
+	PrunedBefore time.Time
+	Lanes        []*Lane
+	Bursts       int
 	// Talkers have the most airtime first.
 	Talkers []Airtime
 	// Access holds the times from a press at this console to its grant, shortest first.
@@ -109,13 +111,30 @@ func Survey(ctx context.Context, store *db.Store, filter db.Filter, now time.Tim
 		}
 		s.addEvent(&entry.Event)
 	}
-	gaps, err := store.Gaps(ctx, filter)
+	gaps, pruned, err := unrecorded(ctx, store, filter)
 	if err != nil {
 		return nil, err
 	}
 	s.addGaps(gaps)
+	if pruned.After(s.From) && (len(s.Lanes) == 0 || slices.ContainsFunc(s.Lanes, func(l *Lane) bool { return l.Group.Capture == "" })) {
+		s.PrunedBefore = pruned
+	}
 	s.finish()
 	return s.Overview, nil
+}
+
+// unrecorded returns the span's gaps, the time before the console's first start among them, and how far retention has reached.
+func unrecorded(ctx context.Context, store *db.Store, filter db.Filter) (gaps []db.Entry, prunedBefore time.Time, err error) {
+	began, prunedBefore, err := store.Reach(ctx)
+	if err != nil {
+		return nil, prunedBefore, err
+	}
+	gaps, err = store.Gaps(ctx, filter)
+	if began.After(filter.From) {
+		before := floor.Event{Kind: db.EventGap, At: filter.From, Wait: began.Sub(filter.From), Detail: "the console had not yet been started"}
+		gaps = slices.Insert(gaps, 0, db.Entry{Event: before})
+	}
+	return gaps, prunedBefore, err
 }
 
 func (s *survey) lane(id string) *Lane {

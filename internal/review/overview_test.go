@@ -28,7 +28,7 @@ func must[T any](value T, err error) T {
 // history has, in the 100 s from noon, two overlapping talkers, a burst over each end, and a gap of 20 s.
 func history(t *testing.T) *db.Store {
 	t.Helper()
-	store := must(db.Open(t.Context(), t.TempDir(), db.Options{Serve: db.Live}))
+	store := must(db.Open(t.Context(), t.TempDir(), db.Options{Serve: db.Live, Now: func() time.Time { return at(-10) }}))
 	t.Cleanup(func() { _ = store.Close() })
 	recorder := must(store.StartRecorder(t.Context(), db.RecorderOptions{}))
 	talk := func(group, user string, from, to int) {
@@ -80,6 +80,9 @@ func TestSurvey(t *testing.T) {
 
 	if o = must(Survey(t.Context(), store, span, at(1000), 2)); o.Bursts != 2 || !o.Counted.Equal(at(30)) {
 		t.Errorf("with a limit, %d bursts were counted up to %s", o.Bursts, o.Counted)
+	}
+	if gaps := must(Survey(t.Context(), store, db.Filter{From: at(-20), To: noon}, noon, 0)).Lanes[0].Gaps; len(gaps) != 1 || gaps[0].Right != 0.5 {
+		t.Errorf("the time before the first start is drawn as %+v", gaps)
 	}
 	span.To = noon.AddDate(0, 1, 0)
 	if marks := must(Survey(t.Context(), store, span, span.To, 0)).Lanes[0].Bursts; len(marks) != 1 || marks[0].Count != 3 {

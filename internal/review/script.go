@@ -55,7 +55,7 @@ func ReadScript(ctx context.Context, store *db.Store, filter db.Filter, now time
 		tracks[line.Group.ID].Bursts = append(tracks[line.Group.ID].Bursts, line)
 	}
 	slices.SortFunc(script.Tracks, func(a, b *Track) int { return compareGroups(a.Group, b.Group) })
-	gaps, err := store.Gaps(ctx, filter)
+	gaps, _, err := unrecorded(ctx, store, filter)
 	for _, track := range script.Tracks {
 		for i := range gaps {
 			if befell(&gaps[i].Event, track.Group) {
