@@ -26,7 +26,7 @@ func (c *verifyCommand) Run(env *environment) error {
 	}
 	return accessFolder{c.Data}.use(env, db.Options{ReadOnly: true}, func(store *db.Store) error {
 		found, err := store.Verify(env.ctx)
-		if _, damaged := errors.AsType[*db.Damage](err); damaged {
+		if _, damaged := errors.AsType[*db.DamageError](err); damaged {
 			return fmt.Errorf("%s is not intact: %w", c.Data, err)
 		} else if err != nil {
 			return err

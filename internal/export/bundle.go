@@ -34,9 +34,11 @@ type Manifest struct {
 	Training  bool   `json:"training"`
 	PublicKey []byte `json:"public_key"`
 	// JournalSeq and JournalHash are the journal's last entry when the bundle was made.
-	JournalSeq  int64        `json:"journal_seq"`
-	JournalHash string       `json:"journal_hash"`
-	Files       []listedFile `json:"files"`
+	JournalSeq  int64  `json:"journal_seq"`
+	JournalHash string `json:"journal_hash"`
+	// Damage tells of bursts and recordings that already differed from the journal when they were exported.
+	Damage []string     `json:"damage"`
+	Files  []listedFile `json:"files"`
 }
 
 type listedFile struct {
@@ -94,7 +96,7 @@ func writeBundle(ctx context.Context, w io.Writer, store *db.Store, request Requ
 	}
 	b := bundler{archive: zip.NewWriter(w), made: request.Now, manifest: Manifest{
 		Format: bundleFormat, Made: stamp(request.Now), By: request.By, Selection: request.String(), Training: purpose == db.Training,
-		PublicKey: store.PublicKey(), JournalSeq: head.Seq, JournalHash: hex.EncodeToString(head.Hash),
+		Damage: []string{}, PublicKey: store.PublicKey(), JournalSeq: head.Seq, JournalHash: hex.EncodeToString(head.Hash),
 	}}
 	report := &review.Report{
 		Incident: request.Incident, By: request.By, Made: request.Now, Zone: request.Zone, Training: b.manifest.Training,
@@ -117,6 +119,9 @@ func writeBundle(ctx context.Context, w io.Writer, store *db.Store, request Requ
 		}
 	}
 	for burst, err := range store.AllBursts(ctx, filter) {
+		if err == nil {
+			err = b.check(ctx, store, burst.ID)
+		}
 		if err == nil && burst.Recorded {
 			report.Audio[burst.ID], err = b.addAudio(ctx, store, burst.ID)
 		}
@@ -124,16 +129,29 @@ func writeBundle(ctx context.Context, w io.Writer, store *db.Store, request Requ
 			return err
 		}
 	}
+	report.Damage = b.manifest.Damage
 	if err := b.add("report.html", zip.Deflate, func(w io.Writer) error { return request.Render(ctx, w, report) }); err != nil {
 		return err
 	}
 	return b.sign(store)
 }
 
+// check keeps the signature from vouching for what was changed before the export. The rest can still be handed over.
+func (b *bundler) check(ctx context.Context, store *db.Store, burst int64) error {
+	err := store.VerifyBurst(ctx, burst)
+	if damage, found := errors.AsType[*db.DamageError](err); found {
+		b.manifest.Damage = append(b.manifest.Damage, damage.Finding)
+		return nil
+	}
+	return err
+}
+
 // addAudio adds a recording as it was received and, if it can be decoded here, as WAV. It returns the one to play.
 func (b *bundler) addAudio(ctx context.Context, store *db.Store, burst int64) (string, error) {
 	file, err := store.OpenAudio(ctx, burst)
-	if err != nil {
+	if errors.Is(err, db.ErrNotFound) {
+		return "", nil
+	} else if err != nil {
 		return "", fmt.Errorf("reading the recording of burst %d: %w", burst, err)
 	}
 	defer file.Close()

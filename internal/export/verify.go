@@ -53,6 +53,9 @@ func VerifyBundle(bundle io.ReaderAt, size int64) (*Manifest, error) {
 			return nil, fmt.Errorf("%q was added", file.Name)
 		}
 	}
+	if len(manifest.Damage) > 0 {
+		return nil, fmt.Errorf("it is as it was exported, but before that %q", manifest.Damage[0])
+	}
 	return manifest, nil
 }
 

@@ -34,7 +34,7 @@ async function open(url) {
   close();
   holder.replaceChildren(stage);
   cues = findAll("[data-start]", stage).map((element) => new Cue(element));
-  zones = JSON.parse(stage.dataset.zone ?? "[]");
+  zones = JSON.parse(stage.dataset.offsets ?? "[]");
   time = from = Number(stage.dataset.from);
   to = Number(stage.dataset.to);
   slider.max = String(to - from);
