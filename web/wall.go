@@ -116,7 +116,7 @@ func (ws *walls) chooseLayout(r *http.Request) (views.WallPicture, error) {
 	id := display.Layout
 	if asked := r.URL.Query().Get("layout"); asked != "" {
 		if id, err = strconv.ParseInt(asked, 10, 64); err != nil {
-			return picture, nil //nolint:nilerr // The wall itself says that it has no such layout.
+			return picture, nil // The wall itself says that it has no such layout.
 		}
 	}
 	if id != 0 {
