@@ -12,9 +12,9 @@ PACKAGES ?= ./...
 SCRIPTS ?= .
 
 .NOTPARALLEL:
-.PHONY: test tools system-packages lint lint-go lint-js generated unit generate build package dev
+.PHONY: test tools system-packages lint lint-go lint-js generated unit check-bench generate build package dev
 
-test: tools generated lint unit
+test: tools generated lint unit check-bench
 
 tools: system-packages $(GOLANGCI_LINT) $(NODE_MODULES)
 
@@ -48,6 +48,10 @@ generated:
 unit: $(NODE_MODULES)
 	node --test static/test/*.test.js
 	go test -race -count=1 -p 1 -timeout 40m $(PACKAGES)
+
+# The benchmark is a module of its own, which ./... does not reach.
+check-bench: $(GOLANGCI_LINT)
+	cd bench && go vet ./... && $(GOLANGCI_LINT) run ./... && go test -race -count=1 ./...
 
 generate:
 	go tool templ generate -path views
