@@ -19,7 +19,7 @@ func (s *Server) auditPage(w http.ResponseWriter, r *http.Request) {
 	query := r.URL.Query()
 	trail := views.Audit{Who: strings.TrimSpace(query.Get("who")), Kind: floor.EventKind(query.Get("kind")), Zone: s.TimeZone}
 	var err error
-	if trail.Kinds, err = s.Store.AuditKinds(r.Context()); err != nil {
+	if trail.Kinds, err = s.Store.AuditKinds(r.Context(), principal(r).Limited()); err != nil {
 		s.failInternal(w, r, err)
 		return
 	}

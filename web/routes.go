@@ -29,9 +29,9 @@ func (s *Server) routes() {
 var features []func(*Server)
 
 // addRoutes lets a feature's file list its own routes: var _ = addRoutes((*Server).historyRoutes).
-func addRoutes(add func(*Server)) int {
+func addRoutes(add func(*Server)) struct{} { //nolint:unparam // A declaration needs a value.
 	features = append(features, add)
-	return len(features)
+	return struct{}{}
 }
 
 // route adds a handler for principals with at least the given role. Where the pattern has a

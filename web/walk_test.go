@@ -16,6 +16,7 @@ import (
 	"github.com/coder/websocket"
 	"github.com/go-chi/chi/v5"
 
+	"floorwatch/db"
 	"floorwatch/internal/auth"
 	"floorwatch/internal/floor"
 	"floorwatch/internal/testenv"
@@ -197,6 +198,7 @@ func seedBothGroups(ts *testServer) (railBurst int64) {
 		})
 		railBurst = ended.ID
 	}
+	ts.Recorder.Record(floor.Event{At: time.Now(), Kind: db.EventIncidentSaved, Actor: "review", Detail: "notes on " + railSecret})
 	if err := ts.Recorder.Flush(ts.t.Context()); err != nil {
 		ts.t.Fatal(err)
 	}
@@ -216,7 +218,7 @@ func TestEveryRouteAgainstGroupLimits(t *testing.T) {
 		if route.method != http.MethodGet {
 			continue
 		}
-		for _, query := range []string{"", "?format=csv", "?group=rail-1&format=jsonl", "?group=fire-1&group=rail-1", "?group=fire-1,rail-1", "?q=signal", "?group="} {
+		for _, query := range []string{"", "?format=csv", "?group=rail-1&format=jsonl", "?group=fire-1&group=rail-1", "?group=fire-1,rail-1", "?q=signal", "?kind=incident_saved", "?group="} {
 			if strings.Contains(limited.get(path+query).Body, railSecret) {
 				t.Errorf("GET %s tells a limited admin of another group", path+query)
 			}
@@ -233,6 +235,7 @@ func TestEveryRouteAgainstGroupLimits(t *testing.T) {
 	if calls := legs.take(); len(calls) > 0 {
 		t.Errorf("the legs were asked to %q", calls)
 	}
+	limited.want(limited.get("/admin/audit"), http.StatusOK, "engine7", "user fire-chief")
 	if series := limited.get("/metrics").Body; strings.Contains(series, "rail-1") || !strings.Contains(series, "fire-1") {
 		t.Error("a limited admin's metrics are not those of its groups")
 	}
