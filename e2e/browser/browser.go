@@ -80,7 +80,8 @@ func (b *Browser) NewPage() *Page {
 				return
 			}
 			// Refused requests and broken sockets are what many tests set out to cause.
-			if message.IsException() || message.Type == "error" && message.Source != "network" {
+			expected := message.Source == "network" || strings.HasPrefix(message.Text, "WebSocket connection to")
+			if message.IsException() || message.Type == "error" && !expected {
 				b.t.Errorf("error in the page at %s:%d: %s", message.URL, message.Line+1, message.Text)
 			}
 		}
