@@ -55,7 +55,9 @@ func TestDeskFitsLaptopTabletAndLargeScreens(t *testing.T) {
 	}
 }
 
-// TestScreenshots takes the manual's pictures from training mode: FLOORWATCH_SCREENSHOTS names their folder.
+// TestScreenshots takes the manual's pictures from training mode:
+//
+//	FLOORWATCH_SCREENSHOTS=$PWD/docs/images go test ./e2e -run Screenshots
 func TestScreenshots(t *testing.T) {
 	folder := os.Getenv("FLOORWATCH_SCREENSHOTS")
 	if folder == "" {
@@ -74,9 +76,14 @@ func TestScreenshots(t *testing.T) {
 		desk.WaitUntil(fmt.Sprintf(`document.querySelector('.face[data-urgency="emergency"] .talker:not(.last)') ||
 			Math.max(...[...document.querySelectorAll("#recent li")].map((row) => row.dataset.burst)) >= %d`, rows))
 	}
+	desk.WaitUntil(`document.querySelectorAll('.face[data-state="taken"][data-urgency="none"]').length >= 2`)
 	letGo := desk.Hold(deskButton("ambulance-south", "priority"))
 	desk.WaitText(deskChip("ambulance-south"), "On air")
 	desk.WaitText(deskTile("ambulance-south")+".talker", "dispatcher")
+	// The alarm's symbol flashes, and should be caught lit.
+	for _, page := range []*browser.Page{desk, wall} {
+		page.Eval(`document.getAnimations().forEach((animation) => animation.cancel())`)
+	}
 	desk.Screenshot(filepath.Join(folder, "desk.png"))
 	wall.Screenshot(filepath.Join(folder, "wall.png"))
 	letGo()

@@ -109,7 +109,7 @@ func (a *floorAPI) request(w http.ResponseWriter, r *http.Request) {
 
 	holder, hold := apiHolder(principal(r)), time.Duration(body.HoldMS)*time.Millisecond
 	lease := a.leases.of(group, holder)
-	answer, err := lease.press(func(report func(floor.Outcome)) error {
+	answer, err := lease.press(level, func(report func(floor.Outcome)) error {
 		return a.Legs.Press(group, pressBy(principal(r), holder, level, answerPatience), report)
 	})
 	if err != nil {

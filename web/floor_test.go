@@ -96,7 +96,7 @@ func TestFloorRequestWaitsForItsOutcomeAndTheLeaseRunsFromIt(t *testing.T) {
 	legs.expect("release fire-1")
 }
 
-func TestRenewingALostFloorIsToldOnceAndDoesNotAskAgain(t *testing.T) {
+func TestRenewingALostFloorIsToldOnceAndAsksAgainOnlyAtAHigherLevel(t *testing.T) {
 	ts, legs := newScriptedServer(t)
 	c := ts.token("cad", auth.Dispatcher)
 	const body = `{"hold_ms": 30000}`
@@ -117,7 +117,11 @@ func TestRenewingALostFloorIsToldOnceAndDoesNotAskAgain(t *testing.T) {
 	granted()(revoked)
 	c.want(c.do(http.MethodDelete, fireFloor, ""), http.StatusNoContent)
 	legs.expect("release fire-1")
-	granted()
+
+	granted()(revoked)
+	escalated := c.postLater(fireFloor, `{"level": "emergency"}`)
+	legs.pressed("press fire-1 emergency by cad")(floor.Outcome{Kind: floor.OutcomeGranted})
+	escalated(`"granted"`)
 }
 
 func TestEndOfAnEarlierPressDoesNotAnswerTheNext(t *testing.T) {

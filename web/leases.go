@@ -36,12 +36,13 @@ type apiLease struct {
 
 // press returns where the next outcome will arrive. A client that renews a press which has meanwhile
 // been lost is told so once; asking again unawares would take the floor back from whoever won it.
-func (l *apiLease) press(ask func(report func(floor.Outcome)) error) (<-chan floor.Outcome, error) {
+// Asking at a higher level is no renewal, and always goes to the network.
+func (l *apiLease) press(level floor.Level, ask func(report func(floor.Outcome)) error) (<-chan floor.Outcome, error) {
 	l.calling.Lock()
 	defer l.calling.Unlock()
 
 	l.mu.Lock()
-	answer, missed := l.wait(), l.missed && time.Now().Before(l.expires)
+	answer, missed := l.wait(), l.missed && level <= l.latest.Level && time.Now().Before(l.expires)
 	l.missed = false
 	if missed {
 		l.answer()

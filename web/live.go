@@ -44,18 +44,16 @@ func (s *Server) feed(r *http.Request, screen *socket.Socket, audience hub.Audie
 	subscription := s.Hub.Subscribe(audience, screen)
 	defer subscription.Close()
 
-	gone := make(chan error, 1)
+	var refusal error
+	gone := make(chan struct{})
 	go func() {
-		for {
+		defer close(gone)
+		for refusal == nil {
 			message, binary, err := screen.Read()
 			if err != nil || r.Context().Err() != nil {
-				gone <- nil
 				return
 			}
-			if err := receive(message, binary); err != nil {
-				gone <- err
-				return
-			}
+			refusal = receive(message, binary)
 		}
 	}()
 	for {
@@ -66,7 +64,7 @@ func (s *Server) feed(r *http.Request, screen *socket.Socket, audience hub.Audie
 			screen.Close()
 			<-gone
 			return
-		case refusal := <-gone:
+		case <-gone:
 			if refusal != nil {
 				// The closing handshake waits for the client, and the caller has a floor to release.
 				go screen.Refuse(refusal.Error())

@@ -10,9 +10,10 @@ link.updated.on(({ recent, full }) => {
   if (full) list.replaceChildren();
   if (!recent) return;
   for (const row of findAll("li", parse(recent.slice(-mostRows).join("")))) {
-    const known = list.querySelector(`[data-burst="${row.dataset.burst}"]`);
-    if (known) patch(known, row);
-    else list.prepend(row);
+    // Ids rise as bursts start, so this is the order of the times shown, and of history.
+    const next = findAll("li", list).find((other) => Number(other.dataset.burst) <= Number(row.dataset.burst));
+    if (next && next.dataset.burst === row.dataset.burst) patch(next, row);
+    else list.insertBefore(row, next ?? null);
   }
   while (list.children.length > mostRows) list.lastElementChild?.remove();
 });
