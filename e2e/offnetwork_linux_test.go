@@ -26,7 +26,7 @@ func newIncidentSite(t *testing.T) (posts []sitePost) {
 			[identity]
 			mcptt_id = %q
 			[timers]
-			t201 = "1s"
+			t201 = "600ms"
 			t205 = "500ms"
 			[[group]]
 			id = "site"
