@@ -68,7 +68,7 @@ func (p *peer) request(ask ask, now time.Time) {
 
 func (p *peer) sendRequest(now time.Time) {
 	p.enter(peerPendingRequest)
-	p.limit = now.Add(deafTalkerLimit)
+	p.limit = now.Add(transmissions*p.timers.T201 + deafTalkerLimit)
 	p.startRepeating(&p.pending, p.ask.message().With(mcpt.UserID(p.userID)), p.timers.T201, now)
 }
 

@@ -2,6 +2,7 @@ package floor
 
 import (
 	"testing"
+	"time"
 
 	"floorwatch/internal/mcpt"
 )
@@ -80,7 +81,7 @@ func TestOffNetworkTalkTimeIsLimited(t *testing.T) {
 
 func TestATalkerWhoNeverAnswers(t *testing.T) {
 	d := offNetwork(t, true).press("x", LevelNormal)
-	for ms := 0; ms <= 3000; ms += 20 {
+	for ms := 0; ms <= 3120; ms += 20 {
 		d.at(ms).Speech(1, d.now)
 	}
 	d.told("x requesting", "x timeout: No answer from the talker")
@@ -102,4 +103,12 @@ func TestAFloorOnlyListenerFollowsTheGrants(t *testing.T) {
 	l.gets(by(1, mcpt.Granted, "new"), "new")
 	l.gets(by(1, mcpt.Release, "a"), "new")
 	l.gets(by(9, mcpt.Release, "new"), "idle")
+}
+
+func TestAFreeFloorIsTakenHoweverSlowTheRepeats(t *testing.T) {
+	config := stationConfig("console")
+	config.OffNetwork, config.Timers.T201 = true, 2*time.Second
+	d := newDesk(t, config)
+	d.Join(Call{SSRC: 99}, d.now)
+	d.press("x", LevelNormal).at(6000).told("x requesting", "x granted")
 }
