@@ -134,7 +134,7 @@ func (b *bench) sampleFrames(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	defer socket.CloseNow()
+	defer func() { _ = socket.CloseNow() }()
 	next := func(state string, failure error) (frame []byte) {
 		for err = errors.Join(err, failure); err == nil; {
 			_, frame, err = socket.Read(ctx)

@@ -29,9 +29,9 @@ func TestScreenCreditsEachTurnOnce(t *testing.T) {
 }
 
 func TestTableGivesMediansAndVerdicts(t *testing.T) {
-	runs := func(p99s ...time.Duration) (all []result) {
+	runs := func(p99s ...int) (all []result) {
 		for _, p99 := range p99s {
-			all = append(all, result{delays: append(make([]time.Duration, 98), p99*time.Millisecond, never)})
+			all = append(all, result{delays: append(make([]time.Duration, 98), time.Duration(p99)*time.Millisecond, never)})
 		}
 		return all
 	}

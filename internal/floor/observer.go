@@ -62,7 +62,7 @@ func (o *Observer) Message(leg int, m mcpt.Message, now time.Time) {
 	}
 	switch m.Type {
 	case mcpt.Request:
-		o.requested(o.seat(leg, m), m)
+		o.requested(o.seat(leg, m), m, now)
 	case mcpt.Release:
 		o.released(o.seat(leg, m), now)
 	case mcpt.Granted:

@@ -69,13 +69,14 @@ func (o *Observer) seat(leg int, m mcpt.Message) *seat {
 	return found
 }
 
-func (o *Observer) requested(s *seat, m mcpt.Message) {
+func (o *Observer) requested(s *seat, m mcpt.Message, now time.Time) {
 	if s.stated.SSRC != nil && *s.stated.SSRC != m.SSRC {
 		s.learnt = Talker{} // another client may have taken over the address
 	}
 	s.stated, s.distress, s.asked = sender(m), IndicatorsOf(m)&distress, true
 	s.stated.Private, s.stated.SSRC = false, &m.SSRC
-	if s.turn != nil {
+	// A request at the very end of a turn is that of a dispatcher who takes over.
+	if s.turn != nil && !o.accountedEnd(s.turn).Equal(now) {
 		s.turn.Indicators |= s.distress
 	}
 }
