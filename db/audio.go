@@ -114,7 +114,8 @@ func (c *chain) saveAudio(ctx context.Context, audio *audioFile) error {
 		return err
 	}
 	file := shelfPath(audio.name)
-	result, err := c.tx.ExecContext(ctx, `INSERT OR IGNORE INTO audio VALUES (?, ?, ?, ?, ?)`, burst.id, burst.start, file, audio.size, audio.hash)
+	result, err := c.tx.ExecContext(ctx, `INSERT OR IGNORE INTO audio SELECT ?1, ?2, ?3, ?4, ?5
+		WHERE NOT EXISTS (SELECT 1 FROM journal WHERE burst = ?1 AND `+isSeal+` AND +kind <> 'burst')`, burst.id, burst.start, file, audio.size, audio.hash)
 	if err != nil {
 		return err
 	}
@@ -147,8 +148,9 @@ func (s *Store) shelve(name string) {
 	}
 }
 
-// settleAudio seals the recordings that the last server left open.
-func (s *Store) settleAudio(ctx context.Context) error {
+// settleAudio seals the recordings that the last server left open. Its run began at the given time,
+// so a file for an earlier burst is not its work, and is not signed.
+func (s *Store) settleAudio(ctx context.Context, lastStart int64) error {
 	left, _ := os.ReadDir(s.path(openAudio))
 	var finished []record
 	for _, file := range left {
@@ -157,6 +159,8 @@ func (s *Store) settleAudio(ctx context.Context) error {
 			if sealed, _ := s.listed(ctx, shelfPath(file.Name())); sealed {
 				s.shelve(file.Name())
 			}
+		} else if burst, err := readBurstRow(ctx, s.read, burstOfFile(file.Name())); err == nil && burst.place < lastStart {
+			s.shelve(file.Name())
 		} else if audio, err := s.finishAudio(file.Name()); err != nil {
 			s.log.Warn("a recording cannot be read", "file", file.Name(), "error", err)
 		} else {

@@ -138,22 +138,28 @@ func (s *Store) Burst(ctx context.Context, id int64) (Burst, error) {
 	return b, err
 }
 
+// sealedBurst is a burst with the digest that the journal holds for it.
+type sealedBurst struct {
+	burstRow
+	sealed []byte
+}
+
+func scanSealedBurst(rows *sql.Rows) (sealedBurst, error) {
+	var b sealedBurst
+	err := rows.Scan(append(b.fields(), &b.sealed)...)
+	return b, err
+}
+
+func (b *sealedBurst) intact() bool { return bytes.Equal(b.sealed, b.digest()) }
+
 // interruptBursts ends the bursts that are still open at the last moment known to be recorded.
 func (c *chain) interruptBursts(ctx context.Context, at int64) error {
-	type sealed struct {
-		burstRow
-		digest []byte
-	}
-	open, err := allRows(ctx, c.tx, func(rows *sql.Rows) (sealed, error) {
-		var b sealed
-		err := rows.Scan(append(b.fields(), &b.digest)...)
-		return b, err
-	}, `SELECT `+burstColumns+`, `+latestSeal+` FROM bursts t INDEXED BY open_bursts JOIN facets f ON f.id = t.facet WHERE t.end_us IS NULL`)
+	open, err := allRows(ctx, c.tx, scanSealedBurst, `SELECT `+burstColumns+`, `+latestSeal+` FROM bursts t INDEXED BY open_bursts JOIN facets f ON f.id = t.facet WHERE t.end_us IS NULL`)
 	if err != nil {
 		return err
 	}
 	for _, b := range open {
-		if !bytes.Equal(b.digest, b.burstRow.digest()) {
+		if !b.intact() {
 			if err := c.tampered(ctx, fmt.Sprintf("burst %d was added or changed while it was open", b.id)); err != nil {
 				return err
 			}

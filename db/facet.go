@@ -50,14 +50,19 @@ func (c *chain) facetID(ctx context.Context, f facet) (int64, error) {
 	var id int64
 	err := c.tx.QueryRowContext(ctx, `SELECT id FROM facets f WHERE (`+facetColumns+`) = (?,?,?,?,?,?,?,?,?,?)`, values...).Scan(&id)
 	if errors.Is(err, sql.ErrNoRows) {
-		// The console's own bursts are found by the dispatcher's account as well as by its user ID.
-		values = append(values, searchKey(f.userID+"\n"+f.dispatcher), searchKey(f.alias), searchKey(f.name))
+		keys := f.keys()
+		values = append(values, keys[0], keys[1], keys[2])
 		err = c.tx.QueryRowContext(ctx, `INSERT INTO facets
 			(kind, group_id, user_id, alias, name, dispatcher, private, indicators, end_reason, imported, user_key, alias_key, name_key)
 			VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?) RETURNING id`, values...).Scan(&id)
 	}
 	c.facets[f] = id
 	return id, err
+}
+
+// keys returns the user, alias and name keys. The console's own bursts are found by the dispatcher's account too.
+func (f *facet) keys() [3]string {
+	return [3]string{searchKey(f.userID + "\n" + f.dispatcher), searchKey(f.alias), searchKey(f.name)}
 }
 
 // searchKey drops case and accents, so that "zoe" finds "Zoë".

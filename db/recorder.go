@@ -57,10 +57,16 @@ func (s *Store) StartRecorder(ctx context.Context, options RecorderOptions) (*Re
 		wake: make(chan struct{}, 1), stop: make(chan struct{}), stopped: make(chan struct{}), progress: make(chan struct{}),
 		backlog: backlog{limit: cmp.Or(options.Backlog, defaultBacklog), open: map[int64]int64{}},
 	}
+	var lastStart int64
+	err := s.read.QueryRowContext(ctx, `SELECT coalesce((SELECT at_us + span_us FROM journal INDEXED BY gaps_by_end
+		WHERE kind = 'gap' AND group_id = '' AND detail LIKE 'the console %' ORDER BY seq DESC LIMIT 1), 0)`).Scan(&lastStart)
+	if err != nil {
+		return nil, fmt.Errorf("starting to record: %w", s.explain(err))
+	}
 	if err := s.writeChain(ctx, func(c *chain) error { return r.resume(ctx, c) }); err != nil {
 		return nil, fmt.Errorf("starting to record: %w", err)
 	}
-	if err := s.settleAudio(ctx); err != nil {
+	if err := s.settleAudio(ctx, lastStart); err != nil {
 		return nil, fmt.Errorf("starting to record: %w", err)
 	}
 	r.sealer = startSealer(r)

@@ -116,6 +116,11 @@ func (e expiry) covers(group string, from, to int64) bool {
 	return true
 }
 
+// coversBurst never holds for one that was changed from outside: backdating it would otherwise have it lawfully removed.
+func (e expiry) coversBurst(b *sealedBurst) bool {
+	return b.end.Valid && e.covers(b.group, b.start, max(b.start, b.end.Int64)) && b.intact()
+}
+
 func (e expiry) coversEntry(r *entryRow) bool {
 	if r.kind == eventKey || r.kind == eventTampered || r.at+r.span >= e.cutoff {
 		return false
@@ -190,14 +195,12 @@ func (p *pruner) pruneAmong(ctx context.Context, c *chain, entries []entryRow, c
 		}
 	}
 	err = eachRow(ctx, c.tx, func(rows *sql.Rows) error {
-		var id, start, end int64
-		var group string
-		err := rows.Scan(&id, &group, &start, &end)
-		if err == nil && expired.covers(group, start, max(start, end)) {
-			bursts = append(bursts, id)
+		b, err := scanSealedBurst(rows)
+		if err == nil && expired.coversBurst(&b) {
+			bursts = append(bursts, b.id)
 		}
 		return err
-	}, `SELECT t.id, f.group_id, t.start_us, t.end_us FROM bursts t JOIN facets f ON f.id = t.facet WHERE t.end_us IS NOT NULL AND t.id`+inList, jsonList(sealed))
+	}, `SELECT `+burstColumns+`, `+latestSeal+` FROM bursts t JOIN facets f ON f.id = t.facet WHERE t.id`+inList, jsonList(sealed))
 	if err != nil {
 		return err
 	}
@@ -238,18 +241,18 @@ func (p *pruner) pruneAudio(ctx context.Context, cutoff int64) error {
 		if err != nil {
 			return false, err
 		}
-		oldest, err := allRows(ctx, c.tx, func(rows *sql.Rows) (burstRow, error) {
-			var r burstRow
-			err := rows.Scan(append(r.fields(), &after.place, &after.id)...)
+		oldest, err := allRows(ctx, c.tx, func(rows *sql.Rows) (sealedBurst, error) {
+			var r sealedBurst
+			err := rows.Scan(append(r.fields(), &r.sealed, &after.place, &after.id)...)
 			return r, err
-		}, `SELECT `+burstColumns+`, a.start_us, a.burst FROM audio a INDEXED BY audio_by_time CROSS JOIN bursts t ON t.id = a.burst JOIN facets f ON f.id = t.facet
+		}, `SELECT `+burstColumns+`, `+latestSeal+`, a.start_us, a.burst FROM audio a INDEXED BY audio_by_time CROSS JOIN bursts t ON t.id = a.burst JOIN facets f ON f.id = t.facet
 			WHERE a.start_us >= ?1 AND a.start_us < ?3 AND (a.start_us > ?1 OR a.burst > ?2) ORDER BY a.start_us, a.burst LIMIT ?4`, after.place, after.id, cutoff, pruneBatch)
 		if err != nil {
 			return false, err
 		}
 		var bursts []int64
 		for i := range oldest {
-			if b := &oldest[i]; b.end.Valid && expired.covers(b.group, b.start, max(b.start, b.end.Int64)) {
+			if b := &oldest[i]; expired.coversBurst(b) {
 				bursts = append(bursts, b.id)
 				if err := c.append(ctx, b.seal(sealAudioPruned, "", nil)); err != nil {
 					return false, err

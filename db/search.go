@@ -57,7 +57,7 @@ func (s *Store) reading(ctx context.Context, read func(*sql.Tx) error) error {
 
 func newSearch(ctx context.Context, tx querier, in table, filter Filter) (search, error) {
 	var skew int64
-	err := tx.QueryRowContext(ctx, `SELECT skew_us FROM state`).Scan(&skew)
+	err := tx.QueryRowContext(ctx, `SELECT max(skew_us, 0) FROM state`).Scan(&skew)
 	from, to := filter.micros()
 	return search{table: in, lowest: from, highest: to + skew}, err
 }

@@ -52,7 +52,7 @@ func (s *Store) Verify(ctx context.Context) (Verified, error) {
 	v := verifier{store: s}
 	err := s.reading(ctx, func(tx *sql.Tx) error {
 		v.tx = tx
-		for _, check := range []func(context.Context) error{v.chain, v.keys, v.bursts, v.recordings, v.strayFiles} {
+		for _, check := range []func(context.Context) error{v.chain, v.keys, v.bursts, v.searchKeys, v.recordings, v.strayFiles} {
 			if err := check(ctx); err != nil {
 				return err
 			}
@@ -224,6 +224,18 @@ func (v *verifier) bursts(ctx context.Context) error {
 		return err
 	}
 	return v.firstOf(ctx, "burst %d was added", `SELECT min(id) FROM bursts WHERE facet NOT IN (SELECT id FROM facets)`)
+}
+
+// searchKeys finds a talker who has been hidden from searches.
+func (v *verifier) searchKeys(ctx context.Context) error {
+	return eachRow(ctx, v.tx, func(rows *sql.Rows) error {
+		var f facet
+		var keys [3]string
+		if err := rows.Scan(append(f.fields(), &keys[0], &keys[1], &keys[2])...); err != nil || keys == f.keys() {
+			return err
+		}
+		return damage("the text by which %q on %q is searched for was changed", f.userID, f.group)
+	}, `SELECT `+facetColumns+`, user_key, alias_key, name_key FROM facets f`)
 }
 
 func (v *verifier) recordings(ctx context.Context) error {

@@ -62,6 +62,7 @@ func TestVerifyNamesWhatWasDoneToTheDatabase(t *testing.T) {
 		{`UPDATE facets SET user_id = 'someone else' WHERE user_id = 'ladder-1'`, `burst 2 ("fire-1", 2026-03-01T12:00:01Z) was changed`},
 		{`UPDATE bursts SET duration_us = 1 WHERE id = 3`, "burst 3 ("},
 		{`UPDATE bursts SET lat = 0, lon = 0 WHERE id = 3`, "burst 3 ("},
+		{`UPDATE facets SET user_key = '' WHERE user_id = 'chief'`, `by which "chief" on "fire-1" is searched for was changed`},
 		{`DELETE FROM bursts WHERE id = 2`, "burst 2 was removed"},
 		{`INSERT INTO bursts (id, facet, place, start_us, duration_us) SELECT 9, facet, 0, 0, 0 FROM bursts WHERE id = 1`, "burst 9 (\"fire-1\", 1970-01-01T00:00:00Z) was added"},
 		{`DELETE FROM audio WHERE burst = 2`, "recording of burst 2 was removed"},
@@ -123,4 +124,34 @@ func TestForgedOpenBurstIsNotSealedAtTheNextStart(t *testing.T) {
 	r.outside(`INSERT INTO bursts (id, facet, place, start_us, duration_us) SELECT 9, facet, place, start_us, 0 FROM bursts WHERE id = 1`)
 	r.start(r.dir)
 	r.wantDamage("records that burst 9 was added or changed")
+}
+
+func TestPlantedRecordingIsNotSealedAtTheNextStart(t *testing.T) {
+	r := newRecording(t)
+	r.talk("fire-1", "silent, in an earlier run")
+	r.stop()
+	r.start(r.dir)
+	r.speak("fire-1", "engine-7")
+	r.stop()
+	r.outside(`DELETE FROM audio`)
+	r.ok(os.Remove(r.path("audio/000000/2.awb")))
+	for _, name := range []string{"1.au", "2.au"} {
+		r.ok(os.WriteFile(r.path("audio/open/"+name), []byte("never said"), 0o600))
+	}
+	r.start(r.dir)
+	if sealed := r.count("audio"); sealed != 0 {
+		t.Errorf("%d planted files were sealed", sealed)
+	}
+	r.wantDamage("recording of burst 2 was removed")
+}
+
+func TestBackdatedBurstIsNotPruned(t *testing.T) {
+	r := threeSpeeches(t)
+	r.outside(`UPDATE bursts SET start_us = 1, place = 1, end_us = 2 WHERE id = 2; UPDATE audio SET start_us = 1 WHERE burst = 2`)
+	for range 2 {
+		if pruned, err := r.Prune(t.Context(), Retention{Audio: oneDay, Records: oneDay}); err != nil || pruned != (Pruned{}) {
+			t.Errorf("removed %+v, %v", pruned, err)
+		}
+	}
+	r.wantDamage("burst 2 (")
 }

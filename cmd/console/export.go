@@ -52,6 +52,9 @@ func (c *exportCommand) Run(env *environment) error {
 			}
 			request.Incident, request.Filter = &incident, incident.Narrow(request.Filter)
 		}
+		if err := c.warnOfUnknownGroups(env, store); err != nil {
+			return err
+		}
 		write := func(w io.Writer) error { return journalledExport(env.ctx, w, store, request) }
 		if c.Output == "" || c.Output == "-" {
 			return write(env.stdout)
@@ -61,6 +64,18 @@ func (c *exportCommand) Run(env *environment) error {
 		}
 		return wholefile.Write(c.Output, write)
 	})
+}
+
+// warnOfUnknownGroups keeps a mistyped id from reading as a group on which nobody spoke.
+func (c *exportCommand) warnOfUnknownGroups(env *environment, store *db.Store) error {
+	list, err := store.Groups(env.ctx)
+	known := review.IndexGroups(list)
+	for _, id := range c.Group {
+		if err == nil && known[id].ID == "" {
+			env.log.Warn("history has no group with this id", "group", id)
+		}
+	}
+	return err
 }
 
 func (c *exportCommand) request() (export.Request, error) {
