@@ -12,7 +12,7 @@ PACKAGES ?= ./...
 SCRIPTS ?= .
 
 .NOTPARALLEL:
-.PHONY: test tools system-packages lint lint-go lint-js generated unit check-bench generate build package dev
+.PHONY: fuzz test tools system-packages lint lint-go lint-js generated unit check-bench generate build package dev
 
 test: tools generated lint unit check-bench
 
@@ -52,6 +52,9 @@ unit: $(NODE_MODULES)
 # The benchmark is a module of its own, which ./... does not reach.
 check-bench: $(GOLANGCI_LINT)
 	cd bench && go vet ./... && $(GOLANGCI_LINT) run ./... && go test -race -count=1 ./...
+
+fuzz:
+	scripts/fuzz.sh $(FUZZTIME)
 
 generate:
 	go tool templ generate -path views
