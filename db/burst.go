@@ -93,7 +93,12 @@ func (r *burstRow) seal(kind floor.EventKind, detail string, digest []byte) entr
 	return entryRow{at: r.start, place: r.place, kind: kind, group: r.group, burst: r.id, detail: detail, data: digest, imported: r.imported}
 }
 
-var upsertBursts = newInsert(`INSERT INTO bursts (id, facet, place, start_us, end_us, duration_us, ssrc, lat, lon, first_speech_us, last_speech_us)`, 11,
+const intoBursts = `INSERT OR FAIL INTO bursts (id, facet, place, start_us, end_us, duration_us, ssrc, lat, lon, first_speech_us, last_speech_us)`
+
+// insertBursts is the faster, for an import, which saves each burst once.
+var insertBursts = newInsert(intoBursts, 11, "")
+
+var upsertBursts = newInsert(intoBursts, 11,
 	` ON CONFLICT DO UPDATE SET (facet, place, start_us, end_us, duration_us, ssrc, lat, lon, first_speech_us, last_speech_us) = (
 		excluded.facet, excluded.place, excluded.start_us, excluded.end_us, excluded.duration_us,
 		excluded.ssrc, excluded.lat, excluded.lon, excluded.first_speech_us, excluded.last_speech_us)`)

@@ -156,7 +156,8 @@ func (c *chain) flush(ctx context.Context) error {
 	return c.entries.flush(ctx, c.tx)
 }
 
-var insertEntries = newInsert(`INSERT INTO journal (seq, at_us, place, kind, group_id, actor, detail, burst, span_us, data, source, destination, imported, facet, hash)`, 15, "")
+// OR FAIL spares SQLite a journal for each statement; an error rolls the whole transaction back anyway.
+var insertEntries = newInsert(`INSERT OR FAIL INTO journal (seq, at_us, place, kind, group_id, actor, detail, burst, span_us, data, source, destination, imported, facet, hash)`, 15, "")
 
 // rowsPerInsert spreads the cost of a call into SQLite, which is several times that of a row.
 const rowsPerInsert = 32
@@ -179,6 +180,18 @@ func newInsert(into string, columns int, onConflict string) insert {
 type inserter struct {
 	statement *insert
 	values    []any
+	// The driver caches no write while foreign keys are on. These end with their transaction.
+	one, many *sql.Stmt
+}
+
+func execPrepared(ctx context.Context, tx *sql.Tx, prepared **sql.Stmt, query string, values []any) (err error) {
+	if *prepared == nil {
+		if *prepared, err = tx.PrepareContext(ctx, query); err != nil {
+			return err
+		}
+	}
+	_, err = (*prepared).ExecContext(ctx, values...)
+	return err
 }
 
 func (i *inserter) add(ctx context.Context, tx *sql.Tx, row ...any) error {
@@ -186,14 +199,14 @@ func (i *inserter) add(ctx context.Context, tx *sql.Tx, row ...any) error {
 	if len(i.values) < rowsPerInsert*i.statement.columns {
 		return nil
 	}
-	_, err := tx.ExecContext(ctx, i.statement.many, i.values...)
+	err := execPrepared(ctx, tx, &i.many, i.statement.many, i.values)
 	i.values = i.values[:0]
 	return err
 }
 
 func (i *inserter) flush(ctx context.Context, tx *sql.Tx) error {
 	for at := 0; at < len(i.values); at += i.statement.columns {
-		if _, err := tx.ExecContext(ctx, i.statement.one, i.values[at:at+i.statement.columns]...); err != nil {
+		if err := execPrepared(ctx, tx, &i.one, i.statement.one, i.values[at:at+i.statement.columns]); err != nil {
 			return err
 		}
 	}

@@ -18,8 +18,10 @@ import (
 const (
 	idsPerImport = 100_000_000
 	// A running server's recorder waits behind each of an import's transactions, so they are sized to take this long.
-	importTurn                  = 30 * time.Millisecond
-	smallestBatch, largestBatch = 256, 16384
+	importTurn = 30 * time.Millisecond
+	// With no server, fewer commits make the import faster.
+	loneImportTurn              = time.Second
+	smallestBatch, largestBatch = 256, 65536
 )
 
 // ErrImportRunning is returned when another import of the same capture has got ahead.
@@ -82,8 +84,9 @@ type Import struct {
 
 type batchResult struct {
 	records int
-	held    time.Duration
-	err     error
+	// held is how long the batch took, and turn how long it should have.
+	held, turn time.Duration
+	err        error
 }
 
 // BeginImport starts on a capture, known by a hash of its content. The actor is who imports it.
@@ -181,8 +184,8 @@ func (i *Import) wait() error {
 	}
 	result := <-i.writing
 	i.writing = nil
-	fitting := int(time.Duration(result.records) * importTurn / max(result.held, time.Millisecond))
-	i.batchSize = max(smallestBatch, min(fitting, 2*i.batchSize, largestBatch))
+	fitting := int(time.Duration(result.records) * result.turn / max(result.held, time.Millisecond))
+	i.batchSize = max(smallestBatch, min(fitting, 4*i.batchSize, largestBatch))
 	return result.err
 }
 
@@ -197,7 +200,7 @@ func (i *Import) startWriting(ctx context.Context) error {
 }
 
 func (i *Import) write(ctx context.Context, batch []record, groups []Group, stored int64) batchResult {
-	var held time.Duration
+	held, turn := time.Duration(0), importTurn
 	err := i.store.writeChain(ctx, func(c *chain) error {
 		// The commit is left out: on a slow disk smaller batches would only add to the recorder's waits.
 		defer func(began time.Time) { held = time.Since(began) }(time.Now())
@@ -209,17 +212,24 @@ func (i *Import) write(ctx context.Context, batch []record, groups []Group, stor
 		} else if err != nil {
 			return err
 		}
+		var alone bool
+		if err := c.tx.QueryRowContext(ctx, `SELECT alive_us IS NULL OR stopped FROM state`).Scan(&alone); err != nil {
+			return err
+		} else if alone {
+			turn = loneImportTurn
+		}
 		for _, group := range groups {
 			if _, err := c.tx.ExecContext(ctx, `INSERT OR IGNORE INTO groups VALUES (?, ?, ?)`, group.ID, group.Name, i.id); err != nil {
 				return err
 			}
 		}
+		c.bursts.statement = &insertBursts
 		return c.save(context.WithoutCancel(ctx), batch)
 	})
 	if err == nil {
 		i.store.shelveAll(batch)
 	}
-	return batchResult{len(batch), held, err}
+	return batchResult{len(batch), held, turn, err}
 }
 
 // Finish stores the rest, and journals the import with a summary in words.

@@ -14,7 +14,7 @@ const (
 	isLong    = `end_us - start_us > 300000000`
 
 	// probeRows is how far a search looks through the newest rows before it turns to the facet index.
-	probeRows = 4000
+	probeRows = 1000
 )
 
 // table describes the bursts or the events to a search.
