@@ -1,8 +1,13 @@
 package db
 
 import (
+	"cmp"
 	"context"
 	"database/sql"
+	"slices"
+
+	"golang.org/x/text/collate"
+	"golang.org/x/text/language"
 )
 
 // Group is a group that history knows, whether or not the console still joins it.
@@ -10,6 +15,15 @@ type Group struct {
 	ID, Name string
 	// Capture is the file that an imported group came from; it is empty for one that was witnessed.
 	Capture string
+}
+
+// GroupOrder returns a comparison, for one goroutine, that puts the witnessed groups first and
+// sorts names as people do: "Fire 2" before "Fire 10".
+func GroupOrder() func(a, b Group) int {
+	names := collate.New(language.Und, collate.Numeric)
+	return func(a, b Group) int {
+		return cmp.Or(cmp.Compare(a.Capture, b.Capture), names.CompareString(a.Name, b.Name), cmp.Compare(a.ID, b.ID))
+	}
 }
 
 // NameGroups remembers the names of the configured groups, by ID, for history and its exports.
@@ -28,17 +42,18 @@ func (s *Store) NameGroups(ctx context.Context, names map[string]string) error {
 
 // Groups returns the witnessed groups by name, and then the imported ones.
 func (s *Store) Groups(ctx context.Context) ([]Group, error) {
-	return allRows(ctx, s.read, func(rows *sql.Rows) (Group, error) {
+	groups, err := allRows(ctx, s.read, func(rows *sql.Rows) (Group, error) {
 		var g Group
 		err := rows.Scan(&g.ID, &g.Name, &g.Capture)
 		return g, err
 	}, `WITH RECURSIVE heard(id) AS (
 			SELECT min(group_id) FROM facets WHERE kind = 'burst'
 			UNION ALL SELECT (SELECT min(group_id) FROM facets WHERE kind = 'burst' AND group_id > heard.id) FROM heard WHERE id IS NOT NULL)
-		SELECT known.id, coalesce(nullif(g.name, ''), known.id) AS shown, coalesce(i.file, '')
+		SELECT known.id, coalesce(nullif(g.name, ''), known.id), coalesce(i.file, '')
 		FROM (SELECT id FROM groups UNION SELECT id FROM heard WHERE id IS NOT NULL) known
-		LEFT JOIN groups g ON g.id = known.id LEFT JOIN imports i ON i.id = g.import
-		ORDER BY g.import, shown COLLATE NOCASE`)
+		LEFT JOIN groups g ON g.id = known.id LEFT JOIN imports i ON i.id = g.import`)
+	slices.SortFunc(groups, GroupOrder())
+	return groups, err
 }
 
 // Purpose says whether the records are of training or live use. It is empty until a server has run.

@@ -244,7 +244,8 @@ func (s *survey) addGaps(gaps []db.Entry) {
 }
 
 func (s *survey) finish() {
-	slices.SortFunc(s.Lanes, func(a, b *Lane) int { return compareGroups(a.Group, b.Group) })
+	order := db.GroupOrder()
+	slices.SortFunc(s.Lanes, func(a, b *Lane) int { return order(a.Group, b.Group) })
 	for _, airtime := range s.talkers {
 		s.Talkers = append(s.Talkers, *airtime)
 	}

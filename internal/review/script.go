@@ -1,7 +1,6 @@
 package review
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"slices"
@@ -54,7 +53,8 @@ func ReadScript(ctx context.Context, store *db.Store, filter db.Filter, now time
 		}
 		tracks[line.Group.ID].Bursts = append(tracks[line.Group.ID].Bursts, line)
 	}
-	slices.SortFunc(script.Tracks, func(a, b *Track) int { return compareGroups(a.Group, b.Group) })
+	order := db.GroupOrder()
+	slices.SortFunc(script.Tracks, func(a, b *Track) int { return order(a.Group, b.Group) })
 	gaps, _, err := unrecorded(ctx, store, filter)
 	for _, track := range script.Tracks {
 		for i := range gaps {
@@ -69,8 +69,4 @@ func ReadScript(ctx context.Context, store *db.Store, filter db.Filter, now time
 // befell reports whether a gap is the group's own, or the whole console's and the group is one that it witnessed.
 func befell(gap *floor.Event, group Group) bool {
 	return gap.Group == group.ID || gap.Group == "" && group.Capture == ""
-}
-
-func compareGroups(a, b Group) int {
-	return cmp.Or(cmp.Compare(a.Capture, b.Capture), cmp.Compare(a.Name, b.Name), cmp.Compare(a.ID, b.ID))
 }
