@@ -359,14 +359,12 @@ func TestTheChosenMicrophoneAndSpeakerAreUsed(t *testing.T) {
 		desk.Choose(choice, value)
 		return browser.Quote(value)
 	}
-	speaker, microphone := lastOption("#speaker-choice"), lastOption("#microphone-choice")
-	desk.WaitUntil(`speaker.context.sinkId === ` + speaker)
-
 	desk.Eval(`(() => {
 		const request = navigator.mediaDevices.getUserMedia.bind(navigator.mediaDevices);
 		navigator.mediaDevices.getUserMedia = async (wish) => (window.opened = await request(wish));
 	})()`)
-	desk.Click("#retry-microphone")
+	speaker, microphone := lastOption("#speaker-choice"), lastOption("#microphone-choice")
+	desk.WaitUntil(`speaker.context.sinkId === ` + speaker)
 	desk.WaitUntil(`window.opened?.getAudioTracks()[0].getSettings().deviceId === ` + microphone)
 }
 
