@@ -41,7 +41,8 @@ func (s *Server) acceptSocket(w http.ResponseWriter, r *http.Request) *socket.So
 // feed keeps a socket supplied from the hub until the client goes, the request is cancelled, or
 // receive refuses a message. It returns only once receive will not be called again.
 func (s *Server) feed(r *http.Request, screen *socket.Socket, audience hub.Audience, receive func(message []byte, binary bool) error) {
-	subscription := s.Hub.Subscribe(audience, screen)
+	framed := hub.Audience{Key: audience.Key, Frame: func(u hub.Update) []byte { return socket.Framed(audience.Frame(u)) }}
+	subscription := s.Hub.Subscribe(framed, framedScreen{screen})
 	defer subscription.Close()
 
 	var refusal error
@@ -75,6 +76,11 @@ func (s *Server) feed(r *http.Request, screen *socket.Socket, audience hub.Audie
 		}
 	}
 }
+
+// framedScreen takes from the hub frames that are ready for the wire.
+type framedScreen struct{ *socket.Socket }
+
+func (s framedScreen) Send(frame []byte) { s.SendFramed(frame) }
 
 // sightKey is equal for principals who may see and do the same.
 func sightKey(p auth.Principal) string {

@@ -31,6 +31,8 @@ type outbox struct {
 	draining bool
 	// awaited is set when someone has been told that the outbox is behind.
 	awaited bool
+	// closing is set by a Close frame, which no other may follow.
+	closing bool
 	err     error
 }
 
@@ -45,9 +47,14 @@ func newOutbox(conn net.Conn) *outbox {
 	return &outbox{Conn: conn, writeNow: immediateWriter(conn), caughtUp: make(chan struct{}, 1)}
 }
 
+// Write takes one whole frame.
 func (o *outbox) Write(data []byte) (int, error) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
+	if o.closing {
+		return len(data), nil
+	}
+	o.closing = len(data) > 0 && data[0] == wholeClose
 	if len(o.backlog)+len(data) > maxBacklog {
 		o.fail(errBacklog)
 	}

@@ -14,8 +14,8 @@ import (
 // MaxMessage is the most that a client may send in one message.
 const MaxMessage = 16 << 10
 
-// writeBuffer lets all but a snapshot leave in one system call.
-const writeBuffer = 16 << 10
+// The library writes only control frames. Each must reach the outbox in one piece, or a message could split it.
+const controlBuffer = 256
 
 // Socket is the server's end of a WebSocket.
 type Socket struct {
@@ -35,9 +35,10 @@ func Accept(w http.ResponseWriter, r *http.Request) (*Socket, error) {
 }
 
 // Send sends a text message. A failure shows as an error from Read.
-func (s *Socket) Send(text []byte) {
-	_ = s.conn.Write(context.Background(), websocket.MessageText, text)
-}
+func (s *Socket) Send(text []byte) { s.SendFramed(Framed(text)) }
+
+// SendFramed sends what Framed returned.
+func (s *Socket) SendFramed(frame []byte) { _, _ = s.outbox.Write(frame) }
 
 // Behind reports whether earlier messages are still waiting for the client to take them.
 func (s *Socket) Behind() bool { return s.outbox.behind() }
@@ -71,5 +72,5 @@ func (u *upgrade) Hijack() (net.Conn, *bufio.ReadWriter, error) {
 		return nil, nil, err
 	}
 	u.outbox = newOutbox(conn)
-	return u.outbox, bufio.NewReadWriter(buffers.Reader, bufio.NewWriterSize(u.outbox, writeBuffer)), nil
+	return u.outbox, bufio.NewReadWriter(buffers.Reader, bufio.NewWriterSize(u.outbox, controlBuffer)), nil
 }

@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"context"
 	"fmt"
+	"io"
+	"net"
 	"net/http"
 	"net/http/httptest"
 	"testing"
@@ -105,5 +107,44 @@ func TestMessageOverTheLimitClosesTheSocket(t *testing.T) {
 	}
 	if _, _, err := client.Read(ctx); websocket.CloseStatus(err) != websocket.StatusMessageTooBig {
 		t.Errorf("the client was told: %v", err)
+	}
+}
+
+func TestEveryFormOfLengthIsReadBetweenPings(t *testing.T) {
+	overBothTransports(t, func(t *testing.T, s *Socket, client *websocket.Conn, ctx context.Context) {
+		go func() { _, _, _ = s.Read() }()
+		pinging, stop := context.WithCancel(ctx)
+		defer stop()
+		go func() {
+			for client.Ping(pinging) == nil {
+			}
+		}()
+		for range 50 {
+			for _, size := range []int{0, 1, 125, 126, 127, 65535, 65536, 200_000} {
+				want := bytes.Repeat([]byte("x"), size)
+				s.Send(want)
+				if kind, got, err := client.Read(ctx); err != nil || kind != websocket.MessageText || !bytes.Equal(got, want) {
+					t.Fatalf("%d bytes arrived as %d of %v: %v", size, len(got), kind, err)
+				}
+			}
+		}
+	})
+}
+
+func TestNothingFollowsACloseFrame(t *testing.T) {
+	server, client := net.Pipe()
+	out, closing := newOutbox(server), []byte{wholeClose, 0}
+	for _, frame := range [][]byte{closing, Framed([]byte("late"))} {
+		if _, err := out.Write(frame); err != nil {
+			t.Fatal(err)
+		}
+	}
+	out.behind()
+	go func() {
+		<-out.caughtUp
+		_ = server.Close()
+	}()
+	if got, _ := io.ReadAll(client); !bytes.Equal(got, closing) {
+		t.Errorf("the wire had %q", got)
 	}
 }

@@ -1,10 +1,11 @@
-//go:build unix
-
 package socket
 
 import (
 	"net"
 	"syscall"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
 )
 
 // immediateWriter returns a function that writes as much as the kernel will take without waiting,
@@ -22,13 +23,18 @@ func immediateWriter(conn net.Conn) func([]byte) int {
 	var data []byte
 	var written int
 	write := func(descriptor uintptr) bool {
-		written, _ = syscall.Write(int(descriptor), data)
+		// The call cannot wait, so the scheduler need not hear of it and wake a thread to stand in.
+		sent, _, failure := unix.RawSyscall6(unix.SYS_SENDTO, descriptor,
+			uintptr(unsafe.Pointer(unsafe.SliceData(data))), uintptr(len(data)), unix.MSG_DONTWAIT|unix.MSG_NOSIGNAL, 0, 0)
+		if failure == 0 {
+			written = int(sent)
+		}
 		return true
 	}
 	return func(next []byte) int {
 		data, written = next, 0
 		_ = raw.Write(write)
 		data = nil
-		return max(written, 0)
+		return written
 	}
 }
