@@ -93,7 +93,7 @@ func (r *burstRow) seal(kind floor.EventKind, detail string, digest []byte) entr
 	return entryRow{at: r.start, place: r.place, kind: kind, group: r.group, burst: r.id, detail: detail, data: digest, imported: r.imported}
 }
 
-const intoBursts = `INSERT OR FAIL INTO bursts (id, facet, place, start_us, end_us, duration_us, ssrc, lat, lon, first_speech_us, last_speech_us)`
+const intoBursts = `INSERT INTO bursts (id, facet, place, start_us, end_us, duration_us, ssrc, lat, lon, first_speech_us, last_speech_us)`
 
 // insertBursts is the faster, for an import, which saves each burst once.
 var insertBursts = newInsert(intoBursts, 11, "")

@@ -27,6 +27,9 @@ const (
 
 	maxReaders    = 8
 	turnstileWait = time.Second
+
+	// Without temp_store, an insert of many rows copies each page that it touches to a temporary file.
+	writerPragmas = `PRAGMA journal_size_limit = 33554432; PRAGMA wal_autocheckpoint = 4000; PRAGMA temp_store = MEMORY`
 )
 
 // ErrNotFound is returned for a record that the database does not hold.
@@ -89,9 +92,9 @@ func Open(ctx context.Context, dir string, options Options) (*Store, error) {
 	if s.now == nil {
 		s.now = time.Now
 	}
-	s.read = s.pool("mode=ro&_cache_size=-4000", maxReaders)
+	s.read = s.pool("mode=ro&_cache_size=-4000", "", maxReaders)
 	s.writer = s.pool("mode=rw&_txlock=immediate&_auto_vacuum=incremental&_journal_mode=WAL"+
-		"&_synchronous=FULL&_foreign_keys=on&_cache_size=-32000", 1)
+		"&_synchronous=FULL&_foreign_keys=on&_cache_size=-32000", writerPragmas, 1)
 	if err := s.prepare(ctx, options); err != nil {
 		_ = s.Close()
 		return nil, s.explain(err)
@@ -193,22 +196,22 @@ func (s *Store) begin(ctx context.Context) (*sql.Tx, error) {
 	return s.writer.BeginTx(ctx, nil)
 }
 
-func (s *Store) pool(parameters string, size int) *sql.DB {
+func (s *Store) pool(parameters, pragmas string, size int) *sql.DB {
 	name := url.URL{Scheme: "file", Path: s.path(databaseFile), RawQuery: parameters + "&_busy_timeout=10000&_stmt_cache_size=64&_mutex=no"}
-	pool := sql.OpenDB(connector(name.String()))
+	pool := sql.OpenDB(connector{name.String(), pragmas})
 	pool.SetMaxOpenConns(size)
 	pool.SetMaxIdleConns(size)
 	return pool
 }
 
 // connector sets, on every connection, the pragmas that the driver's DSN has no key for.
-type connector string
+type connector struct{ name, pragmas string }
 
-func (c connector) Connect(context.Context) (driver.Conn, error) { return c.Driver().Open(string(c)) }
+func (c connector) Connect(context.Context) (driver.Conn, error) { return c.Driver().Open(c.name) }
 
-func (connector) Driver() driver.Driver {
+func (c connector) Driver() driver.Driver {
 	return &sqlite3.SQLiteDriver{ConnectHook: func(conn *sqlite3.SQLiteConn) error {
-		_, err := conn.Exec(`PRAGMA journal_size_limit = 33554432; PRAGMA wal_autocheckpoint = 4000`, nil)
+		_, err := conn.Exec(c.pragmas, nil)
 		return err
 	}}
 }
