@@ -102,6 +102,7 @@ linters:
           allow:
             - floorwatch/db
             - floorwatch/internal/floor
+            - floorwatch/internal/giveway
             - floorwatch/internal/wholefile
             # The types of what else it stores.
             - floorwatch/internal/alarm

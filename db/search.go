@@ -29,7 +29,7 @@ type table struct {
 var (
 	burstTable = table{
 		name: "bursts", id: "id", indexed: "1", byTime: "bursts_by_time", byFacet: "bursts_by_facet",
-		ownFacets: "facets f NOT INDEXED WHERE f.kind = 'burst'",
+		ownFacets: "facets f WHERE f.kind = 'burst'",
 	}
 	eventTable = table{
 		name: "journal", id: "seq", indexed: "t.facet IS NOT NULL", byTime: "events_by_time", byFacet: "events_by_facet",
@@ -68,6 +68,10 @@ func searchBursts(ctx context.Context, tx querier, filter Filter) (search, error
 		return q, err
 	}
 	q.facets = filter.burstFacets()
+	if filter.Groups == nil && filter.Text+filter.User+filter.Alias+filter.Name != "" {
+		// The index would narrow nothing, and lacks the keys.
+		q.ownFacets = "facets f NOT INDEXED WHERE f.kind = 'burst'"
+	}
 	from, to := filter.micros()
 	if !filter.To.IsZero() {
 		q.inSpan.and(`t.start_us < ?`, to)
@@ -117,13 +121,17 @@ func (q search) newest(ctx context.Context, tx querier, before position, limit i
 	if err != nil && !errors.Is(err, sql.ErrNoRows) {
 		return nil, err
 	}
-	probe := between(probeEnd)
-	probe.and(`EXISTS (SELECT 1 FROM facets f NOT INDEXED WHERE f.id = t.facet AND `+q.facets.sql()+`)`, q.facets.args...)
-	ids, err := find(q.byTime, probe)
+	ids, err := find(q.byTime, between(probeEnd).with(q.hasFacet()))
 	if err != nil || len(ids) == limit || probeEnd == q.lowest {
 		return ids, err
 	}
 	return find(q.byFacet, whole.with(q.inFacets()))
+}
+
+// hasFacet costs a look-up for each row, where inFacets costs one pass over the facets.
+func (q search) hasFacet() (c condition) {
+	c.and(`EXISTS (SELECT 1 FROM facets f NOT INDEXED WHERE f.id = t.facet AND `+q.facets.sql()+`)`, q.facets.args...)
+	return c
 }
 
 func (q search) inFacets() (c condition) {
@@ -131,35 +139,6 @@ func (q search) inFacets() (c condition) {
 		c.and(`t.facet IN (SELECT id FROM `+q.ownFacets+` AND `+q.facets.sql()+`)`, q.facets.args...)
 	}
 	return c
-}
-
-// facetCache spares a long read the cost of fetching the same texts for every row.
-type facetCache map[int64]*facet
-
-// readBursts appends the rows that "SELECT ... FROM bursts t" and the rest give.
-func readBursts(ctx context.Context, tx querier, into []Burst, cache facetCache, rest string, args ...any) ([]Burst, error) {
-	var r burstRow
-	var facetID int64
-	var recorded bool
-	fields := append(r.ownFields(), &facetID, &recorded)
-	err := eachRow(ctx, tx, func(rows *sql.Rows) error {
-		if err := rows.Scan(fields...); err != nil {
-			return err
-		}
-		known := cache[facetID]
-		if known == nil {
-			known = new(facet)
-			if err := tx.QueryRowContext(ctx, `SELECT `+facetColumns+` FROM facets f WHERE id = ?`, facetID).Scan(known.fields()...); err != nil {
-				return fmt.Errorf("reading the talker of burst %d: %w", r.id, err)
-			}
-			cache[facetID] = known
-		}
-		r.facet = *known
-		into = append(into, r.burst())
-		into[len(into)-1].Recorded = recorded
-		return nil
-	}, `SELECT `+ownBurstColumns+`, t.facet, EXISTS (SELECT 1 FROM audio WHERE burst = t.id) FROM bursts t `+rest, args...)
-	return into, err
 }
 
 func newestBursts(ctx context.Context, tx querier, filter Filter, before position, limit int) ([]Burst, error) {
@@ -171,7 +150,7 @@ func newestBursts(ctx context.Context, tx querier, filter Filter, before positio
 	if err != nil {
 		return nil, err
 	}
-	return readBursts(ctx, tx, make([]Burst, 0, len(ids)), facetCache{}, `WHERE t.id`+inList+` ORDER BY t.place DESC, t.id DESC`, jsonList(ids))
+	return new(burstReader).read(ctx, tx, make([]Burst, 0, len(ids)), `WHERE t.id`+inList+` ORDER BY t.place DESC, t.id DESC`, jsonList(ids))
 }
 
 func (q search) newestEntries(ctx context.Context, tx querier, before position, limit int) ([]Entry, error) {

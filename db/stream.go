@@ -5,14 +5,13 @@ import (
 	"database/sql"
 	"iter"
 	"math"
+
+	"floorwatch/internal/giveway"
 )
 
 // chunkRows is how much a stream reads at a time. Between chunks it holds no connection, so a slow
 // download neither starves searches nor makes the write-ahead log grow.
 const chunkRows = 4096
-
-// maxCachedFacets bounds an export's memory however many talkers history has.
-const maxCachedFacets = 30_000
 
 // stream yields what read gives, chunk after chunk. Each value is valid until the next.
 func stream[T any](ctx context.Context, s *Store, place func(*T) position, read func(tx *sql.Tx, after position, into []T) ([]T, error)) iter.Seq2[*T, error] {
@@ -28,6 +27,9 @@ func stream[T any](ctx context.Context, s *Store, place func(*T) position, read 
 				return
 			}
 			for i := range chunk {
+				if i%rowsPerBreath == 0 {
+					giveway.Here(ctx)
+				}
 				if !yield(&chunk[i], nil) {
 					return
 				}
@@ -46,17 +48,14 @@ func (q search) after(p position) (c condition) {
 
 // AllBursts yields every burst that the filter selects, oldest first.
 func (s *Store) AllBursts(ctx context.Context, filter Filter) iter.Seq2[*Burst, error] {
-	cache := facetCache{}
+	var reader burstReader
 	return stream(ctx, s, (*Burst).position, func(tx *sql.Tx, after position, into []Burst) ([]Burst, error) {
 		q, err := searchBursts(ctx, tx, filter)
 		if err != nil {
 			return nil, err
 		}
-		if len(cache) > maxCachedFacets {
-			clear(cache)
-		}
 		where := q.after(after).with(q.inFacets()).with(q.inSpan)
-		return readBursts(ctx, tx, into, cache, `INDEXED BY bursts_by_time WHERE `+where.sql()+` ORDER BY t.place, t.id LIMIT ?`, append(where.args, chunkRows)...)
+		return reader.read(ctx, tx, into, `INDEXED BY bursts_by_time WHERE `+where.sql()+` ORDER BY t.place, t.id LIMIT ?`, append(where.args, chunkRows)...)
 	})
 }
 
@@ -64,7 +63,7 @@ func (s *Store) AllBursts(ctx context.Context, filter Filter) iter.Seq2[*Burst, 
 func (s *Store) AllEvents(ctx context.Context, filter Filter) iter.Seq2[*Entry, error] {
 	return s.allEntries(ctx, filter, "events_by_time", func(q search) condition {
 		q.facets.and(`f.group_id <> '' AND f.kind <> 'gap'`)
-		where := q.inFacets()
+		where := q.hasFacet()
 		where.and(q.indexed)
 		return where
 	})

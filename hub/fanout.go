@@ -5,6 +5,7 @@ import (
 	"runtime"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/time/rate"
@@ -50,6 +51,8 @@ type Subscription struct {
 type fanout struct {
 	wake    chan struct{}
 	observe func(time.Duration)
+	// busyUntil is nil during a round.
+	busyUntil atomic.Pointer[time.Time]
 
 	mu sync.Mutex
 	// audiences and its slices are replaced, never changed, so that sending needs no lock.
@@ -115,6 +118,13 @@ func (s *Subscription) offer(frame []byte, from, to uint64) {
 // screen's socket. Call it before the first Subscribe.
 func (h *Hub) ObserveDelay(observe func(time.Duration)) { h.fanout.observe = observe }
 
+// Busy reports whether changes are being sent. It stays so for as long again as they took, since a
+// reverse proxy on the same machine then has as much to do.
+func (h *Hub) Busy() bool {
+	until := h.fanout.busyUntil.Load()
+	return until == nil || time.Now().Before(*until)
+}
+
 // Screens counts the subscriptions.
 func (h *Hub) Screens() int {
 	count := 0
@@ -166,7 +176,9 @@ func (h *Hub) broadcast(sent uint64, stop <-chan struct{}) {
 		case <-heartbeat.C:
 			beat = true
 		}
+		h.fanout.busyUntil.Store(nil)
 		time.Sleep(pace.Reserve().Delay())
+		began := time.Now()
 		oldest := h.takeUnsent()
 		update := h.since(sent)
 		update.Heartbeat = beat
@@ -174,6 +186,7 @@ func (h *Hub) broadcast(sent uint64, stop <-chan struct{}) {
 			offerAll(members, members[0].audience.Frame(update), sent, update.version)
 		}
 		sent = update.version
+		h.fanout.busyUntil.Store(new(time.Now().Add(time.Since(began))))
 		if h.fanout.observe != nil && !oldest.IsZero() {
 			h.fanout.observe(time.Since(oldest))
 		}

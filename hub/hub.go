@@ -40,7 +40,7 @@ type Hub struct {
 
 // New returns a hub with no groups.
 func New() *Hub {
-	return &Hub{
+	h := &Hub{
 		version:      1,
 		orderVersion: 1,
 		groups:       map[string]*list.Element{},
@@ -48,6 +48,8 @@ func New() *Hub {
 		boards:       map[string]*Board{},
 		fanout:       fanout{wake: make(chan struct{}, 1)},
 	}
+	h.fanout.busyUntil.Store(new(time.Time))
+	return h
 }
 
 // change runs edit as one new version and wakes the fan-out.

@@ -276,3 +276,27 @@ func TestScreensThatComeAndStallAmidChangesNeverGoBackAndEndRight(t *testing.T) 
 		}
 	})
 }
+
+func TestTheHubIsBusyForTwiceItsRound(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		h, screen := New(), &testScreen{}
+		h.SetGroups([]string{"a"})
+		var round atomic.Int64
+		slow := Audience{Frame: func(u Update) []byte {
+			time.Sleep(time.Duration(round.Load()))
+			return inWords.Frame(u)
+		}}
+		defer h.Subscribe(slow, screen).Close()
+		synctest.Wait()
+		round.Store(int64(10 * time.Millisecond))
+		busy := []bool{h.Busy()}
+		h.Publish(floor.Picture{Group: "a"})
+		for range 3 {
+			time.Sleep(8 * time.Millisecond)
+			busy = append(busy, h.Busy())
+		}
+		if want := []bool{false, true, true, false}; !slices.Equal(busy, want) {
+			t.Errorf("at 0, 8, 16 and 24 ms it was busy %v, want %v", busy, want)
+		}
+	})
+}

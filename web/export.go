@@ -2,6 +2,7 @@ package web
 
 import (
 	"cmp"
+	"context"
 	"fmt"
 	"net/http"
 	"time"
@@ -9,6 +10,7 @@ import (
 	"floorwatch/db"
 	"floorwatch/internal/auth"
 	"floorwatch/internal/export"
+	"floorwatch/internal/giveway"
 	"floorwatch/views"
 )
 
@@ -23,11 +25,11 @@ var _ = addRoutes((*Server).exportRoutes)
 func (s *Server) exportRoutes() {
 	running := make(chan struct{}, maxExports)
 	s.route("GET", "/api/v1/export", auth.Reviewer, func(w http.ResponseWriter, r *http.Request) {
-		// Further exports wait their turn, so that they cannot take the processor from the live picture.
+		// Further exports wait their turn, which leaves searches some of the database's connections.
 		select {
 		case running <- struct{}{}:
 			defer func() { <-running }()
-			s.export(w, r)
+			s.longWork(s.export)(w, r)
 		case <-r.Context().Done():
 			s.failInternal(w, r, r.Context().Err())
 		}
@@ -57,7 +59,7 @@ func (s *Server) export(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	s.audit(r, db.EventExported, request.String())
-	download := patientWriter{w, http.NewResponseController(w)}
+	download := patientWriter{r.Context(), w, http.NewResponseController(w)}
 	if err := export.Write(r.Context(), download, s.Store, request); err != nil {
 		s.audit(r, db.EventExportBrokenOff, request.String())
 		s.Log.Warn("export broken off", "by", request.By, "error", err)
@@ -69,11 +71,13 @@ func (s *Server) export(w http.ResponseWriter, r *http.Request) {
 }
 
 type patientWriter struct {
+	ctx     context.Context
 	w       http.ResponseWriter
 	control *http.ResponseController
 }
 
 func (p patientWriter) Write(data []byte) (int, error) {
+	giveway.Here(p.ctx)
 	_ = p.control.SetWriteDeadline(time.Now().Add(downloadPatience))
 	return p.w.Write(data)
 }

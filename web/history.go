@@ -29,11 +29,11 @@ const (
 var _ = addRoutes((*Server).historyRoutes)
 
 func (s *Server) historyRoutes() {
-	s.route("GET", "/history", auth.Reviewer, s.historyPage)
-	s.route("GET", "/history/overview", auth.Reviewer, s.historyOverview)
-	s.route("GET", "/history/replay", auth.Reviewer, s.historyReplay)
+	s.route("GET", "/history", auth.Reviewer, s.search(s.historyPage))
+	s.route("GET", "/history/overview", auth.Reviewer, s.search(s.historyOverview))
+	s.route("GET", "/history/replay", auth.Reviewer, s.search(s.historyReplay))
 	s.route("GET", "/history/bursts/{id}", auth.Reviewer, s.burstDetail)
-	s.route("GET", "/api/v1/bursts", auth.Reviewer, s.listBursts)
+	s.route("GET", "/api/v1/bursts", auth.Reviewer, s.search(s.listBursts))
 }
 
 // selection is what a request asks to see of history, within its principal's limits.

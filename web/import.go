@@ -36,7 +36,7 @@ func (s *Server) importRoutes() {
 			return
 		}
 		defer running.Unlock()
-		s.importCapture(w, r)
+		s.longWork(s.importCapture)(w, r)
 	})
 }
 

@@ -18,6 +18,7 @@ import (
 	"floorwatch/internal/alarm"
 	"floorwatch/internal/auth"
 	"floorwatch/internal/directory"
+	"floorwatch/internal/giveway"
 	"floorwatch/internal/metrics"
 	"floorwatch/internal/voice"
 )
@@ -63,6 +64,7 @@ type Server struct {
 	// running is read-locked by every handler, including the sockets that net/http no longer tracks.
 	running         sync.RWMutex
 	connectionLimit int64
+	way             giveway.Rule
 }
 
 // New returns a server with all its routes.
@@ -74,6 +76,7 @@ func New(options Options) *Server {
 	s.BasePath = strings.TrimSuffix(s.BasePath, "/") + "/"
 	s.Hosts = append(ownHostNames(), s.Hosts...)
 	s.gate = auth.NewGate(s.Store, s.Log, func(name string) { s.Legs.Dismiss(name) })
+	s.way.Busy = s.Hub.Busy
 	s.routes()
 	return s
 }
