@@ -22,16 +22,18 @@ import (
 func BenchmarkFanOut(b *testing.B) {
 	for _, view := range [][2]string{{"desk", "/live?view=desk"}, {"api", "/api/v1/stream"}} {
 		for _, screens := range []int{100, 1000} {
-			b.Run(fmt.Sprintf("%s/%d", view[0], screens), func(b *testing.B) { benchmarkFanOut(b, view[1], screens) })
+			b.Run(fmt.Sprintf("%s/%d", view[0], screens), func(b *testing.B) { benchmarkFanOut(b, view[1], screens, noTrouble) })
 		}
 	}
 }
 
-func benchmarkFanOut(b *testing.B, path string, screens int) {
+func benchmarkFanOut(b *testing.B, path string, screens int, beside trouble) {
 	const marker = "sip:radio-"
-	peer := rig.NewPeer(b, "fire-1")
-	console := rig.Serve(b, peer.Config())
-	header := http.Header{"Authorization": {"Bearer " + console.Token("screens", "wall").Token}}
+	peer, troubled := rig.NewPeer(b, "fire-1"), rig.NewPeer(b, "troubled")
+	console := rig.Serve(b, peer.Config(), troubled.Config())
+	api := console.Token("screens", "wall")
+	header := http.Header{"Authorization": {"Bearer " + api.Token}}
+	keepUp := beside(b, api, troubled)
 
 	// arrivals[screen][n] is when the screen first showed change n or a later one.
 	arrivals := make([][]time.Time, screens)
@@ -57,6 +59,9 @@ func benchmarkFanOut(b *testing.B, path string, screens int) {
 		})
 	}
 
+	measuring, measured := context.WithCancel(b.Context())
+	var troubling sync.WaitGroup
+	troubling.Go(func() { keepUp(measuring) })
 	var sent []time.Time
 	pace := time.NewTicker(20 * time.Millisecond)
 	defer pace.Stop()
@@ -66,6 +71,8 @@ func benchmarkFanOut(b *testing.B, path string, screens int) {
 		sent = append(sent, time.Now())
 		peer.Taken(user, "sip:engine-7@example.org")
 	}
+	measured()
+	troubling.Wait()
 	time.Sleep(time.Second)
 	peer.Taken("sip:last@example.org", "")
 	hangUp := func() {
