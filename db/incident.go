@@ -85,6 +85,10 @@ func (s *Store) AddIncident(ctx context.Context, i Incident) (int64, error) {
 	err := s.write(ctx, func(tx *sql.Tx) error {
 		err := tx.QueryRowContext(ctx, `INSERT INTO incidents (name, notes, from_us, to_us, group_ids, created_by, created_us) VALUES (?,?,?,?,?,?,?) RETURNING id`,
 			i.Name, i.Notes, i.From.UnixMicro(), i.To.UnixMicro(), jsonList(i.Groups), i.CreatedBy, s.now().UnixMicro()).Scan(&i.ID)
+		// The entry must tell of the incident as it was stored, since it is checked against that.
+		if err == nil {
+			i, err = readIncident(ctx, tx, i.ID)
+		}
 		if err != nil {
 			return err
 		}
@@ -95,28 +99,34 @@ func (s *Store) AddIncident(ctx context.Context, i Incident) (int64, error) {
 
 // DescribeIncident changes an incident's name and notes. What it holds never changes.
 func (s *Store) DescribeIncident(ctx context.Context, id int64, name, notes, actor string) error {
-	return s.write(ctx, func(tx *sql.Tx) error {
-		if _, err := tx.ExecContext(ctx, `UPDATE incidents SET name = ?, notes = ? WHERE id = ?`, name, notes, id); err != nil {
+	return s.changeIncident(ctx, id, func(c *chain, i Incident) error {
+		if _, err := c.tx.ExecContext(ctx, `UPDATE incidents SET name = ?, notes = ? WHERE id = ?`, name, notes, id); err != nil {
 			return err
 		}
-		changed, err := readIncident(ctx, tx, id)
-		if err != nil {
-			return err
-		}
-		return s.journal(ctx, tx, changed.event(EventIncidentSaved, actor))
+		i.Name, i.Notes = name, notes
+		return c.note(ctx, i.event(EventIncidentSaved, actor))
 	})
 }
 
 // RemoveIncident leaves what the incident held to retention.
 func (s *Store) RemoveIncident(ctx context.Context, id int64, actor string) error {
-	return s.write(ctx, func(tx *sql.Tx) error {
-		removed, err := readIncident(ctx, tx, id)
+	return s.changeIncident(ctx, id, func(c *chain, i Incident) error {
+		if _, err := c.tx.ExecContext(ctx, `DELETE FROM incidents WHERE id = ?`, id); err != nil {
+			return err
+		}
+		return c.note(ctx, i.event(EventIncidentRemoved, actor))
+	})
+}
+
+func (s *Store) changeIncident(ctx context.Context, id int64, change func(*chain, Incident) error) error {
+	return s.writeChain(ctx, func(c *chain) error {
+		i, err := readIncident(ctx, c.tx, id)
+		if err == nil {
+			err = c.checkIncident(ctx, i)
+		}
 		if err != nil {
 			return err
 		}
-		if _, err := tx.ExecContext(ctx, `DELETE FROM incidents WHERE id = ?`, id); err != nil {
-			return err
-		}
-		return s.journal(ctx, tx, removed.event(EventIncidentRemoved, actor))
+		return change(c, i)
 	})
 }

@@ -87,6 +87,7 @@ type pruner struct {
 type expiry struct {
 	cutoff    int64
 	incidents []Incident
+	stories   incidentStories
 	// young holds the groups that were imported after the cutoff.
 	young map[string]bool
 }
@@ -100,7 +101,11 @@ func readExpiry(ctx context.Context, from querier, cutoff int64) (expiry, error)
 	for _, id := range young {
 		e.young[id] = true
 	}
-	e.incidents, err = readIncidents(ctx, from, "")
+	if e.incidents, err = readIncidents(ctx, from, ""); err != nil {
+		return e, err
+	}
+	e.stories, err = readIncidentStories(ctx, from)
+	e.incidents = append(e.incidents, e.stories.lost(e.incidents)...)
 	return e, err
 }
 
@@ -122,7 +127,7 @@ func (e expiry) coversBurst(b *sealedBurst) bool {
 }
 
 func (e expiry) coversEntry(r *entryRow) bool {
-	if r.kind == eventKey || r.kind == eventTampered || r.at+r.span >= e.cutoff {
+	if r.kind == eventKey || r.kind == eventTampered || r.at+r.span >= e.cutoff || e.stories.needs(r.kind, r.detail) {
 		return false
 	}
 	// A burst that an incident holds may reach beyond it, and needs its messages.

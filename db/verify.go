@@ -47,12 +47,12 @@ func (s *Store) Head(ctx context.Context) (Head, error) {
 	return Head{h.seq, h.hash}, err
 }
 
-// Verify checks the journal, bursts and recordings. What it finds wrong is a *DamageError or ErrDamaged.
+// Verify checks the journal, bursts, incidents and recordings. What it finds wrong is a *DamageError or ErrDamaged.
 func (s *Store) Verify(ctx context.Context) (Verified, error) {
 	v := verifier{store: s}
 	err := s.reading(ctx, func(tx *sql.Tx) error {
 		v.tx = tx
-		for _, check := range []func(context.Context) error{v.chain, v.keys, v.bursts, v.searchKeys, v.recordings, v.strayFiles} {
+		for _, check := range []func(context.Context) error{v.chain, v.keys, v.bursts, v.searchKeys, v.incidents, v.recordings, v.strayFiles} {
 			if err := check(ctx); err != nil {
 				return err
 			}

@@ -1,0 +1,112 @@
+package db
+
+import (
+	"context"
+	"maps"
+	"regexp"
+	"slices"
+	"strconv"
+	"time"
+
+	"floorwatch/internal/floor"
+)
+
+// incidentWords reads what Incident.event writes, which is thus part of the stored format.
+var incidentWords = regexp.MustCompile(`^incident (\d+), "(?:[^"\\]|\\.)*": (?s:.*?) from (\S+) to (\S+); notes: "`)
+
+// incidentStory is what the journal says of one incident. Its entries seal the incident's row.
+type incidentStory struct {
+	// saved is the detail of its latest saving, if the journal still has one.
+	saved   string
+	removed bool
+}
+
+type incidentStories map[int64]incidentStory
+
+// incidentIn returns the number and span of the incident that an entry tells of.
+func incidentIn(detail string) (i Incident) {
+	if words := incidentWords.FindStringSubmatch(detail); words != nil {
+		i.ID, _ = strconv.ParseInt(words[1], 10, 64)
+		i.From, _ = time.Parse(time.RFC3339, words[2])
+		i.To, _ = time.Parse(time.RFC3339, words[3])
+		// The entry leaves out parts of a second.
+		i.To = i.To.Add(time.Second)
+	}
+	return i
+}
+
+func readIncidentStories(ctx context.Context, from querier) (incidentStories, error) {
+	entries, err := allRows(ctx, from, scanEntryRow, `SELECT `+entryColumns+` FROM journal t INDEXED BY events_by_facet
+		WHERE t.facet IS NOT NULL AND t.facet IN (SELECT id FROM facets WHERE kind IN (?, ?)) ORDER BY t.seq`, EventIncidentSaved, EventIncidentRemoved)
+	stories := incidentStories{}
+	for _, entry := range entries {
+		id := incidentIn(entry.detail).ID
+		story := stories[id]
+		if story.removed = entry.kind == EventIncidentRemoved; !story.removed {
+			story.saved = entry.detail
+		}
+		stories[id] = story
+	}
+	return stories, err
+}
+
+// needs reports whether an entry must outlive retention: without it, an incident would seem added or removed.
+func (s incidentStories) needs(kind floor.EventKind, detail string) bool {
+	if kind != EventIncidentSaved && kind != EventIncidentRemoved {
+		return false
+	}
+	story := s[incidentIn(detail).ID]
+	if kind == EventIncidentSaved {
+		return !story.removed
+	}
+	return story.saved != ""
+}
+
+func (s incidentStories) vouchFor(i Incident) bool {
+	return !s[i.ID].removed && s[i.ID].saved == i.event(EventIncidentSaved, "").Detail
+}
+
+// lost returns, for all groups, the spans of the incidents that were changed or removed from outside.
+func (s incidentStories) lost(stored []Incident) (lost []Incident) {
+	kept := map[int64]bool{}
+	for _, i := range stored {
+		kept[i.ID] = s.vouchFor(i)
+	}
+	for _, id := range slices.Sorted(maps.Keys(s)) {
+		if !s[id].removed && !kept[id] {
+			lost = append(lost, incidentIn(s[id].saved))
+		}
+	}
+	return lost
+}
+
+func (v *verifier) incidents(ctx context.Context) error {
+	stories, err := readIncidentStories(ctx, v.tx)
+	if err != nil {
+		return err
+	}
+	stored, err := readIncidents(ctx, v.tx, "")
+	if err != nil {
+		return err
+	}
+	for _, i := range stored {
+		if story := stories[i.ID]; story.removed || story.saved == "" {
+			return damage("incident %d (%q) was added", i.ID, i.Name)
+		} else if !stories.vouchFor(i) {
+			return damage("incident %d (%q) was changed", i.ID, i.Name)
+		}
+	}
+	if lost := stories.lost(stored); len(lost) > 0 {
+		return damage("incident %d was removed", lost[0].ID)
+	}
+	return nil
+}
+
+// checkIncident keeps an edit from being journalled over a change made from outside, and so hiding it.
+func (c *chain) checkIncident(ctx context.Context, i Incident) error {
+	stories, err := readIncidentStories(ctx, c.tx)
+	if err != nil || stories.vouchFor(i) {
+		return err
+	}
+	return c.tampered(ctx, "incident "+strconv.FormatInt(i.ID, 10)+" was added or changed")
+}
