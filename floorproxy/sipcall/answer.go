@@ -13,6 +13,10 @@ func (g *Group) answer(request *siplink.Incoming, body sipbody.Parts, about sipb
 		decline(request)
 		return
 	}
+	if g.call != nil && request.Copies(g.call.invitedBy) {
+		respond(request, sip.StatusLoopDetected)
+		return
+	}
 	offer, err := sipbody.ParseOffer(body[sipbody.TypeSDP])
 	if err != nil {
 		g.client.refuse(request, err)
@@ -34,6 +38,7 @@ func (g *Group) answer(request *siplink.Incoming, body sipbody.Parts, about sipb
 		g.invitation = nil
 	}
 	c := g.newCall(request.NewDialog())
+	c.invitedBy = request
 	c.media.takeOffer(offer)
 	// The leg hears of the call first, since the server may send the moment that it has the answer.
 	g.beginCall(c, CallUp{Channel: c.media.channel, Broadcast: about.Broadcast})

@@ -25,9 +25,15 @@ type call struct {
 	began time.Time
 	sessionTimer
 	outage outage
+	// probed is set once a probe has succeeded. Some servers answer every one with 404.
+	probed bool
+	// rejoins counts the tries to get back in after a fault that failed although the console was in service.
+	rejoins int
+	// invitedBy is the server's INVITE, or nil in a call that the console asked for.
+	invitedBy *siplink.Incoming
 
 	broadcast bool
-	// ownEmergency is set from when the console asks for an emergency call until that is refused or over.
+	// ownEmergency is set from when the console asks for an emergency call until that is refused, in doubt or over.
 	ownEmergency bool
 	// reinviting is set while a re-INVITE is out; further ones wait their turn (RFC 3261 14.1).
 	reinviting bool

@@ -154,7 +154,7 @@ func (g *Group) next() (work func(), closed bool) {
 	defer g.mu.Unlock()
 	if len(g.inbox) == 0 {
 		g.inbox = nil
-		g.closed = g.removed.Load() && g.outstanding == 0 && g.call == nil
+		g.closed = g.removed.Load() && g.outstanding == 0 && g.call == nil && g.broken == nil
 		return nil, g.closed
 	}
 	work, g.inbox = g.inbox[0], g.inbox[1:]

@@ -9,10 +9,15 @@ import (
 
 	"floorwatch/floorproxy/sipcall/siplink"
 	"floorwatch/internal/config"
+	"floorwatch/internal/floor"
 	"floorwatch/internal/sipbody"
 )
 
-const statusIntervalTooSmall = 422
+const (
+	statusIntervalTooSmall = 422
+	// maxRejoins ends the search for a session whose host has gone for good, as after a failover.
+	maxRejoins = 5
+)
 
 // invitation is the console's own INVITE while it is unanswered.
 type invitation struct {
@@ -124,9 +129,12 @@ func (g *Group) notJoined(i *invitation, s *service, err error) {
 	if unreachable(err) {
 		limit = maxReconnectPause
 	}
+	if i.former != nil && sameService && g.State == floor.StateIdle {
+		i.former.rejoins++
+	}
 	switch {
 	case i.former == nil:
-	case sameService && !unreachable(err):
+	case sameService && (refusesTheCall(err) || i.former.rejoins >= maxRejoins):
 		// The call is over, which is no fault.
 		g.joinProblem = ""
 		if i.pressed {
@@ -143,6 +151,13 @@ func (g *Group) notJoined(i *invitation, s *service, err error) {
 		g.joinProblem, g.joinAt = err.Error(), time.Now().Add(g.retry.next(err, limit))
 		s.mend(refusalIn(err))
 	}
+}
+
+// refusesTheCall reports a refusal that neither waiting nor mending the service would change.
+func refusesTheCall(err error) bool {
+	r := refusalIn(err)
+	mendable := r.warning == warnNotAffiliated || r.warning == warnNotAuthorised || r.warning == warnUserUnknown
+	return r.status != 0 && r.status != sip.StatusInternalServerError && !mendable && !unreachable(err)
 }
 
 // rejoin follows a fault. The server may still hold the old dialog, so that is ended first. A

@@ -25,6 +25,7 @@ type sessionTimer struct {
 	allowsUpdate bool
 	// A zero time is not pending.
 	refreshAt, expiresAt, probeAt time.Time
+	refreshed                     time.Time
 }
 
 func (t *sessionTimer) restart(message sip.Message, refresher string) {
@@ -35,11 +36,11 @@ func (t *sessionTimer) restart(message sip.Message, refresher string) {
 	t.interval, _ = siplink.Seconds(expires)
 	named := siplink.Param(expires, "refresher")
 	t.refreshes = named == "" || named == refresher
-	t.refreshAt, t.expiresAt = time.Time{}, time.Time{}
-	switch now := time.Now(); {
+	now := time.Now()
+	t.refreshed, t.refreshAt, t.expiresAt = now, time.Time{}, time.Time{}
+	switch {
 	case t.interval == 0:
 	case t.refreshes:
-		// The server ends the call if no refresh gets through.
 		t.refreshAt = now.Add(t.interval / 2)
 	default:
 		t.expiresAt = now.Add(t.interval - min(32*time.Second, t.interval/3))
@@ -114,7 +115,8 @@ func (g *Group) refresh(c *call) {
 		case err == nil:
 		case update && refusalIn(err).unsupported():
 			c.allowsUpdate, c.refreshAt = false, time.Now()
-		case unreachable(err):
+		case unreachable(err) || time.Since(c.refreshed) >= c.interval:
+			// A server that refuses because it has lost the call will send no BYE when the session lapses.
 			g.fail(c, "the call could not be refreshed: %v", err)
 		default:
 			c.refreshAt = time.Now().Add(max(c.interval/8, time.Second))
@@ -134,13 +136,14 @@ func (g *Group) probe(c *call) {
 		c.probeAt = time.Now().Add(g.client.account.KeepAlive)
 		gone := c.outage.confirmedBy(err)
 		switch status := refusalIn(err).status; {
-		case status == sip.StatusCallTransactionDoesNotExists:
+		case status == sip.StatusCallTransactionDoesNotExists, c.probed && (status == sip.StatusNotFound || status == sip.StatusGone):
 			g.fail(c, "the server no longer has the call")
 		case gone && g.client.answersProbes.Load():
 			g.fail(c, "the server has stopped answering in the call: %v", err)
 		case unreachable(err):
 		case err == nil || status != 0:
 			g.client.answersProbes.Store(true)
+			c.probed = c.probed || err == nil
 		}
 	})
 }

@@ -18,6 +18,7 @@ var reasonPhrases = map[int]string{
 	sip.StatusBadExtension:                 "Bad Extension",
 	sip.StatusTemporarilyUnavailable:       "Temporarily Unavailable",
 	sip.StatusCallTransactionDoesNotExists: "Call/Transaction Does Not Exist",
+	sip.StatusLoopDetected:                 "Loop Detected",
 	sip.StatusNotAcceptableHere:            "Not Acceptable Here",
 	sip.StatusRequestPending:               "Request Pending",
 	sip.StatusInternalServerError:          "Server Internal Error",
@@ -119,6 +120,12 @@ func (in *Incoming) Link() *Link { return in.link }
 
 // InDialog reports whether the request claims to belong to a dialog.
 func (in *Incoming) InDialog() bool { return in.To().Params.Has("tag") }
+
+// Copies reports whether this is the other request, which may be nil, come by a second path (RFC 3261 8.2.2.2).
+func (in *Incoming) Copies(other *Incoming) bool {
+	return other != nil && inviteKeyOf(in.Request) == inviteKeyOf(other.Request) &&
+		in.From().Params.GetOr("tag", "") == other.From().Params.GetOr("tag", "")
+}
 
 // NewDialog returns the dialog that accepting this INVITE establishes (RFC 3261 12.1.1).
 func (in *Incoming) NewDialog() *Dialog {
