@@ -94,7 +94,7 @@ func (g *Group) receiveChange(c *call, request *siplink.Incoming) {
 		return
 	}
 	if request.Method == sip.INFO || request.Method == sip.MESSAGE {
-		g.reportDistress(about)
+		g.reportNews(about)
 		respond(request, sip.StatusOK)
 		return
 	}

@@ -394,3 +394,38 @@ func TestProtectedSpeech(t *testing.T) {
 	}
 	s.next("INVITE", "sip:ems@").want("RTP/SAVP 96")
 }
+
+// Floor control can show an emergency of which call control has said nothing.
+func TestEndOfAnEmergencyIsReportedThoughItsStartWasNot(t *testing.T) {
+	t.Parallel()
+	s := newServer(t, "tcp")
+	m, call := s.inCall()
+	const over = "<emergency-ind>false</emergency-ind>"
+	call.ask(200, "INVITE", invitationBody(plainSDP, over))
+	call.ask(200, "INVITE", invitationBody(plainSDP, over))
+	if got := had[Distress](m); got != 1 {
+		t.Errorf("an indication and its refresh gave %d events", got)
+	}
+	if err := cancel(m, floor.AlarmEmergency, "")(); err != nil || had[Distress](m) != 2 {
+		t.Errorf("a cancellation gave no event, and %v", err)
+	}
+	for _, d := range []*peerDialog{s.newDialog(), call} {
+		before := had[Distress](m)
+		if d.ask(200, "MESSAGE", body(sipbody.TypeInfo, mcpttInfo(fromEngine+over))); had[Distress](m) == before {
+			t.Error("a MESSAGE gave no event")
+		}
+	}
+}
+
+func TestEmergencyIsAskedForAgainAfterAPartialAcceptance(t *testing.T) {
+	t.Parallel()
+	s := newServer(t, "tcp")
+	m, call := s.inCall()
+	s.on("INVITE", nil)
+	m.Request(floor.LevelEmergency)
+	s.next("INVITE").accept(`Warning: 399 x "149 SIP INFO request pending"`, body(sipbody.TypeSDP, plainSDP))
+	s.next("ACK", "CSeq: 2 ACK")
+	call.ask(200, "INFO", body(sipbody.TypeInfo, mcpttInfo("<imminentperil-ind>true</imminentperil-ind>")))
+	m.Request(floor.LevelEmergency)
+	s.next("INVITE", "true</mcpttBoolean></emergency-ind>").reply("403 Forbidden")
+}

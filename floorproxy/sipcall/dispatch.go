@@ -80,7 +80,7 @@ func (c *Client) dispatchToGroup(request *siplink.Incoming) {
 		decline(request)
 	case g != nil:
 		g.postRequest(request, func() {
-			g.reportDistress(about)
+			g.reportNews(about)
 			respond(request, sip.StatusOK)
 		})
 	case body[sipbody.TypeInfo] == nil && body[sipbody.TypeLocation] == nil:

@@ -2,6 +2,7 @@ package sipcall
 
 import (
 	"errors"
+	"maps"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -17,6 +18,17 @@ func (g *Group) reportCallDistress(about sipbody.Info) {
 		about.Alert = nil
 	}
 	g.reportDistress(about)
+}
+
+// reportNews is for a MESSAGE or INFO, which unlike an INVITE never merely repeats the group's state.
+func (g *Group) reportNews(about sipbody.Info) {
+	g.doubtCalm()
+	g.reportDistress(about)
+}
+
+// doubtCalm lets the next end of distress be reported: floor control may have shown a start that call control did not.
+func (g *Group) doubtCalm() {
+	maps.DeleteFunc(g.distress, func(_ floor.AlarmKind, active bool) bool { return !active })
 }
 
 // reportDistress passes on what the server indicates (TS 24.379 10.1.1.2.1.6, 12.1.1.3).
@@ -86,8 +98,8 @@ func (g *Group) upgraded(c *call, response *sip.Response, told sipbody.Info) {
 		c.ownEmergency = false
 		g.emit(UpgradeFailed{Reason: "the server took it as an ordinary call"})
 	case code == warnInfoFollows:
-		// The INFO will tell the true state.
-		c.ownEmergency = true
+		// The INFO will tell the true state. Whatever it says, another press may ask again.
+		c.ownEmergency = false
 	default:
 		c.ownEmergency = true
 		g.setDistress(floor.AlarmEmergency, true, g.self())
@@ -118,6 +130,7 @@ func (g *Group) cancel(kind floor.AlarmKind, userID string, done func(error)) {
 			if code, _ := warningOf(response.Response); code == warnInfoFollows {
 				err = errors.New("the server accepted only part of it")
 			} else {
+				g.doubtCalm()
 				g.setDistress(kind, false, who)
 			}
 		}
