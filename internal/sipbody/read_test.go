@@ -49,3 +49,16 @@ func TestSDPAsServersWriteIt(t *testing.T) {
 		}
 	}
 }
+
+func TestRosterKeepsNoOverlongEndpoint(t *testing.T) {
+	roster := Roster{}
+	for n := range 3 {
+		document := `<conference-info state="partial"><users><user entity="a" state="partial"><endpoint entity="%d%s"/></user></users></conference-info>`
+		if err := roster.Apply(fmt.Appendf(nil, document, n, strings.Repeat("x", 200<<10))); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if size := len(fmt.Sprint(roster)); size > 4*maxIdentity || len(roster.Participants()) != 1 {
+		t.Errorf("%d bytes are kept for %v", size, roster.Participants())
+	}
+}

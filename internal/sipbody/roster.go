@@ -3,6 +3,7 @@ package sipbody
 import (
 	"maps"
 	"slices"
+	"strings"
 )
 
 const maxParticipants = 2000
@@ -52,10 +53,11 @@ func (r Roster) applyUser(user conferenceUser) {
 	}
 	for _, endpoint := range user.Endpoints {
 		absent := []string{"disconnected", "disconnecting", "pending", "dialing-out", "dialing-in", "alerting"}
+		name := strings.Clone(endpoint.Entity[:min(len(endpoint.Entity), maxIdentity)])
 		if endpoint.State == "deleted" || slices.Contains(absent, endpoint.Status) {
-			delete(endpoints, endpoint.Entity)
+			delete(endpoints, name)
 		} else if len(endpoints) < 16 {
-			endpoints[endpoint.Entity] = true
+			endpoints[name] = true
 		}
 	}
 	if len(endpoints) > 0 || len(user.Endpoints) == 0 {
