@@ -24,6 +24,12 @@ const ServiceURI = "sip:mcptt@training.example"
 // answerWait is how long the front waits for the answer to a request of its own.
 const answerWait = 20 * time.Second
 
+var quiet = slog.New(slog.DiscardHandler)
+
+// sipgo's connections log past the loggers that it is given, and warn whenever one is closed while in use.
+// The setting has no lock, so it is made before anything runs.
+func init() { sip.SetDefaultLogger(quiet) }
+
 // Front is a running SIP server.
 type Front struct {
 	// Address takes SIP over TCP.
@@ -68,7 +74,6 @@ func Listen(proxy netip.AddrPort, log *slog.Logger) (*Front, error) {
 }
 
 func (f *Front) newServer() (_ *sipgo.Server, err error) {
-	quiet := slog.New(slog.DiscardHandler)
 	f.agent, err = sipgo.NewUA(
 		sipgo.WithUserAgentTransportLayerOptions(sip.WithTransportLayerLogger(quiet)),
 		sipgo.WithUserAgentTransactionLayerOptions(sip.WithTransactionLayerLogger(quiet)),

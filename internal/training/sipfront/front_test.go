@@ -5,10 +5,13 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"log"
 	"log/slog"
 	"net"
 	"net/netip"
 	"net/textproto"
+	"os"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"testing"
@@ -168,4 +171,28 @@ func TestRequestsInADialogFollowItsRecordedRoute(t *testing.T) {
 	atProxy := newWire(t, conn, err)
 	bye := atProxy.read().want(t, "BYE sip:console@", "Route:["+near+" "+far+"]", "From:["+answer.Get("To")+"]")
 	atProxy.accept(bye)
+}
+
+func TestStoppingLeavesNothingInTheProgramsLog(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "log")
+	file, err := os.Create(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer file.Close()
+	defer log.SetOutput(log.Writer())
+	log.SetOutput(file)
+
+	w, fire := startFront(t)
+	w.ask("OPTIONS", content{}).want(t, "200")
+	// This stands for a transaction that lets go of its connection after that was closed.
+	held, err := fire.front.agent.TransportLayer().GetConnection("tcp", w.conn.LocalAddr().String())
+	if err != nil {
+		t.Fatal(err)
+	}
+	fire.front.Close()
+	_, _ = held.TryClose()
+	if logged, err := os.ReadFile(path); err != nil || len(logged) > 0 {
+		t.Errorf("logged %q, error %v", logged, err)
+	}
 }
