@@ -30,6 +30,8 @@ type group struct {
 	alerts bool
 	// lull is the longest pause between two rounds of talk, in seconds.
 	lull float64
+	// opens is how many seconds the group stays quiet at the start.
+	opens float64
 }
 
 // crew is a radio's user, role and whereabouts. One without a role asks for privacy.
@@ -78,7 +80,7 @@ var scenario = []group{
 		trouble: line{by: 1, clip: "fire-1-mayday", priority: urgent, kind: mcpt.EmergencyCall},
 	},
 	{
-		id: "fire-2", name: "Fire 2", join: Chat, lull: 25,
+		id: "fire-2", name: "Fire 2", join: Chat, lull: 25, opens: 3,
 		crew: []crew{
 			{user: "fire-2212", role: "engine-12", lat: 53.9579, lon: -1.0931},
 			{user: "fire-2240", role: "rescue-4", lat: 53.9702, lon: -1.1104},
@@ -87,7 +89,7 @@ var scenario = []group{
 		trouble: line{by: 1, clip: "fire-2-mayday", priority: urgent, kind: mcpt.EmergencyCall},
 	},
 	{
-		id: "fireground", name: "Fireground", join: Static, rules: arbiter.Rules{Talkers: 3}, lull: 18,
+		id: "fireground", name: "Fireground", join: Static, rules: arbiter.Rules{Talkers: 3}, lull: 18, opens: 6,
 		crew: []crew{
 			{user: "fire-2151", role: "search-team-1", lat: 53.9533, lon: -1.0710},
 			{user: "fire-2152", role: "search-team-2", lat: 53.9532, lon: -1.0708},
@@ -99,7 +101,7 @@ var scenario = []group{
 		},
 	},
 	{
-		id: "ambulance-north", name: "Ambulance North", join: Static, rules: arbiter.Rules{AskForAcks: true}, lull: 20,
+		id: "ambulance-north", name: "Ambulance North", join: Static, rules: arbiter.Rules{AskForAcks: true}, lull: 20, opens: 9,
 		crew: []crew{
 			{user: "amb-4421", role: "medic-21", lat: 53.9874, lon: -1.0655},
 			{user: "amb-4405", role: "rapid-response-5", lat: 53.9791, lon: -1.0820},
@@ -112,7 +114,7 @@ var scenario = []group{
 		trouble: line{by: 0, clip: "ambulance-north-mayday", priority: urgent, kind: mcpt.EmergencyCall},
 	},
 	{
-		id: "ambulance-south", name: "Ambulance South", join: Chat, alerts: true, lull: 30,
+		id: "ambulance-south", name: "Ambulance South", join: Chat, alerts: true, lull: 30, opens: 12,
 		crew: []crew{
 			{user: "amb-4534", role: "medic-34", lat: 53.9312, lon: -1.0689},
 			{user: "amb-4901", role: "air-ambulance-1", lat: 53.8710, lon: -1.1950},
@@ -121,7 +123,7 @@ var scenario = []group{
 		trouble: line{by: 0, clip: "ambulance-south-mayday", priority: urgent, kind: mcpt.EmergencyCall},
 	},
 	{
-		id: "rail-main", name: "Rail Main Line", join: Static, rules: arbiter.Rules{DualFloor: true}, lull: 25,
+		id: "rail-main", name: "Rail Main Line", join: Static, rules: arbiter.Rules{DualFloor: true}, lull: 25, opens: 15,
 		crew: []crew{
 			{user: "rail-6024", role: "driver-1a24", lat: 53.9765, lon: -1.1218},
 			{user: "rail-6001", role: "signaller-north", lat: 53.9562, lon: -1.0967},
@@ -134,7 +136,7 @@ var scenario = []group{
 		trouble: line{by: 2, clip: "rail-main-peril", priority: urgent, kind: mcpt.ImminentPerilCall},
 	},
 	{
-		id: "rail-yard", name: "Rail Yard", join: Prearranged, lull: 40,
+		id: "rail-yard", name: "Rail Yard", join: Prearranged, lull: 40, opens: 18,
 		crew: []crew{
 			{user: "rail-6502", role: "shunter-2", lat: 53.9648, lon: -1.1085},
 			{user: "rail-6540", role: "driver-6m40", lat: 53.9655, lon: -1.1102},
@@ -142,7 +144,7 @@ var scenario = []group{
 		talk: []line{{by: 0, clip: "rail-yard-a"}, {by: 1, clip: "rail-yard-b"}, {by: 0, clip: "rail-yard-c"}},
 	},
 	{
-		id: "major-incident", name: "Major Incident", join: Static, rules: arbiter.Rules{Temporary: true}, lull: 25,
+		id: "major-incident", name: "Major Incident", join: Static, rules: arbiter.Rules{Temporary: true}, lull: 25, opens: 21,
 		crew: []crew{
 			{user: "fire-2001", role: "tactical-commander", lat: 53.9522, lon: -1.0731},
 			{user: "amb-4001", role: "ambulance-commander", lat: 53.9520, lon: -1.0735, behindConsole: true},

@@ -55,7 +55,7 @@ func newScript(g group, call *groupcall.Call, seed uint64) *script {
 }
 
 func (s *script) play(ctx context.Context) error {
-	s.pause(ctx, 0.5, 0.5+s.lull/8)
+	s.pause(ctx, s.opens+0.5, s.opens+0.9)
 	for ctx.Err() == nil {
 		s.control.Open(ctx, s.radios[s.talk[0].by].Station)
 		for i, l := range s.talk {

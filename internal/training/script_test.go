@@ -67,3 +67,26 @@ func TestSeedFixesWhatHappens(t *testing.T) {
 		t.Error("one seed must give one exercise, and another seed another")
 	}
 }
+
+func TestGroupsComeOnTheAirOneAfterAnother(t *testing.T) {
+	var before time.Duration
+	for i, g := range scenario {
+		synctest.Test(t, func(t *testing.T) {
+			call := groupcall.New(g.rules, audio.Format{Codec: audio.PCMU}, 1)
+			defer call.Close()
+			s, began := newScript(g, call, 1), time.Now()
+			for _, post := range g.crew {
+				s.radios = append(s.radios, call.AddRadio(post.station()))
+			}
+			go func() { _ = s.play(t.Context()) }()
+			for !call.Busy() {
+				time.Sleep(glance)
+			}
+			first := time.Since(began)
+			if i == 0 && first > 1500*time.Millisecond || i > 0 && first < before+2*time.Second || first > 25*time.Second {
+				t.Errorf("%s begins after %v, and the group before it after %v", g.id, first, before)
+			}
+			before = first
+		})
+	}
+}
