@@ -115,7 +115,7 @@ func (g *Group) refresh(c *call) {
 		case err == nil:
 		case update && refusalIn(err).unsupported():
 			c.allowsUpdate, c.refreshAt = false, time.Now()
-		case unreachable(err) || time.Since(c.refreshed) >= c.interval:
+		case unreachable(err), c.interval > 0 && time.Since(c.refreshed) >= c.interval:
 			// A server that refuses because it has lost the call will send no BYE when the session lapses.
 			g.fail(c, "the call could not be refreshed: %v", err)
 		default:
