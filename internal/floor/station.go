@@ -146,6 +146,7 @@ func (s *Station) Leave(end EndReason, shown State, reason string, now time.Time
 func (s *Station) Absent(shown State, reason string, now time.Time) {
 	s.absence, s.absenceReason = shown, reason
 	if shown == StateOffline {
+		s.alarm.doubted = s.alarm.signalled
 		s.dropPresses(reason, now)
 	}
 	s.settle(now)
@@ -181,6 +182,7 @@ func (s *Station) Message(m mcpt.Message, now time.Time) {
 		s.acknowledge(m)
 		return
 	}
+	s.alarm.hearCalm(m)
 	s.errandsHear(m, now)
 	if s.relay != nil {
 		s.relay.fromServer(m, now)

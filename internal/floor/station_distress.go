@@ -2,12 +2,16 @@ package floor
 
 import (
 	"time"
+
+	"floorwatch/internal/mcpt"
 )
 
 // alarmState is what the station has last reported of the group's emergency and imminent peril.
 type alarmState struct {
 	// signalled is what call control has said, which can outlive the call.
 	signalled Indicators
+	// doubted is what of that was said before the link was lost, so that its end may have been missed.
+	doubted Indicators
 	// reported is meaningful once told is set: the first word from the network is always passed on,
 	// because an alarm may have been left active by an earlier run.
 	reported Indicators
@@ -32,6 +36,7 @@ func (s *Station) Signal(kind AlarmKind, active bool, by Talker, now time.Time) 
 		case active:
 			s.alarm.signalled |= known.bit
 			s.alarm.reported |= known.bit
+			s.alarm.doubted &^= known.bit
 		default:
 			s.alarm.signalled &^= known.bit
 			s.alarm.reported &^= known.bit
@@ -39,6 +44,13 @@ func (s *Station) Signal(kind AlarmKind, active bool, by Talker, now time.Time) 
 		}
 	}
 	s.reportDistress(Distress{Kind: kind, Active: active, Talker: s.tracker.named(by), Declared: true}, now)
+}
+
+// hearCalm ends what is doubted if the server says outright that the call is a normal one.
+func (a *alarmState) hearCalm(m mcpt.Message) {
+	if (m.Type == mcpt.Taken || m.Type == mcpt.Idle) && mcpt.Value[mcpt.Indicator](m)&mcpt.NormalCall != 0 && !IndicatorsOf(m).Has(distress) {
+		a.signalled, a.doubted = a.signalled&^a.doubted, 0
+	}
 }
 
 func (s *Station) watchDistress(now time.Time) {

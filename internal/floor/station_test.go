@@ -396,4 +396,21 @@ func TestDistressIsReportedOncePerChange(t *testing.T) {
 	d.Join(Call{}, d.now)
 	d.gets(idle())
 	reported("emergency true c", "imminent_peril false ")
+
+	// Call control's word stands against the floor's, unless its end may have been missed.
+	outage := func() {
+		d.Leave(Interrupted, StateOffline, "link lost", d.now)
+		d.Join(Call{}, d.now)
+	}
+	d.gets(idle(mcpt.NormalCall))
+	reported()
+	outage()
+	d.Signal(AlarmEmergency, true, Talker{UserID: "c"}, d.now)
+	d.gets(idle(mcpt.NormalCall))
+	reported("emergency true c")
+	outage()
+	d.gets(idle())
+	reported()
+	d.gets(taken("a", mcpt.NormalCall))
+	reported("emergency false ")
 }
