@@ -13,6 +13,7 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"testing"
 	"time"
 
@@ -22,7 +23,10 @@ import (
 	"floorwatch/internal/mcpt"
 )
 
-var historySize = flag.Int("bursts", 1_000_000, "how many bursts BenchmarkHistory stores")
+var (
+	historySize = flag.Int("bursts", 1_000_000, "how many bursts BenchmarkHistory stores")
+	historyKept = flag.String("keep", "", "a folder that keeps those bursts for further runs on the same day")
+)
 
 const (
 	historyGroups = 100
@@ -84,7 +88,17 @@ func fillHistory(b *testing.B, dir string, start time.Time) {
 func BenchmarkHistory(b *testing.B) {
 	peer, start := rig.NewPeer(b, "live"), time.Now().Add(-historyAge)
 	c := rig.New(b, "[retention]\nrecords = \"201d\"\n", peer.Config())
-	fillHistory(b, c.Data, start)
+	if *historyKept == "" {
+		fillHistory(b, c.Data, start)
+	} else {
+		if _, err := os.Stat(*historyKept); err != nil {
+			fillHistory(b, *historyKept, start)
+		}
+		if err := os.CopyFS(c.Data, os.DirFS(*historyKept)); err != nil {
+			b.Fatal(err)
+		}
+	}
+	syscall.Sync()
 	api := c.Token("reviewer", "reviewer")
 	store := c.Store()
 	defer store.Close()
