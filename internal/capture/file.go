@@ -75,8 +75,8 @@ var otherFormats = []struct{ magic, advice string }{
 	{"\x1f\x8b", "it is gzipped twice: unpack it first"},
 }
 
-func openFrames(file io.Reader) (frameReader, error) {
-	const bufferSize = 256 << 10
+func openFrames(file io.Reader, size int64) (frameReader, error) {
+	bufferSize := int(min(size, 256<<10))
 	buffered := bufio.NewReaderSize(file, bufferSize)
 	content := &meter{from: buffered, limit: maxBetweenPackets}
 	if magic, _ := buffered.Peek(2); string(magic) == "\x1f\x8b" {

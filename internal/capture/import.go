@@ -52,24 +52,12 @@ func Import(ctx context.Context, store *db.Store, request Request) (Summary, err
 		return Summary{}, err
 	}
 	defer release()
-	s := newSurvey()
-	found, err := scan(ctx, file, s, progress(0, surveyShare))
-	if err != nil {
-		return Summary{}, err
-	}
-	if s.readable == 0 {
-		return Summary{}, diagnose(found, s)
-	}
-	groups := s.groupLegs()
-	if len(groups) > maxGroups {
-		return Summary{}, tooMuch("separate calls", maxGroups)
-	}
-	ambiguous, err := s.pairFlows(ctx, groups)
+	s, err := surveyFile(ctx, file, progress(0, surveyShare))
 	if err != nil {
 		return Summary{}, err
 	}
 	summary := Summary{
-		File: tidy(request.Name), Packets: found.frames, Messages: s.readable, From: s.first.UTC(), To: s.last.UTC(),
+		File: tidy(request.Name), Packets: s.found.frames, Messages: s.readable, From: s.first.UTC(), To: s.last.UTC(),
 		Groups: []Group{}, Warnings: []string{},
 	}
 
@@ -81,17 +69,14 @@ func Import(ctx context.Context, store *db.Store, request Request) (Summary, err
 		return Summary{}, err
 	}
 	defer into.Abandon(ctx)
-	r := newReplay(ctx, s, groups, into, request.Names)
+	r := newReplay(ctx, s, into, request.Names)
 	if r.room, err = spareRoom(ctx, store, s); err != nil {
 		return Summary{}, err
 	}
-	if _, err := scan(ctx, file, r, progress(surveyShare, 1)); err != nil {
+	if err := r.play(file, progress(surveyShare, 1)); err != nil {
 		return Summary{}, err
 	}
-	if err := r.finish(); err != nil {
-		return Summary{}, err
-	}
-	summary.describe(found, r, ambiguous)
+	summary.describe(r)
 	return summary, into.Finish(ctx, summary.forJournal())
 }
 

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"net/netip"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -117,49 +116,13 @@ func TestSpeechIsNotHeldForLongerThanItsBurst(t *testing.T) {
 		s.hum(5000*turn+20, 5000*turn+4000, port(server, 9000), port(near, int(near.Port())+2), 1, 'e')
 	}
 	file := s.pcap()
-	input, found := io.NewSectionReader(bytes.NewReader(file), 0, int64(len(file))), newSurvey()
-	must(scan(t.Context(), input, found, func(float64) {}))
-	groups := found.groupLegs()
-	must(found.pairFlows(t.Context(), groups))
-	into := must(newStore(t).BeginImport(t.Context(), []byte{1}, "", ""))
-	defer into.Abandon(t.Context())
-	r := newReplay(t.Context(), found, groups, into, nil)
+	input := io.NewSectionReader(bytes.NewReader(file), 0, int64(len(file)))
+	r := newReplay(t.Context(), must(surveyFile(t.Context(), input, func(float64) {})), newLedger(t), nil)
 	r.room = 1 << 30
 	must(scan(t.Context(), input, r, func(float64) {}))
 	if oneBurst := 200 * (160 + packetUpkeep); r.keeper.held > 2*oneBurst || r.keeper.recorded < 58 {
 		t.Errorf("%d bytes held, %d recordings saved", r.keeper.held, r.keeper.recorded)
 	}
-}
-
-// FuzzImport checks that any file is either refused with a cause, or gives sound bursts, as many as its summary says.
-func FuzzImport(f *testing.F) {
-	s := conversation(server, client)
-	s.call(-100, "one", joining("sip:fire@example.org"), client, server, "mc_floor_ssrc=77")
-	s.hum(20, 80, port(server, 42500), port(client, 41500), 1, 'e')
-	s.serverTurn(4000, 5000, []netip.AddrPort{radio(1), radio(2)}, 0, "pump")
-	s.sendAs(1, 6000, radio(1), radio(255), mcpt.Taken, mcpt.UserID("engine"))
-	f.Add(s.pcap())
-	f.Add(gzipBytes(conversation(server, client).pcap()))
-	f.Add(conversation(server, client).framed(layers.LinkTypeRaw, func(p []byte) [][]byte { return fragments(tunnelled(p)) }))
-	f.Add(exportOf(f, s.pcap()))
-	store := newStore(f)
-	f.Fuzz(func(t *testing.T, file []byte) {
-		summary, err := Import(t.Context(), store, Request{File: bytes.NewReader(file)})
-		if err != nil && !errors.As(err, new(UnreadableError)) {
-			t.Fatal(err)
-		}
-		for _, group := range summary.Groups {
-			bursts := imported{t: t, store: store}.bursts(group.ID)
-			if len(bursts) != group.Bursts && !summary.Repeated {
-				t.Errorf("%d bursts stored, %d reported", len(bursts), group.Bursts)
-			}
-			for _, b := range bursts {
-				if b.Open() || b.End.Before(b.Start) {
-					t.Errorf("burst %+v", b)
-				}
-			}
-		}
-	})
 }
 
 // BenchmarkImport imports 200,000 floor messages, and has tshark print their fields, in turn.

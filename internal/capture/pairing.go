@@ -15,11 +15,11 @@ const (
 	promptly = 50 * time.Millisecond
 )
 
-// pairFlows gives each RTP flow to its group, and returns how many fitted several too well to choose.
-func (s *survey) pairFlows(ctx context.Context, groups []*group) (ambiguous int, err error) {
+// pairFlows gives each RTP flow to its group.
+func (s *survey) pairFlows(ctx context.Context) error {
 	byCall := map[int]*leg{}
 	byAddress := map[netip.Addr][]*leg{}
-	for _, g := range groups {
+	for _, g := range s.groups {
 		for _, l := range g.legs {
 			byCall[l.call.number()] = l
 			near := l.participant.Addr()
@@ -31,7 +31,7 @@ func (s *survey) pairFlows(ctx context.Context, groups []*group) (ambiguous int,
 	}
 	for _, f := range s.flowOrder {
 		if err := context.Cause(ctx); err != nil {
-			return 0, err
+			return err
 		}
 		var chosen *leg
 		if f.call != nil {
@@ -39,14 +39,14 @@ func (s *survey) pairFlows(ctx context.Context, groups []*group) (ambiguous int,
 		} else if f.numbered {
 			var torn bool
 			if chosen, torn = f.choose(slices.Concat(byAddress[f.to.Addr()], byAddress[f.from.Addr()])); torn {
-				ambiguous++
+				s.ambiguous++
 			}
 		}
 		if chosen != nil {
 			f.pair(chosen)
 		}
 	}
-	return ambiguous, nil
+	return nil
 }
 
 func (f *flow) pair(l *leg) {

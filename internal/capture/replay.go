@@ -5,12 +5,12 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
+	"io"
 	"slices"
 	"strings"
 	"time"
 	"unicode"
 
-	"floorwatch/db"
 	"floorwatch/internal/floor"
 )
 
@@ -25,11 +25,20 @@ const (
 	longestName                  = 200
 )
 
+// history is the part of db.Import that a replay writes to.
+type history interface {
+	AddGroup(name string) string
+	NewBurstID() int64
+	Record(ctx context.Context, event floor.Event) error
+	SaveBurst(ctx context.Context, burst floor.Burst) error
+	SaveAudio(ctx context.Context, burst int64, extension string, write func(io.Writer) error) error
+}
+
 // replay is the second pass: it plays each group's traffic to an observer, and stores what comes of it.
 type replay struct {
 	ctx    context.Context
 	survey *survey
-	into   *db.Import
+	into   history
 	floors map[*group]*replayedFloor
 	order  []*replayedFloor
 	keeper speechKeeper
@@ -49,9 +58,9 @@ type replayedFloor struct {
 	hearing
 }
 
-func newReplay(ctx context.Context, s *survey, groups []*group, into *db.Import, names func(userID, alias string) string) *replay {
+func newReplay(ctx context.Context, s *survey, into history, names func(userID, alias string) string) *replay {
 	r := &replay{ctx: ctx, survey: s, into: into, floors: map[*group]*replayedFloor{}}
-	for _, g := range groups {
+	for _, g := range s.groups {
 		name := cmp.Or(g.legs[0].exportedName, g.legs[0].exported, g.uri, g.addresses())
 		if g.uri != "" {
 			name = cmp.Or(names(g.uri, ""), name)
@@ -219,8 +228,11 @@ func (r *replay) drain(f *replayedFloor) error {
 	return nil
 }
 
-// finish closes what is open when the capture stops.
-func (r *replay) finish() error {
+// play goes through the file, and closes what is open when it stops.
+func (r *replay) play(file *io.SectionReader, progress func(share float64)) error {
+	if _, err := scan(r.ctx, file, r, progress); err != nil {
+		return err
+	}
 	for _, f := range r.order {
 		if err := r.end(f, floor.Interrupted, r.survey.last); err != nil {
 			return err

@@ -86,7 +86,7 @@ type scanner struct {
 func scan(ctx context.Context, file *io.SectionReader, v visitor, progress func(share float64)) (census, error) {
 	input := &meter{from: io.NewSectionReader(file, 0, file.Size()), limit: math.MaxInt64}
 	s := &scanner{visitor: v}
-	next, err := openFrames(input)
+	next, err := openFrames(input, file.Size())
 	var p packet
 	for err == nil {
 		f, damage := next()

@@ -61,7 +61,8 @@ func (s Summary) repeating(earlier db.ImportRecord) Summary {
 	return s
 }
 
-func (s *Summary) describe(found census, r *replay, ambiguous int) {
+func (s *Summary) describe(r *replay) {
+	found, ambiguous := r.survey.found, r.survey.ambiguous
 	for _, f := range r.order {
 		s.Groups, s.Bursts = append(s.Groups, f.Group), s.Bursts+f.Bursts
 	}

@@ -1,11 +1,13 @@
 package capture
 
 import (
+	"context"
 	"crypto/sha256"
 	"encoding/binary"
 	"fmt"
 	"hash"
 	"hash/crc32"
+	"io"
 	"net/netip"
 	"time"
 
@@ -47,6 +49,11 @@ type survey struct {
 	// faults counts why floor datagrams could not be read.
 	faults       map[string]int
 	flowsLeftOut bool
+
+	found  census
+	groups []*group
+	// ambiguous counts the RTP flows that fitted several groups too well to choose.
+	ambiguous int
 }
 
 type sighting struct {
@@ -94,11 +101,22 @@ const (
 	floorGranted
 )
 
-func newSurvey() *survey {
-	return &survey{
+// surveyFile returns an UnreadableError for a file that would give no history.
+func surveyFile(ctx context.Context, file *io.SectionReader, progress func(share float64)) (_ *survey, err error) {
+	s := &survey{
 		legs: map[legKey]*leg{}, flows: map[flowKey]*flow{}, hints: map[[2]*leg]bool{}, lastTold: map[uint32]sighting{},
 		faults: map[string]int{}, digest: sha256.New(),
 	}
+	if s.found, err = scan(ctx, file, s, progress); err != nil {
+		return nil, err
+	}
+	if s.readable == 0 {
+		return nil, diagnose(s.found, s)
+	}
+	if s.groups = s.groupLegs(); len(s.groups) > maxGroups {
+		return nil, tooMuch("separate calls", maxGroups)
+	}
+	return s, s.pairFlows(ctx)
 }
 
 // seen hashes the traffic rather than the file, so that a capture is recognised in any format.
