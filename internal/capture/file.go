@@ -3,10 +3,12 @@ package capture
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"compress/gzip"
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"time"
 
 	"github.com/gopacket/gopacket/layers"
@@ -25,6 +27,7 @@ const (
 var (
 	errOversized = errors.New("a block is larger than any packet can be")
 	errDeclared  = errors.New("it declares more interfaces or host names than a capture can need")
+	errZeros     = errors.New("zeros stand where a packet should")
 )
 
 // frame is one captured packet. Its data is valid until the next is read.
@@ -65,6 +68,10 @@ func (m *meter) Read(p []byte) (int, error) {
 	return n, err
 }
 
+const pcapngMagic = "\n\r\r\n"
+
+var captureMagics = []string{pcapngMagic, "\xd4\xc3\xb2\xa1", "\xa1\xb2\xc3\xd4", "\x4d\x3c\xb2\xa1", "\xa1\xb2\x3c\x4d"}
+
 // otherFormats are files that people take for captures, by how they start.
 var otherFormats = []struct{ magic, advice string }{
 	{"PK\x03\x04", "it is a ZIP archive: unpack the capture first"},
@@ -88,7 +95,7 @@ func openFrames(file io.Reader, size int64) (frameReader, error) {
 	}
 	input := bufio.NewReaderSize(content, bufferSize)
 	magic, _ := input.Peek(8)
-	if len(magic) == 0 {
+	if len(magic) == 0 && content.failure == nil {
 		return nil, UnreadableError("it is empty")
 	}
 	for _, other := range otherFormats {
@@ -97,10 +104,14 @@ func openFrames(file io.Reader, size int64) (frameReader, error) {
 		}
 	}
 	open := openPcap
-	if bytes.HasPrefix(magic, []byte("\n\r\r\n")) {
+	if bytes.HasPrefix(magic, []byte(pcapngMagic)) {
 		open = openPcapng
 	}
+	recognised := slices.Contains(captureMagics, string(magic[:min(4, len(magic))]))
 	next, err := open(input)
+	if err != nil && (content.failure != nil || recognised && errors.Is(err, io.ErrUnexpectedEOF)) {
+		return nil, UnreadableError("it " + census{damage: cmp.Or(content.failure, err)}.damageWords())
+	}
 	if err != nil {
 		return nil, UnreadableError("it does not start as a pcap or pcapng file does; Wireshark's editcap converts other kinds of capture")
 	}
@@ -124,12 +135,15 @@ func openPcap(input io.Reader) (frameReader, error) {
 		if errors.Is(err, io.EOF) && info.CaptureLength > 0 {
 			err = io.ErrUnexpectedEOF
 		}
+		if err == nil && info.Length == 0 && info.Timestamp.Unix() == 0 {
+			err = errZeros
+		}
 		return frame{at: info.Timestamp, link: reader.LinkType(), data: data}, err
 	}, nil
 }
 
 func openPcapng(input io.Reader) (frameReader, error) {
-	reader, err := pcapgo.NewNgReader(input, pcapgo.NgReaderOptions{WantMixedLinkType: true, SkipUnknownVersion: true})
+	reader, err := pcapgo.NewNgReader(input, pcapgo.NgReaderOptions{WantMixedLinkType: true})
 	if err != nil {
 		return nil, err
 	}

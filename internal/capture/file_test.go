@@ -89,6 +89,10 @@ func TestEveryEncapsulation(t *testing.T) {
 		{"OpenBSD loopback", layers.LinkTypeLoop, loopback("\x00\x00\x00\x02", "\x00\x00\x00\x18")},
 		{"fragments", layers.LinkTypeRaw, fragments},
 		{"GTP-U", layers.LinkTypeRaw, func(p []byte) [][]byte { return [][]byte{tunnelled(p)} }},
+		{"GTP-U with the short header", layers.LinkTypeRaw, func(p []byte) [][]byte {
+			gtp := append(binary.BigEndian.AppendUint16([]byte{0x30, 0xff}, uint16(len(p))), 0, 0, 0, 9)
+			return [][]byte{udpPacket(port(radio(1), gtpUserPort), port(radio(2), gtpUserPort), append(gtp, p...))}
+		}},
 		{"fragmented GTP-U", layers.LinkTypeRaw, func(p []byte) [][]byte { return fragments(tunnelled(p)) }},
 	}
 	var files []string
@@ -198,6 +202,8 @@ func TestFileWithoutFloorControlNamesTheCause(t *testing.T) {
 		{[]byte("id,name\nsip:engine-7@example.org,Engine 7\n"), "does not start as a pcap or pcapng file"},
 		{[]byte("PK\x03\x04\x14\x00\x00\x00"), "ZIP archive"},
 		{gzipBytes(gzipBytes(raw(0))), "gzipped twice"},
+		{gzipBytes(raw(0))[:11], "cut off after 0 packets"},
+		{raw(0)[:20], "cut off after 0 packets"},
 		{composed(func(*script) {}), "holds no packets"},
 		{raw(0)[:50], "cut off after 0 packets"},
 		{raw(layers.IPProtocolICMPv4), "no UDP"},
@@ -214,4 +220,50 @@ func TestFileWithoutFloorControlNamesTheCause(t *testing.T) {
 			t.Errorf("error %q does not say %q", err, c.cause)
 		}
 	}
+}
+
+func TestTunnelledMessageThatIsCutShortIsWarnedOf(t *testing.T) {
+	file := conversation(server, client).framed(layers.LinkTypeRaw, func(p []byte) [][]byte {
+		p = tunnelled(p)
+		return [][]byte{p[:min(len(p), 96)]}
+	})
+	importBytes(t, file).wantWarnings("2 floor datagrams could not be read", "Nobody had the floor")
+}
+
+func TestLongestChainOfTunnelHeadersIsSteppedOver(t *testing.T) {
+	extension := make([]byte, 4*255)
+	extension[0], extension[len(extension)-1] = 255, 0x85
+	gtp := slices.Concat([]byte{0x34, 0xff, 0, 0, 0, 0, 0, 9, 0, 0, 0, 0x85}, bytes.Repeat(extension, 64), extension[:8])
+	s := conversation(server, client)
+	s.udp(500, port(server, gtpUserPort), port(client, gtpUserPort), gtp)
+	importBytes(t, s.pcap()).wantTurns(twoTurns)
+}
+
+func TestMessageThatLacksAFragmentIsWarnedOf(t *testing.T) {
+	compose := func(keep func(pieces [][]byte) [][]byte) imported {
+		s := conversation(server, client)
+		taken := s.packets[2]
+		s.packets = slices.Delete(s.packets, 2, 3)
+		for _, piece := range keep(fragments(taken.data)[1:]) {
+			s.packets = append(s.packets, scripted{taken.ms, piece})
+		}
+		return importBytes(t, s.pcap())
+	}
+	compose(func(pieces [][]byte) [][]byte { return pieces[1:] }).wantWarnings("1 IP datagram whose fragments are not all")
+	// A capture on every interface of a bridge has each fragment twice.
+	compose(func(pieces [][]byte) [][]byte { return append(pieces, pieces[len(pieces)-1]) }).wantWarnings()
+}
+
+func TestDamageIsNotPassedOver(t *testing.T) {
+	whole := conversation(server, client).pcap()
+	importBytes(t, append(whole, make([]byte, 4096)...)).wantWarnings("damaged after 4 packets (zeros")
+
+	altered := gzipBytes(whole)
+	altered[len(altered)-8]++
+	importBytes(t, altered).wantWarnings("any of its packets may have been changed")
+
+	section := exportOf(t, whole)
+	later := slices.Clone(section)
+	later[14] = 2 // the minor version
+	importBytes(t, slices.Concat(section, later)).wantWarnings("damaged after 4 packets")
 }

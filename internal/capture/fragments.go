@@ -29,6 +29,8 @@ type incomplete struct {
 	began     time.Time
 	fragments []ipPayload
 	cost      int
+	// joined is set once it has been whole: fragments that come after that are copies, and no loss.
+	joined bool
 }
 
 // reassembler joins IPv4 and IPv6 fragments. gopacket's two have no bound on memory, and one runs on the wall clock.
@@ -36,6 +38,7 @@ type reassembler struct {
 	// When recent is half the memory it replaces older, so that the longest-waiting go first.
 	recent, older map[datagramKey]*incomplete
 	recentCost    int
+	unjoined      int
 }
 
 // add returns the whole payload if the fragment completes one, and otherwise nil.
@@ -44,6 +47,7 @@ func (r *reassembler) add(fragment ipPayload, now time.Time) []byte {
 	d := r.take(key)
 	if d == nil || now.Sub(d.began).Abs() > fragmentLife {
 		d = &incomplete{began: now}
+		r.unjoined++
 	}
 	if fragment.offset+len(fragment.data) > maxDatagram || len(d.fragments) >= maxFragments {
 		return nil
@@ -53,14 +57,18 @@ func (r *reassembler) add(fragment ipPayload, now time.Time) []byte {
 		fragment.data = bytes.Clone(fragment.data)
 		d.fragments, d.cost = slices.Insert(d.fragments, at, fragment), d.cost+len(fragment.data)+fragmentUpkeep
 	}
-	if whole := d.join(); whole != nil {
-		return whole
+	whole := d.join()
+	if whole != nil {
+		if !d.joined {
+			r.unjoined--
+		}
+		*d = incomplete{began: now, cost: fragmentUpkeep, joined: true}
 	}
 	if r.recent == nil || r.recentCost+d.cost > maxFragmentMemory/2 {
 		r.older, r.recent, r.recentCost = r.recent, map[datagramKey]*incomplete{}, 0
 	}
 	r.recent[key], r.recentCost = d, r.recentCost+d.cost
-	return nil
+	return whole
 }
 
 func (r *reassembler) take(key datagramKey) *incomplete {

@@ -69,6 +69,8 @@ type census struct {
 	frames, datagrams, untimed, clipped int
 	sipMessages, srtcp, ipsec           int
 	unknownLink                         *layers.LinkType
+	// partial counts the IP datagrams that lack a fragment.
+	partial int
 	// damage is why the file could not be read to its end.
 	damage error
 }
@@ -109,7 +111,7 @@ func scan(ctx context.Context, file *io.SectionReader, v visitor, progress func(
 	if input.failure != nil {
 		err = fmt.Errorf("reading the file: %w", input.failure)
 	}
-	s.unknownLink, s.ipsec = s.unwrapper.unknownLink, s.unwrapper.encrypted
+	s.unknownLink, s.ipsec, s.partial = s.unwrapper.unknownLink, s.unwrapper.encrypted, s.unwrapper.fragments.unjoined
 	return s.census, err
 }
 

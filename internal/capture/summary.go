@@ -1,6 +1,7 @@
 package capture
 
 import (
+	"compress/gzip"
 	"errors"
 	"fmt"
 	"io"
@@ -81,6 +82,7 @@ func (s *Summary) describe(r *replay) {
 	warn(found.damage != nil, "The file %s. What came before was imported.", found.damageWords())
 	warn(r.survey.unreadable > 0, "%s could not be read, so turns may be missing: %s.", count(r.survey.unreadable, "floor datagram"), r.survey.commonestFault())
 	warn(found.srtcp > 0, "Left out %s under SRTCP, which may be floor control.", count(found.srtcp, "datagram"))
+	warn(found.partial > 0, "Left out %s whose fragments are not all in the capture; a filter by port keeps only the first.", count(found.partial, "IP datagram"))
 	warn(found.untimed > 0, "Left out %s with no valid time.", count(found.untimed, "packet"))
 	warn(found.unknownLink != nil, "Left out the packets of link type %s.", found.linkWords())
 	warn(s.Bursts == 0, "Nobody had the floor in this capture.")
@@ -97,6 +99,9 @@ func (s *Summary) forJournal() string {
 func (c census) damageWords() string {
 	if errors.Is(c.damage, io.ErrUnexpectedEOF) {
 		return "is cut off after " + count(c.frames, "packet")
+	}
+	if errors.Is(c.damage, gzip.ErrChecksum) {
+		return "fails its gzip checksum at the end, so any of its packets may have been changed"
 	}
 	return fmt.Sprintf("is damaged after %s (%v)", count(c.frames, "packet"), c.damage)
 }

@@ -39,7 +39,6 @@ type unwrapper struct {
 	ip6 layers.IPv6
 	udp layers.UDP
 	tcp layers.TCP
-	gtp layers.GTPv1U
 }
 
 // unwrap fills in p, and reports whether the frame completed a packet.
@@ -164,9 +163,30 @@ func (u *unwrapper) readUDP(ip ipPayload, p *packet, tunnels int) bool {
 	}
 	p.from, p.to = netip.AddrPortFrom(ip.from, uint16(u.udp.SrcPort)), netip.AddrPortFrom(ip.to, uint16(u.udp.DstPort))
 	p.payload, p.clipped = u.udp.Payload, int(u.udp.Length) > headerSize+len(u.udp.Payload)
-	if (p.to.Port() == gtpUserPort || p.from.Port() == gtpUserPort) && p.export == nil &&
-		u.gtp.DecodeFromBytes(p.payload, gopacket.NilDecodeFeedback) == nil && u.gtp.Version == 1 && u.gtp.MessageType == gtpUserData {
-		return u.network(u.gtp.Payload, p, tunnels+1)
+	if (p.to.Port() == gtpUserPort || p.from.Port() == gtpUserPort) && p.export == nil {
+		if inner := afterGTP(p.payload); inner != nil {
+			return u.network(inner, p, tunnels+1)
+		}
 	}
 	return true
+}
+
+// afterGTP returns the user's packet in a G-PDU (TS 29.281 5.1), or nil. gopacket's decoder refuses
+// one that the capture cut short, and panics when extension headers overflow its 16-bit offsets.
+func afterGTP(data []byte) []byte {
+	const shortHeader, longHeader, optionalFields, extended = 8, 12, 0x07, 0x04
+	if len(data) < longHeader || data[0]>>5 != 1 || data[1] != gtpUserData {
+		return nil
+	}
+	if data[0]&optionalFields == 0 {
+		return data[shortHeader:]
+	}
+	size := longHeader
+	for data[0]&extended != 0 && data[size-1] != 0 {
+		if size == len(data) || data[size] == 0 || size+4*int(data[size]) > len(data) {
+			return nil
+		}
+		size += 4 * int(data[size])
+	}
+	return data[size:]
 }
