@@ -6,15 +6,23 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/emiago/sipgo/sip"
 
 	"floorwatch/internal/audio"
+	"floorwatch/internal/mcpt"
 	"floorwatch/internal/sipbody"
 )
 
-// maxCalls bounds the SIP calls and addresses that are remembered at one time.
-const maxCalls = 50_000
+const (
+	// maxCalls bounds the SIP calls and addresses that are remembered at one time.
+	maxCalls = 50_000
+	// lingering is how long after its BYE a call's packets may still be on their way.
+	lingering = 2 * time.Second
+	// maxPerCall bounds the hosts and the talkers that a call remembers.
+	maxPerCall = 16
+)
 
 // call is what SIP has said about one client's part in a group call.
 type call struct {
@@ -23,11 +31,17 @@ type call struct {
 	// underWay is set if the capture missed its start, and first saw it in a re-INVITE.
 	underWay bool
 	// sides are the latest descriptions from the caller and the called party.
-	sides     [2]side
-	caller    string
+	sides  [2]side
+	caller string
+	// hosts are the addresses that its SIP has passed between, which behind NAT are not those in its SDP.
+	hosts     []netip.Addr
 	formats   []audio.Format
 	protected bool
-	ended     bool
+	// channel is the latest mc_floor_ssrc, and talkers are the SSRCs announced since the floor was idle.
+	channel addressedSSRC
+	talkers []uint32
+	ended   bool
+	endedAt time.Time
 }
 
 type side struct{ floor, media netip.AddrPort }
@@ -39,6 +53,22 @@ func (c *call) number() int {
 	return c.id
 }
 
+// at returns the call for a packet on its ports, and the number for the packet's leg or flow. What goes
+// on well after the BYE is another call, whose SIP the capture lacks.
+func (c *call) at(now time.Time) (in *call, number int) {
+	if c != nil && c.ended && now.Sub(c.endedAt).Abs() > lingering {
+		return nil, -c.id
+	}
+	return c, c.number()
+}
+
+func remember[T comparable](known []T, next T) []T {
+	if slices.Contains(known, next) {
+		return known
+	}
+	return append(known[max(0, len(known)+1-maxPerCall):], next)
+}
+
 // calls follows the SIP in a capture, to say which call a packet belongs to at the time.
 type calls struct {
 	count        int
@@ -46,6 +76,8 @@ type calls struct {
 	floor, media channels
 	// bySSRC tells apart the calls that share a port (TS 24.380 4.3.3.1).
 	bySSRC map[addressedSSRC]*call
+	// sharing lists the calls that have an mc_floor_ssrc by the route of their speech.
+	sharing map[route][]*call
 }
 
 type addressedSSRC struct {
@@ -54,10 +86,12 @@ type addressedSSRC struct {
 }
 
 // channels finds the call that uses a route. Behind NAT, or before the answer, only one end is as
-// SDP gave it: the first route to touch that end gets the call, and no other does.
+// SDP gave it: the first new route from that end to the call's other party gets the call, and no other does.
 type channels struct {
 	byRoute   map[route]*call
 	unclaimed map[netip.AddrPort]*call
+	// strays are the routes that have had traffic outside any call.
+	strays map[route]bool
 }
 
 func (c *channels) describe(in *call, end, other netip.AddrPort) {
@@ -70,38 +104,109 @@ func (c *channels) describe(in *call, end, other netip.AddrPort) {
 	}
 }
 
-func (c *channels) find(p *packet, ends func(side) netip.AddrPort) *call {
-	if len(c.byRoute)+len(c.unclaimed) == 0 {
-		return nil
+func (c *channels) withdraw(in *call, ends func(side) netip.AddrPort) {
+	for _, s := range in.sides {
+		if c.unclaimed[ends(s)] == in {
+			delete(c.unclaimed, ends(s))
+		}
 	}
+}
+
+func (c *channels) find(p *packet, ends func(side) netip.AddrPort) *call {
 	way := routeOf(p.from, p.to)
 	found := c.byRoute[way]
-	if found == nil || found.ended {
-		if next := cmp.Or(c.unclaimed[p.to], c.unclaimed[p.from]); next != nil && !next.ended {
+	if len(c.unclaimed) > 0 && (found == nil || found.ended) {
+		if next := cmp.Or(c.claim(p.to, p.from, ends), c.claim(p.from, p.to, ends)); next != nil {
 			found, c.byRoute[way] = next, next
 		}
 	}
 	if found != nil {
-		for _, s := range found.sides {
-			if c.unclaimed[ends(s)] == found {
-				delete(c.unclaimed, ends(s))
-			}
+		c.withdraw(found, ends)
+	} else if !c.strays[way] {
+		if c.strays == nil || len(c.strays) == maxCalls {
+			c.strays = map[route]bool{}
 		}
+		c.strays[way] = true
 	}
 	return found
 }
 
-func (c *calls) ofFloor(p *packet) *call {
-	found := c.floor.find(p, func(s side) netip.AddrPort { return s.floor })
-	return cmp.Or(c.bySSRC[addressedSSRC{p.to, binary.BigEndian.Uint32(p.payload[4:])}], found)
+// claim returns the call that described end, if peer can be its other party: a server may use one port for all its calls.
+func (c *channels) claim(end, peer netip.AddrPort, ends func(side) netip.AddrPort) *call {
+	in := c.unclaimed[end]
+	if in == nil || in.ended || c.strays[routeOf(end, peer)] && !in.underWay {
+		return nil
+	}
+	other := ends(in.sides[0])
+	if other == end {
+		other = ends(in.sides[1])
+	}
+	if !other.IsValid() || peer.Addr() != other.Addr() && slices.Contains(in.hosts, peer.Addr()) {
+		return in
+	}
+	return nil
 }
 
-func (c *calls) ofMedia(p *packet) *call {
-	return c.media.find(p, func(s side) netip.AddrPort { return s.media })
+func floorEnd(s side) netip.AddrPort { return s.floor }
+func mediaEnd(s side) netip.AddrPort { return s.media }
+
+func (c *calls) ofFloor(p *packet) *call {
+	found := c.floor.find(p, floorEnd)
+	if named := c.bySSRC[addressedSSRC{p.to, binary.BigEndian.Uint32(p.payload[4:])}]; named != nil && (!named.ended || found == nil || found.ended || found.channel.to.IsValid()) {
+		found = named
+	}
+	if found != nil && found.channel.to.IsValid() {
+		found.noteTalkers(p)
+	}
+	return found
+}
+
+func (c *call) noteTalkers(p *packet) {
+	messages, _ := decode(p)
+	for _, m := range messages {
+		if ssrc, given := mcpt.Get[mcpt.AudioSSRC](m); given && (m.Type == mcpt.Taken || m.Type == mcpt.Granted) {
+			c.talkers = remember(c.talkers, uint32(ssrc))
+		} else if m.Type == mcpt.Idle && mcpt.Value[mcpt.Indicator](m)&mcpt.DualFloor == 0 {
+			c.talkers = nil
+		}
+	}
+}
+
+// ofMedia is not sure if several calls share the route, unless one alone has announced the SSRC.
+func (c *calls) ofMedia(p *packet, ssrc uint32) (found *call, sure bool) {
+	found = c.media.find(p, mediaEnd)
+	if found == nil || !found.channel.to.IsValid() {
+		return found, true
+	}
+	sharing := c.sharers(routeOf(found.sides[0].media, found.sides[1].media))
+	switch len(sharing) {
+	case 0:
+		return found, true
+	case 1:
+		return sharing[0], true
+	}
+	announced := func(in *call) bool { return slices.Contains(in.talkers, ssrc) }
+	i := slices.IndexFunc(sharing, announced)
+	if i < 0 || slices.ContainsFunc(sharing[i+1:], announced) {
+		return nil, false
+	}
+	return sharing[i], true
+}
+
+// sharers first forgets the calls that have ended, moved, or lost their mc_floor_ssrc to a later one.
+func (c *calls) sharers(way route) []*call {
+	all := c.sharing[way]
+	current := slices.DeleteFunc(all, func(in *call) bool {
+		return in.ended || c.bySSRC[in.channel] != in || routeOf(in.sides[0].media, in.sides[1].media) != way
+	})
+	if len(current) < len(all) {
+		c.sharing[way] = current
+	}
+	return current
 }
 
 // follow takes a message, and returns the call that it ends, if any.
-func (c *calls) follow(message sip.Message) (ended *call) {
+func (c *calls) follow(message sip.Message, p *packet) (ended *call) {
 	if message.CallID() == nil || message.CSeq() == nil || message.From() == nil || message.To() == nil {
 		return nil
 	}
@@ -110,16 +215,22 @@ func (c *calls) follow(message sip.Message) (ended *call) {
 	response, isResponse := message.(*sip.Response)
 	switch {
 	case method == sip.BYE && known != nil && !known.ended:
-		known.ended = true
+		known.ended, known.endedAt = true, p.at
 		return known
 	case isResponse && !response.IsProvisional() && !response.IsSuccess():
+		if method == sip.INVITE && known != nil && !known.underWay && !known.sides[1].floor.IsValid() {
+			c.floor.withdraw(known, floorEnd)
+			c.media.withdraw(known, mediaEnd)
+		}
+	case method == sip.INVITE && !isResponse && known != nil && known.ended && !message.To().Params.Has("tag"):
+		c.read(message, p, nil, false)
 	case slices.Contains([]sip.RequestMethod{sip.INVITE, sip.ACK, sip.UPDATE, sip.PRACK}, method):
-		c.read(message, known, isResponse)
+		c.read(message, p, known, isResponse)
 	}
 	return nil
 }
 
-func (c *calls) read(message sip.Message, in *call, isResponse bool) {
+func (c *calls) read(message sip.Message, p *packet, in *call, isResponse bool) {
 	types := append(message.GetHeaders("Content-Type"), message.GetHeaders("c")...)
 	if len(types) == 0 {
 		return
@@ -140,6 +251,7 @@ func (c *calls) read(message sip.Message, in *call, isResponse bool) {
 	if err != nil {
 		return
 	}
+	in.noteHosts(message, p)
 	author := 0
 	if (fromTag == in.caller) == isResponse {
 		author = 1
@@ -152,18 +264,37 @@ func (c *calls) read(message sip.Message, in *call, isResponse bool) {
 	c.floor.describe(in, description.Floor, other.floor)
 	c.media.describe(in, description.Media, other.media)
 	if ssrc, given := description.FloorParams.Number("mc_floor_ssrc"); given {
-		c.bySSRC[addressedSSRC{description.Floor, ssrc}] = in
+		in.channel = addressedSSRC{description.Floor, ssrc}
+		c.bySSRC[in.channel] = in
 	}
-	if max(len(c.byID), len(c.bySSRC), len(c.floor.byRoute), len(c.floor.unclaimed), len(c.media.byRoute), len(c.media.unclaimed)) > maxCalls {
+	if in.channel.to.IsValid() && description.Media.IsValid() && other.media.IsValid() {
+		way := routeOf(description.Media, other.media)
+		if sharing := c.sharers(way); !slices.Contains(sharing, in) {
+			c.sharing[way] = append(sharing, in)
+		}
+	}
+	if max(len(c.byID), len(c.sharing), len(c.bySSRC), len(c.floor.byRoute), len(c.floor.unclaimed), len(c.media.byRoute), len(c.media.unclaimed)) > maxCalls {
 		*c = calls{count: c.count}
+	}
+}
+
+func (c *call) noteHosts(message sip.Message, p *packet) {
+	c.hosts = remember(remember(c.hosts, p.from.Addr()), p.to.Addr())
+	for _, header := range message.GetHeaders("Via") {
+		if via, ok := header.(*sip.ViaHeader); ok {
+			received, _ := via.Params.Get("received")
+			if host, err := netip.ParseAddr(received); err == nil {
+				c.hosts = remember(c.hosts, host)
+			}
+		}
 	}
 }
 
 func (c *calls) begin(id, caller string) *call {
 	if c.byID == nil {
-		c.byID, c.bySSRC = map[string]*call{}, map[addressedSSRC]*call{}
-		c.floor = channels{map[route]*call{}, map[netip.AddrPort]*call{}}
-		c.media = channels{map[route]*call{}, map[netip.AddrPort]*call{}}
+		c.byID, c.bySSRC, c.sharing = map[string]*call{}, map[addressedSSRC]*call{}, map[route][]*call{}
+		c.floor.byRoute, c.floor.unclaimed = map[route]*call{}, map[netip.AddrPort]*call{}
+		c.media.byRoute, c.media.unclaimed = map[route]*call{}, map[netip.AddrPort]*call{}
 	}
 	c.count++
 	begun := &call{id: c.count, caller: strings.Clone(caller)}

@@ -1,6 +1,7 @@
 package capture
 
 import (
+	"bytes"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -73,8 +74,9 @@ func TestSDPPairsSpeechThatTimingCannot(t *testing.T) {
 	s := &script{}
 	for i, user := range []string{"engine", "driver"} {
 		near, far := port(client, 41000+10*i), port(server, 42000+10*i)
-		s.call(0, user, joining("sip:"+user+"s@example.org"), near, far, "mc_queueing")
 		public := port(radio(9), 1100+i) // the client is behind NAT
+		s.udp(0, port(public, 1000), port(far, 5060), sipMessage(invite, user, "INVITE", "", joining("sip:"+user+"s@example.org"), near, "mc_queueing"))
+		s.udp(10, port(far, 5060), port(public, 1000), sipMessage("SIP/2.0 200 OK", user, "INVITE", ";tag=2", "", far, "mc_queueing"))
 		s.turn(100, 1100, far, public, user)
 		s.speak(120, port(far, int(far.Port())+500), port(public, 1200-i), 1, 101, 160, slices.Repeat([][]byte{[]byte(strings.Repeat(user[:1], 160))}, 49))
 	}
@@ -117,4 +119,83 @@ func TestSIPOverTCPInAnyPieces(t *testing.T) {
 		s.packets = append(segments, s.packets...)
 		importBytes(t, s.pcap()).wantGroups("sip:fire@example.org")
 	}
+}
+
+func TestTurnsAfterAByeAreKeptWhenTheNextCallsSIPIsMissing(t *testing.T) {
+	s := &script{}
+	s.call(0, "one", joining("sip:fire@example.org"), client, server, "mc_floor_ssrc=77")
+	s.turn(100, 900, server, client, "engine")
+	s.bye(1000, "one")
+	s.send(1010, server, client, mcpt.Taken, mcpt.GrantedParty("crossed the BYE"))
+	s.turn(10_000, 11_000, server, client, "driver")
+	s.hum(10_020, 11_000, port(server, 42500), port(client, 41500), 1, 'd')
+	got := importBytes(t, s.pcap())
+	got.wantGroups("sip:fire@example.org", "192.0.2.1:42000 to 192.0.2.50:41000")
+	got.wantHums("engine:", "driver:d")
+}
+
+func TestEndedCallGivesUpItsFloorSSRCAndCallID(t *testing.T) {
+	for _, id := range []string{"one", "two"} {
+		s := &script{}
+		s.call(0, "one", joining("sip:fire@example.org"), client, server, "mc_floor_ssrc=77")
+		s.turn(100, 900, server, client, "engine")
+		s.bye(1000, "one")
+		s.call(1100, id, joining("sip:rail@example.org"), client, server, "mc_queueing")
+		s.turn(1200, 2000, server, client, "driver")
+		got := importBytes(t, s.pcap())
+		got.wantGroups("sip:fire@example.org", "sip:rail@example.org")
+		got.wantTurns("engine 100-900 released", "driver 1200-2000 released")
+	}
+}
+
+func TestNewCallOnAServersOnePortTakesNoOtherLeg(t *testing.T) {
+	for _, other := range []netip.AddrPort{radio(1), port(client, 43000)} {
+		s := &script{}
+		s.call(0, "one", joining("sip:fire@example.org"), client, server, "mc_queueing")
+		s.turn(100, 1100, server, other, "driver") // in a call that began before the capture
+		s.hum(120, 1100, port(server, 42500), port(other, int(other.Port())+2), 1, 'd')
+		s.turn(2000, 3000, server, client, "engine")
+		got := importBytes(t, s.pcap())
+		got.wantTurns("driver 100-1100 released", "engine 2000-3000 released")
+		got.wantHums("driver:d", "engine:")
+	}
+}
+
+func TestUnansweredInvitationNamesNoOtherCall(t *testing.T) {
+	offer := sipMessage(invite, "one", "INVITE", "", joining("sip:fire@example.org"), client, "mc_queueing")
+	refused, ringing := conversation(server, client), conversation(server, client)
+	refused.udp(-200, port(client, 5060), port(server, 5060), offer)
+	refused.udp(-100, port(server, 5060), port(client, 5060), sipMessage("SIP/2.0 403 Forbidden", "one", "INVITE", ";tag=2", "", netip.AddrPort{}, ""))
+	ringing.udp(1500, port(client, 5060), port(server, 5060), offer)
+	for _, s := range []*script{refused, ringing} {
+		importBytes(t, s.pcap()).wantGroups("192.0.2.1:42000 to 192.0.2.50:41000")
+	}
+}
+
+func TestCallBehindNATAndAProxyIsKnownByItsVia(t *testing.T) {
+	s, proxy := conversation(server, radio(9)), radio(200)
+	offer := sipMessage(invite, "one", "INVITE", "", joining("sip:fire@example.org"), client, "mc_queueing")
+	s.udp(-20, proxy, port(server, 5060), bytes.Replace(offer, []byte("From:"), []byte("Via: SIP/2.0/UDP 192.0.2.50;received=198.51.100.9\r\nFrom:"), 1))
+	s.udp(-10, port(server, 5060), proxy, sipMessage("SIP/2.0 200 OK", "one", "INVITE", ";tag=2", "", server, "mc_queueing"))
+	importBytes(t, s.pcap()).wantGroups("sip:fire@example.org")
+}
+
+func TestSpeechOfCallsThatShareAPortGoesByItsAnnouncedSSRC(t *testing.T) {
+	s := &script{}
+	turn := func(call, start int, user string, fields ...mcpt.Field) {
+		s.sendAs(uint32(500+call), start, server, client, mcpt.Taken, append(fields, mcpt.GrantedParty(user))...)
+		s.speak(start+20, port(server, 42500), port(client, 41500), uint32(user[0]), 101, 160, slices.Repeat([][]byte{bytes.Repeat([]byte(user[:1]), 160)}, 49))
+		s.sendAs(uint32(500+call), start+1000, server, client, mcpt.Idle)
+	}
+	for i, group := range []string{"fire", "rail"} {
+		s.call(20*i, group, joining("sip:"+group+"@example.org"), client, server, fmt.Sprint("mc_floor_ssrc=", 500+i))
+	}
+	turn(0, 100, "engine", mcpt.AudioSSRC('e'))
+	turn(1, 200, "driver", mcpt.AudioSSRC('d'))
+	turn(0, 2000, "ladder")
+	s.bye(3500, "rail")
+	turn(0, 4000, "pump")
+	got := importBytes(t, s.pcap())
+	got.wantHums("engine:e", "driver:d", "ladder:", "pump:p")
+	got.wantWarnings("49 RTP packets on a port that several calls share")
 }

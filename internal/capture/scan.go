@@ -71,6 +71,8 @@ type census struct {
 	unknownLink                         *layers.LinkType
 	// partial counts the IP datagrams that lack a fragment.
 	partial int
+	// unannounced counts the RTP packets that could be of more than one call.
+	unannounced int
 	// damage is why the file could not be read to its end.
 	damage error
 }
@@ -135,8 +137,11 @@ func (s *scanner) sort(p *packet) error {
 	case data[1] >= 192 && data[1] <= 223: // RFC 5761 section 4
 		return s.control(p)
 	case min(p.from.Port(), p.to.Port()) >= lowestMediaPort && s.rtp.Unmarshal(data) == nil && (len(s.rtp.Payload) > 0 || p.clipped):
-		in := s.calls.ofMedia(p)
-		return s.speech(p, &s.rtp, flowKey{p.from, p.to, in.number()}, in)
+		if found, sure := s.calls.ofMedia(p, s.rtp.SSRC); sure {
+			in, number := found.at(p.at)
+			return s.speech(p, &s.rtp, flowKey{p.from, p.to, number}, in)
+		}
+		s.unannounced++
 	}
 	return nil
 }
@@ -148,8 +153,8 @@ func (s *scanner) control(p *packet) error {
 		}
 		return nil
 	}
-	in := s.calls.ofFloor(p)
-	key := legKey{route: routeOf(p.from, p.to), call: in.number()}
+	in, number := s.calls.ofFloor(p).at(p.at)
+	key := legKey{route: routeOf(p.from, p.to), call: number}
 	if toAll(p.to.Addr()) {
 		key.route = route{high: p.to}
 	}
@@ -166,7 +171,7 @@ func looksEncrypted(data []byte) bool {
 func (s *scanner) signalling(p *packet) error {
 	for _, message := range s.sip.read(p) {
 		s.sipMessages++
-		if ended := s.calls.follow(message); ended != nil {
+		if ended := s.calls.follow(message, p); ended != nil {
 			if err := s.callEnded(ended, p.at); err != nil {
 				return err
 			}
