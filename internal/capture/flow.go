@@ -35,6 +35,8 @@ type flow struct {
 	group *group
 	// uplink is set on speech from a participant to the server.
 	uplink bool
+	// since and until bound the part that is the group's, if it was paired by timing: ports are used again.
+	since, until instant
 }
 
 type stream struct {

@@ -210,3 +210,38 @@ func TestAMRWBIsKnownByItsFraming(t *testing.T) {
 		got.wantWarnings("No speech was kept for 1 burst")
 	}
 }
+
+func TestSpeechPortsThatTheNextCallReusesGiveItNoneOfTheLast(t *testing.T) {
+	for _, c := range []struct {
+		earlier int
+		want    []string
+	}{
+		{1, []string{"engine:", "driver:d"}},
+		{5, append(slices.Repeat([]string{"engine:e"}, 5), "driver:")},
+	} {
+		s := &script{}
+		for turn := range c.earlier {
+			s.turn(3000*turn, 3000*turn+1000, server, client, "engine")
+			s.hum(3000*turn+20, 3000*turn+1000, port(server, 9000), port(client, 9000), 1, 'e')
+		}
+		s.turn(60_000, 61_000, port(server, 42010), port(client, 41010), "driver")
+		s.hum(60_020, 61_000, port(server, 9000), port(client, 9000), 2, 'd')
+		got := importBytes(t, s.pcap())
+		got.wantHums(c.want...)
+		got.wantWarnings("49 RTP packets from before or after")
+	}
+}
+
+func TestSpeechThatFitsNoGroupIsLeftOutWithAWarning(t *testing.T) {
+	s := conversation(server, client)
+	s.hum(20, 3000, port(server, 9000), port(client, 9000), 1, 'e')
+	s.hum(20, 3000, radio(1), client, 2, 't')
+	importBytes(t, s.pcap()).wantWarnings("1 RTP flow between a server and its client that followed no group's turns")
+}
+
+func TestRecordingWithPacketsCutShortIsWarnedOf(t *testing.T) {
+	s := conversation(server, client)
+	s.hum(20, 1000, port(server, 9000), port(client, 9000), 1, 'e')
+	s.packets[20].data = s.packets[20].data[:100]
+	importBytes(t, s.pcap()).wantWarnings("Only part of the speech was kept for 1 burst: the capture kept only the start")
+}

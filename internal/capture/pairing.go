@@ -38,8 +38,14 @@ func (s *survey) pairFlows(ctx context.Context) error {
 			chosen = byCall[f.call.id]
 		} else if f.numbered {
 			var torn bool
-			if chosen, torn = f.choose(slices.Concat(byAddress[f.to.Addr()], byAddress[f.from.Addr()])); torn {
+			candidates := slices.Concat(byAddress[f.to.Addr()], byAddress[f.from.Addr()])
+			switch chosen, torn = f.choose(candidates); {
+			case chosen != nil:
+				f.confine(chosen.group)
+			case torn:
 				s.ambiguous++
+			case slices.ContainsFunc(candidates, f.sameHosts):
+				s.unfitting++
 			}
 		}
 		if chosen != nil {
@@ -53,6 +59,27 @@ func (f *flow) pair(l *leg) {
 	near := l.participant.Addr()
 	f.group, f.uplink = l.group, !l.group.offNetwork && f.from.Addr() == near && f.to.Addr() != near
 	f.group.heard = f.group.heard || !f.uplink
+}
+
+func (f *flow) sameHosts(l *leg) bool {
+	return l.group.offNetwork || f.from.Addr() == l.server.Addr() || f.to.Addr() == l.server.Addr()
+}
+
+// confine keeps the turns that were under way when the group's floor control starts and stops.
+func (f *flow) confine(g *group) {
+	first, last := g.legs[0].first, g.legs[0].last
+	for _, l := range g.legs {
+		last = max(last, l.last)
+	}
+	f.since, f.until = first, last+instant(maxTalk.Microseconds())
+	for _, s := range f.spurts {
+		if first.since(s.end) <= silence {
+			f.since = min(f.since, s.start)
+		}
+	}
+	if g.moments[len(g.moments)-1].what == floorIdle {
+		f.until = last + instant(silence.Microseconds())
+	}
 }
 
 // choose returns the leg whose floor the flow follows. Speech under the wrong name is worse than
@@ -72,8 +99,7 @@ func (f *flow) choose(candidates []*leg) (best *leg, torn bool) {
 			scores[l.group] = found
 		}
 		// One coincidence is not enough for speech that comes from another host than the floor control.
-		sameHosts := l.group.offNetwork || f.from.Addr() == l.server.Addr() || f.to.Addr() == l.server.Addr()
-		if found.plausible() && (sameHosts || found.announced > 1) {
+		if found.plausible() && (f.sameHosts(l) || found.announced > 1) {
 			fits, top = append(fits, rated{l, found.score}), max(top, found.score)
 		}
 	}

@@ -28,8 +28,10 @@ type speechKeeper struct {
 	swept time.Time
 	// holding are the groups that have bursts under way with speech.
 	holding []*replayedFloor
-	// Bursts that had RTP: recorded ones, those of which some was not kept, and those in no known codec.
-	recorded, shortened, undecoded int
+	// Bursts that had RTP: recorded ones, those of which some was not kept or not captured, and those in no known codec.
+	recorded, shortened, clipped, undecoded int
+	// untimely counts the packets that a group's flow carried outside the group's time.
+	untimely int
 }
 
 // hearing is the speech of one group.
@@ -46,7 +48,8 @@ type hearing struct {
 }
 
 type heardPacket struct {
-	ssrc uint32
+	ssrc    uint32
+	clipped bool
 	audio.Packet
 }
 
@@ -54,6 +57,7 @@ type take struct {
 	packets   []audio.Packet
 	size      int
 	shortened bool
+	clipped   bool
 }
 
 // ending is a burst that has ended, and when its last stragglers will have come.
@@ -95,11 +99,15 @@ func (r *replay) speech(p *packet, header *rtp.Packet, key flowKey, in *call) er
 	if from == nil || from.group == nil || in != nil && in.ended {
 		return nil
 	}
+	if at := instant(p.at.UnixMicro()); from.call == nil && (at < from.since || at > from.until) {
+		r.keeper.untimely++
+		return nil
+	}
 	f := r.floors[from.group]
 	if err := r.advance(f, p.at); err != nil {
 		return err
 	}
-	next := heardPacket{header.SSRC, audio.Packet{Sequence: header.SequenceNumber, Timestamp: header.Timestamp, Payload: header.Payload, At: f.now}}
+	next := heardPacket{header.SSRC, p.clipped, audio.Packet{Sequence: header.SequenceNumber, Timestamp: header.Timestamp, Payload: header.Payload, At: f.now}}
 	if !p.clipped {
 		next.Format = audio.Format{Codec: from.codec(header), PayloadType: header.PayloadType}
 	}
@@ -161,6 +169,7 @@ func (r *replay) hear(f *replayedFloor, p *heardPacket) {
 	}
 	switch size := len(p.Payload) + packetUpkeep; {
 	case p.Format.Codec == "":
+		t.clipped = t.clipped || p.clipped
 	case t.shortened || r.keeper.held+size > maxHeldSpeech || len(t.packets) > 0 && p.At.Sub(t.packets[0].At) > longestRecording:
 		t.shortened = true
 	default:
@@ -187,6 +196,8 @@ func (r *replay) saveSpeech(f *replayedFloor, now time.Time) error {
 			k.shortened++
 		case content == nil:
 			k.undecoded++
+		case t.clipped:
+			k.clipped++
 		}
 		if content == nil {
 			continue

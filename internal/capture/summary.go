@@ -87,9 +87,12 @@ func (s *Summary) describe(r *replay) {
 	warn(found.unknownLink != nil, "Left out the packets of link type %s.", found.linkWords())
 	warn(s.Bursts == 0, "Nobody had the floor in this capture.")
 	warn(ambiguous > 0, "Left out %s that fitted several groups equally well.", count(ambiguous, "RTP flow"))
+	warn(r.survey.unfitting > 0, "Left out %s between a server and its client that followed no group's turns.", count(r.survey.unfitting, "RTP flow"))
+	warn(r.keeper.untimely > 0, "Left out %s from before or after the floor control of the group that the flow follows.", count(r.keeper.untimely, "RTP packet"))
 	warn(found.unannounced > 0, "Left out %s on a port that several calls share: no floor message said whose they were.", count(found.unannounced, "RTP packet"))
 	warn(r.survey.flowsLeftOut, "Only the first %s were looked at.", count(maxFlows, "RTP flow"))
 	warn(r.keeper.undecoded > 0, "No speech was kept for %s whose RTP is encrypted, cut short or in no known codec.", count(r.keeper.undecoded, "burst"))
+	warn(r.keeper.clipped > 0, "Only part of the speech was kept for %s: %v.", count(r.keeper.clipped, "burst"), errClipped)
 	warn(r.keeper.shortened > 0, "Only part of the speech was kept for %s: too much was under way at once.", count(r.keeper.shortened, "burst"))
 }
 

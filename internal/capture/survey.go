@@ -52,8 +52,8 @@ type survey struct {
 
 	found  census
 	groups []*group
-	// ambiguous counts the RTP flows that fitted several groups too well to choose.
-	ambiguous int
+	// RTP flows that fitted several groups too well to choose, and those of a leg's two hosts that fitted none.
+	ambiguous, unfitting int
 }
 
 type sighting struct {
