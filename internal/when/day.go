@@ -30,9 +30,17 @@ func readDay(text string, now time.Time) (time.Time, error) {
 			if rest == "" {
 				return day, nil
 			}
-			text = rest
+			date, err := readDate(rest, today)
+			if err == nil && date.Weekday() != day.Weekday() {
+				err = fmt.Errorf("names the wrong day: %s is a %s", date.Format("2 January 2006"), date.Weekday())
+			}
+			return date, err
 		}
 	}
+	return readDate(text, today)
+}
+
+func readDate(text string, today time.Time) (time.Time, error) {
 	text = ordinal.ReplaceAllString(text, "$1")
 	for _, layout := range fullDates {
 		if day, err := time.Parse(layout, text); err == nil && day.Year() >= 1900 {

@@ -12,7 +12,11 @@ import (
 	"time"
 )
 
-const maxLength = 64
+const (
+	maxLength = 64
+	// furthestZone is the largest offset from UTC, in hours.
+	furthestZone = 14
+)
 
 // Span reads the two ends of a span; an empty one gives the zero time.
 //
@@ -21,13 +25,14 @@ const maxLength = 64
 // when clocks go back, the span is the widest that the words allow.
 func Span(fromText, toText string, now time.Time, zone *time.Location) (from, to time.Time, err error) {
 	now = now.In(zone)
+	var wholeDay bool
 	if strings.TrimSpace(fromText) != "" {
-		if from, err = start(fromText, now); err != nil {
+		if from, wholeDay, err = start(fromText, now); err != nil {
 			return from, to, fmt.Errorf("the start, %.64q, %w", fromText, err)
 		}
 	}
 	if strings.TrimSpace(toText) != "" {
-		if to, err = end(toText, from, now); err != nil {
+		if to, err = end(toText, from, wholeDay, now); err != nil {
 			return from, to, fmt.Errorf("the end, %.64q, %w", toText, err)
 		}
 		if to.Before(from) {
@@ -42,25 +47,25 @@ func Format(t time.Time, zone *time.Location) string {
 	return t.In(zone).Format("2006-01-02 15:04:05 MST")
 }
 
-func start(text string, now time.Time) (time.Time, error) {
+func start(text string, now time.Time) (_ time.Time, wholeDay bool, _ error) {
 	t, err := read(text, now)
 	if err != nil || !t.instant.IsZero() {
-		return t.instant, err
+		return t.instant, false, err
 	}
 	if t.day.IsZero() {
 		t.day = dayOf(now.In(t.zone))
-		if today, _ := t.moments(); len(today) > 0 && today[0].After(now) {
+		if today, _ := t.moments(); len(today) == 0 && t.clock > clockOf(now.In(t.zone)) || len(today) > 0 && today[0].After(now) {
 			t.day = t.day.AddDate(0, 0, -1)
 		}
 	}
 	moments, err := t.moments()
 	if err != nil {
-		return time.Time{}, err
+		return time.Time{}, false, err
 	}
-	return moments[0], nil
+	return moments[0], t.precision == 0, nil
 }
 
-func end(text string, from, now time.Time) (time.Time, error) {
+func end(text string, from time.Time, wholeDay bool, now time.Time) (time.Time, error) {
 	t, err := read(text, now)
 	if err != nil || !t.instant.IsZero() {
 		return t.instant, err
@@ -70,6 +75,8 @@ func end(text string, from, now time.Time) (time.Time, error) {
 		t.day = t.day.AddDate(0, 0, 1)
 	case t.day.IsZero() && from.IsZero():
 		t.day = dayOf(now.In(t.zone))
+	case t.day.IsZero() && wholeDay && t.clock == 0:
+		t.day = dayOf(from.In(t.zone)).AddDate(0, 0, 1)
 	case t.day.IsZero():
 		t.day = dayOf(from.In(t.zone))
 		if same, _ := t.moments(); len(same) == 0 && t.clock < clockOf(from.In(t.zone)) || len(same) > 0 && same[len(same)-1].Before(from) {
@@ -141,6 +148,11 @@ var (
 	zonePattern  = regexp.MustCompile(`^(.*\d:\d\d(?:\.\d+)?(?: ?[ap]m)?) ?(?:utc|gmt)?(?:([+-])(\d\d?)(?::?(\d\d))?)$`)
 	clockPattern = regexp.MustCompile(`(?:^| )(?:at )?(?:(\d\d?)[:.h](\d\d)(?:[:.](\d\d)(\.\d{1,9})?)? ?([ap]m)?|(\d\d?) ?([ap]m))(?: |$)`)
 	barePattern  = regexp.MustCompile(`(?:^| )(?:at )?(\d\d)(\d\d)$`)
+	// A year that has no leap day must not pass for a time on the last one.
+	leapDayInYear = regexp.MustCompile(`(?:29\D* feb\w*|feb\w* 29\w*) 20\d\d$`)
+	// These two read as a time with an offset and as a time with seconds, but are as often meant otherwise.
+	twoTimes  = regexp.MustCompile(`(?:^| )\d\d?:\d\d(?: ?[ap]m)?-\d\d?(?::\d\d)?$`)
+	shortDate = regexp.MustCompile(`^(?:0?[1-9]|1\d|2[0-4])\.(?:0[1-9]|1[0-2])\.\d\d$`)
 	// A plus sign that was not escaped in a URL arrives as a space.
 	lostPlus = regexp.MustCompile(`^(\S+t\S+) (\d\d:\d\d)$`)
 
@@ -154,6 +166,12 @@ func read(text string, now time.Time) (typed, error) {
 		return t, errUnreadable
 	}
 	text = strings.Join(strings.Fields(words.Replace(strings.ToLower(text))), " ")
+	switch {
+	case twoTimes.MatchString(text):
+		return t, errors.New("could be two times: give the start and the end separately, or put a space before an offset from UTC")
+	case shortDate.MatchString(text):
+		return t, errors.New("could be a date or a time of day: type the year in full, or the time with colons")
+	}
 	if isoJoint.MatchString(text) {
 		text = lostPlus.ReplaceAllString(text, "$1+$2")
 		if instant, err := time.Parse(time.RFC3339, strings.ToUpper(text)); err == nil {
@@ -174,8 +192,8 @@ func read(text string, now time.Time) (typed, error) {
 	}
 	text = t.readZone(text, now)
 	var err error
-	if t.day, err = readDay(text, now.In(t.zone)); err == nil {
-		return t, nil
+	if t.day, err = readDay(text, now.In(t.zone)); !errors.Is(err, errUnreadable) {
+		return t, err
 	}
 	rest, ok := t.readClock(text)
 	if !ok {
@@ -195,7 +213,7 @@ func number(digits string) int {
 
 // readZone takes a closing offset, "UTC" or one of the zone's own abbreviations off the text.
 func (t *typed) readZone(text string, now time.Time) string {
-	if m := zonePattern.FindStringSubmatch(text); m != nil && number(m[3]) < 24 && number(m[4]) < 60 {
+	if m := zonePattern.FindStringSubmatch(text); m != nil && number(m[3]) <= furthestZone && number(m[4]) < 60 {
 		offset := number(m[3])*3600 + number(m[4])*60
 		if m[2] == "-" {
 			offset = -offset
@@ -225,7 +243,7 @@ func (t *typed) readZone(text string, now time.Time) string {
 func (t *typed) readClock(text string) (rest string, ok bool) {
 	m := clockPattern.FindStringSubmatch(text)
 	if m == nil {
-		if m = barePattern.FindStringSubmatch(text); m == nil {
+		if m = barePattern.FindStringSubmatch(text); m == nil || leapDayInYear.MatchString(text) {
 			return text, false
 		}
 		m = append(m, make([]string, 5)...)

@@ -34,6 +34,10 @@ func TestSpan(t *testing.T) {
 		{"14:32", "14:32", "10-27 14:32:00", "10-27 14:33:00"},
 		{"23:50", "00:10", "10-27 23:50:00", "10-28 00:10:00"},
 		{"11.50 p.m.", "midnight", "10-27 23:50:00", "10-28 00:00:00"},
+		{"yesterday", "midnight", "10-27 00:00:00", "10-28 00:00:00"},
+		{"00:00", "00:00", "10-28 00:00:00", "10-28 00:01:00"},
+		{"2026-07-01T09:00-04:00", "2026-07-01 10:00:00-04", "07-01 13:00:00", "07-01 14:00:00"},
+		{"09.15.45", "", "10-28 09:15:45", ""},
 		{"", "9h30", "", "10-28 09:30:00"},
 		{"Yesterday 9pm", "today at 12:05am", "10-27 21:00:00", "10-28 00:05:00"},
 		{"noon yesterday", "now", "10-27 12:00:00", "10-28 10:00:00"},
@@ -74,11 +78,26 @@ func TestSpanRefuses(t *testing.T) {
 		{"13pm", "", "is not a time"},
 		{"30 February", "", "is not a time"},
 		{"14:32 PST", "", "is not a time"},
+		{"09:00-10:00", "", "could be two times"},
+		{"2026-07-01 9am-11", "", "is not a time"},
+		{"2026-07-01 09:30-11", "", "could be two times"},
+		{"14:32 -15:00", "", "is not a time"},
+		{"13.07.26", "", "could be a date or a time"},
+		{"29 Feb 2026", "", "is not a time"},
+		{"Mon 1 Jul 2026 14:32", "", "1 July 2026 is a Wednesday"},
+		{"Mon 1 Jul 2026", "", "1 July 2026 is a Wednesday"},
 		{"teatime", "", "try 14:32"},
 	} {
 		if _, _, err := Span(c[0], c[1], now, zone(t, "Europe/London")); err == nil || !strings.Contains(err.Error(), c[2]) {
 			t.Errorf("%q to %q gave %v, want %q", c[0], c[1], err, c[2])
 		}
+	}
+}
+
+func TestTimeThatTodayWillSkipIsYesterdays(t *testing.T) {
+	from, _, err := Span("01:30", "", time.Date(2026, 3, 29, 0, 30, 0, 0, time.UTC), zone(t, "Europe/London"))
+	if err != nil || utc(from) != "03-28 01:30:00" {
+		t.Errorf("%s, %v", from, err)
 	}
 }
 
