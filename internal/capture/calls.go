@@ -30,6 +30,8 @@ type call struct {
 	group string
 	// underWay is set if the capture missed its start, and first saw it in a re-INVITE.
 	underWay bool
+	// invited is set if the server made the call.
+	invited bool
 	// sides are the latest descriptions from the caller and the called party.
 	sides  [2]side
 	caller string
@@ -141,7 +143,7 @@ func (c *channels) claim(end, peer netip.AddrPort, ends func(side) netip.AddrPor
 	if other == end {
 		other = ends(in.sides[1])
 	}
-	if !other.IsValid() || peer.Addr() != other.Addr() && slices.Contains(in.hosts, peer.Addr()) {
+	if !other.IsValid() && !in.invited || peer.Addr() != other.Addr() && slices.Contains(in.hosts, peer.Addr()) {
 		return in
 	}
 	return nil
@@ -246,7 +248,7 @@ func (c *calls) read(message sip.Message, p *packet, in *call, isResponse bool) 
 		in.underWay = !isResponse && message.To().Params.Has("tag")
 	}
 	if info, _ := sipbody.InfoOf(parts); in.group == "" {
-		in.group = groupOf(info, isResponse)
+		in.group, in.invited = groupOf(info, isResponse), !isResponse && cmp.Or(info.CallingGroup, info.CallingUser) != ""
 	}
 	if err != nil {
 		return

@@ -167,7 +167,9 @@ func TestUnansweredInvitationNamesNoOtherCall(t *testing.T) {
 	refused.udp(-200, port(client, 5060), port(server, 5060), offer)
 	refused.udp(-100, port(server, 5060), port(client, 5060), sipMessage("SIP/2.0 403 Forbidden", "one", "INVITE", ";tag=2", "", netip.AddrPort{}, ""))
 	ringing.udp(1500, port(client, 5060), port(server, 5060), offer)
-	for _, s := range []*script{refused, ringing} {
+	elsewhere := conversation(server, client)
+	elsewhere.udp(-200, port(server, 5060), radio(1), sipMessage(invite, "one", "INVITE", "", "<mcptt-calling-group-id>sip:fire@example.org</mcptt-calling-group-id>", server, "mc_queueing"))
+	for _, s := range []*script{refused, ringing, elsewhere} {
 		importBytes(t, s.pcap()).wantGroups("192.0.2.1:42000 to 192.0.2.50:41000")
 	}
 }
