@@ -101,6 +101,22 @@ func TestTalkingClient(t *testing.T) {
 	}
 }
 
+func TestDenialThatIsCapturedTwiceCountsOnce(t *testing.T) {
+	s := conversation(server, client)
+	for _, ms := range []int{500, 500, 800, 800} {
+		s.send(ms, server, client, mcpt.Deny, mcpt.RejectCause{Code: mcpt.DenyFloorTaken})
+	}
+	denials := 0
+	for event, err := range importBytes(t, s.pcap()).store.AllEvents(t.Context(), db.Filter{}) {
+		if must(event, err).Kind == floor.EventDenied {
+			denials++
+		}
+	}
+	if denials != 2 {
+		t.Errorf("%d denials, want 2", denials)
+	}
+}
+
 func TestDualFloorAtTheServer(t *testing.T) {
 	s := &script{}
 	legs := []netip.AddrPort{radio(1), radio(2), radio(3)}

@@ -12,6 +12,7 @@ import (
 	"unicode"
 
 	"floorwatch/internal/floor"
+	"floorwatch/internal/mcpt"
 )
 
 const (
@@ -55,6 +56,7 @@ type replayedFloor struct {
 	// calls are the SIP calls that have had traffic and have not ended.
 	calls     map[int]bool
 	malformed int
+	denial    packet
 	hearing
 }
 
@@ -121,7 +123,7 @@ func (r *replay) floor(p *packet, key legKey, in *call) error {
 		return err
 	}
 	for _, m := range messages {
-		if in == nil || !in.ended {
+		if (in == nil || !in.ended) && (m.Type != mcpt.Deny || !f.repeatsDenial(p)) {
 			f.observer.Message(l.number, m, f.now)
 		}
 	}
@@ -129,6 +131,15 @@ func (r *replay) floor(p *packet, key legKey, in *call) error {
 		f.takeAccounts(p.export.comments)
 	}
 	return r.drain(f)
+}
+
+// repeatsDenial knows a Floor Deny that was captured on two interfaces, which has no sequence number to show it.
+func (f *replayedFloor) repeatsDenial(p *packet) bool {
+	const copyDelay = time.Millisecond
+	last := f.denial
+	f.denial = *p
+	f.denial.payload = bytes.Clone(p.payload)
+	return p.at.Sub(last.at).Abs() <= copyDelay && p.from == last.from && p.to == last.to && bytes.Equal(p.payload, last.payload)
 }
 
 func (r *replay) journal(f *replayedFloor, l *leg, p *packet, fault error) error {

@@ -45,6 +45,7 @@ func checkAgainstTruth(t *testing.T, got imported, truth map[string][]trueTurn) 
 	if len(got.Groups) != len(truth) {
 		t.Fatalf("%d groups, want %d", len(got.Groups), len(truth))
 	}
+	got.wantWarnings("in no known codec")
 	// Groups come in order of appearance.
 	expected := slices.SortedFunc(maps.Values(truth), func(a, b []trueTurn) int { return int(1000 * (a[0].start - b[0].start)) })
 	for g, turns := range expected {
