@@ -6,6 +6,6 @@ cd "$(dirname "$0")/.."
 status=0
 while IFS=: read -r file target; do
 	echo "== $target in ./$(dirname "$file")"
-	go test "./$(dirname "$file")" -run '^$' -fuzz "^${target#func }\$" -fuzztime "${1:-2m}" </dev/null | tail -n 20 || status=1
+	go test "./$(dirname "$file")" -run '^$' -fuzz "^${target#func }\$" -fuzztime "${1:-2m}" -fuzzminimizetime 20x </dev/null | tail -n 20 || status=1
 done < <(git grep -o '^func Fuzz[A-Za-z]*' -- '*_test.go')
 exit $status

@@ -15,11 +15,13 @@ import (
 	"github.com/gopacket/gopacket/layers"
 	"github.com/pion/rtp"
 
+	"floorwatch/internal/giveway"
 	"floorwatch/internal/mcpt"
 )
 
 const (
-	packetsPerCheck = 4096
+	packetsPerCheck  = 4096
+	packetsPerBreath = 32
 	// Below this lie DNS, QUIC and the like, a quarter of whose datagrams start as RTP does.
 	lowestMediaPort = 1024
 )
@@ -104,6 +106,9 @@ func scan(ctx context.Context, file *io.SectionReader, v visitor, progress func(
 			s.untimed++
 		} else if s.unwrapper.unwrap(f, &p) {
 			err = s.sort(&p)
+		}
+		if s.frames%packetsPerBreath == 0 {
+			giveway.Here(ctx)
 		}
 		if err == nil && s.frames%packetsPerCheck == 0 {
 			progress(float64(input.count) / float64(file.Size()))
