@@ -42,10 +42,14 @@ func newThreeGroupDesk(t *testing.T) *threeGroupDesk {
 	return d
 }
 
+func waitSaved(page *browser.Page, preference, text string) {
+	page.WaitUntil(`fetch("api/v1/preferences/` + preference + `").then((r) => r.text()).then((text) => text.includes(` + browser.Quote(text) + `))`)
+}
+
 // moveToAnotherComputer signs in afresh, once the account's settings hold the text.
 func (d *threeGroupDesk) moveToAnotherComputer(saved string) {
 	d.t.Helper()
-	d.WaitUntil(`fetch("api/v1/preferences/desk").then((r) => r.text()).then((text) => text.includes(` + browser.Quote(saved) + `))`)
+	waitSaved(d.Page, "desk", saved)
 	d.Close()
 	d.Page = returnToDesk(d.chromium, d.console, "north")
 }
@@ -153,6 +157,40 @@ func TestTabsAreArrangedAndKeptWithTheAccount(t *testing.T) {
 	if tabs := d.Count("#tabs button"); tabs != 1 {
 		t.Errorf("%d tabs are left", tabs)
 	}
+}
+
+func addTab(page *browser.Page, name string) {
+	page.Click("#new-tab")
+	page.Fill("#tab-name", name)
+	page.Click("#save-tab")
+}
+
+func TestTwoWindowsOfOneAccountKeepEachOthersChanges(t *testing.T) {
+	d := newThreeGroupDesk(t)
+	other := returnToDesk(d.chromium, d.console, "north")
+	addTab(other, "Days")
+	other.Click("#show-keys")
+	other.Click(`[data-action="priority"] [data-bind]`)
+	other.Press("F8")
+	other.Eval(`document.querySelector('[data-group="fire-2"] [data-mute]').click()`)
+	waitSaved(other, "audio", "fire-2")
+	other.Close()
+
+	d.Eval(`{ const real = fetch; fetch = () => (fetch = real, Promise.reject(new Error("down"))); }`)
+	addTab(d.Page, "Nights")
+	d.WaitText("#talk-hint", "not saved")
+	d.Eval(`document.querySelector('[data-group="rail-1"] [data-mute]').click()`)
+	d.Click("#show-keys")
+	d.Click(`[data-action="normal"] [data-bind]`)
+	d.Press("F9")
+
+	d.moveToAnotherComputer("F9")
+	for selector, text := range map[string]string{
+		"#tabs :nth-child(2)": "Days", "#tabs :nth-child(3)": "Nights", `kbd[data-key-of="priority"]`: "F8", `kbd[data-key-of="normal"]`: "F9",
+	} {
+		d.WaitText(selector, text)
+	}
+	d.waitGroups(`.tile:has([data-mute][aria-pressed="true"])`, "fire-2", "rail-1")
 }
 
 func TestSearchFiltersAsYouTypeAndTypingNeverTalks(t *testing.T) {

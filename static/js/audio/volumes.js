@@ -1,18 +1,21 @@
 // How loud each group is, as the tiles show it and the account remembers it.
 
 import { desk } from "../desk/api.js";
-import { loadPreference, savePreference } from "../preferences.js";
+import { editPreference, loadPreference } from "../preferences.js";
 import { ownHolders, watchOwnHolders } from "./holders.js";
 import { speaker } from "./speaker.js";
 
 const PREFERENCE = "audio";
 const FULL = 100;
 
-/** @type {Map<string, number>} Only those below full. */
-const volumes = new Map();
-/** @type {Set<string>} */
-const muted = new Set();
-let monitorVolume = 40;
+/**
+ * @typedef {object} Levels
+ * @property {number} monitor
+ * @property {Set<string>} muted
+ * @property {Map<string, number>} volumes only those below full
+ */
+
+let levels = levelsFrom(null);
 
 const monitorSlider = /** @type {HTMLInputElement} */ (document.getElementById("monitor-volume"));
 
@@ -26,24 +29,31 @@ const gainOf = (volume) => (volume / FULL) ** 2;
 export const hasSpeech = (group) => Boolean(desk.tile(group)?.querySelector(".face[data-media]"));
 
 function apply() {
+  const { monitor, muted, volumes } = levels;
   const selected = new Set(desk.selected());
   /** @type {Map<string, number>} */
   const gains = new Map();
   for (const group of desk.groups()) {
     const volume = volumes.get(group) ?? FULL;
-    if (!muted.has(group)) gains.set(group, gainOf(volume) * (selected.has(group) ? 1 : gainOf(monitorVolume)));
+    if (!muted.has(group)) gains.set(group, gainOf(volume) * (selected.has(group) ? 1 : gainOf(monitor)));
     const tile = desk.tile(group);
     tile?.querySelector("[data-mute]")?.setAttribute("aria-pressed", String(muted.has(group)));
     const slider = tile?.querySelector("[data-volume]");
     if (slider instanceof HTMLInputElement) slider.valueAsNumber = volume;
   }
-  monitorSlider.valueAsNumber = monitorVolume;
+  monitorSlider.valueAsNumber = monitor;
   speaker.tune(gains, ownHolders());
 }
 
-function save() {
-  const levels = { monitor_volume: monitorVolume, muted: [...muted], volumes: Object.fromEntries(volumes) };
-  savePreference(PREFERENCE, levels).catch(() => desk.say("The volumes could not be saved, and last only until this page is closed."));
+/** @param {(present: Levels) => unknown} edit made to this page's levels, and to the account's */
+function change(edit) {
+  edit(levels);
+  apply();
+  editPreference(PREFERENCE, (stored) => {
+    const present = levelsFrom(stored);
+    edit(present);
+    return { monitor_volume: present.monitor, muted: [...present.muted], volumes: Object.fromEntries(present.volumes) };
+  }).catch(() => desk.say("The volumes could not be saved, and last only until this page is closed."));
 }
 
 /**
@@ -54,13 +64,16 @@ function isVolume(value) {
   return typeof value === "number" && value > 0 && value <= FULL;
 }
 
-async function load() {
-  const saved = /** @type {Record<string, unknown> | null} */ (await loadPreference(PREFERENCE));
-  if (isVolume(saved?.monitor_volume)) monitorVolume = saved.monitor_volume;
-  if (Array.isArray(saved?.muted)) saved.muted.forEach((group) => muted.add(String(group)));
-  for (const [group, volume] of Object.entries(saved?.volumes ?? {})) {
-    if (isVolume(volume)) volumes.set(group, volume);
-  }
+/**
+ * @param {any} stored
+ * @returns {Levels}
+ */
+function levelsFrom(stored) {
+  return {
+    monitor: isVolume(stored?.monitor_volume) ? stored.monitor_volume : 40,
+    muted: new Set(Array.isArray(stored?.muted) ? stored.muted.map(String) : []),
+    volumes: new Map(Object.entries(stored?.volumes ?? {}).filter(([, volume]) => isVolume(volume))),
+  };
 }
 
 /**
@@ -72,26 +85,34 @@ function groupOf({ target }, control) {
   return (target instanceof Element && target.closest(control)?.closest("[data-group]")?.getAttribute("data-group")) || undefined;
 }
 
+/**
+ * @param {Event} event
+ * @returns {((present: Levels) => unknown) | undefined} the edit, if the event is on one of the sliders
+ */
+function sliderEdit(event) {
+  const group = groupOf(event, "[data-volume]");
+  const volume = /** @type {HTMLInputElement} */ (event.target).valueAsNumber;
+  if (event.target === monitorSlider) return (present) => (present.monitor = volume);
+  return group ? ({ volumes }) => (volume === FULL ? volumes.delete(group) : volumes.set(group, volume)) : undefined;
+}
+
 export async function startVolumes() {
-  await load().catch(() => desk.say("Your volumes could not be loaded, so every group is heard."));
+  levels = levelsFrom(await loadPreference(PREFERENCE).catch(() => desk.say("Your volumes could not be loaded, so every group is heard.")));
   document.addEventListener("click", (event) => {
     const group = groupOf(event, "[data-mute]");
     if (!group) return;
-    if (!muted.delete(group)) muted.add(group);
-    apply();
-    save();
+    const wasMuted = levels.muted.has(group);
+    change(({ muted }) => (wasMuted ? muted.delete(group) : muted.add(group)));
   });
   document.addEventListener("input", (event) => {
-    const group = groupOf(event, "[data-volume]");
-    const volume = /** @type {HTMLInputElement} */ (event.target).valueAsNumber;
-    if (event.target === monitorSlider) monitorVolume = volume;
-    else if (!group) return;
-    else if (volume === FULL) volumes.delete(group);
-    else volumes.set(group, volume);
+    const edit = sliderEdit(event);
+    if (!edit) return;
+    edit(levels);
     apply();
   });
   document.addEventListener("change", (event) => {
-    if (event.target === monitorSlider || groupOf(event, "[data-volume]")) save();
+    const edit = sliderEdit(event);
+    if (edit) change(edit);
   });
   desk.on("groups", apply);
   desk.on("selection", apply);

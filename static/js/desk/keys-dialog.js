@@ -34,11 +34,12 @@ function showKeyCaps() {
   }
 }
 
-dialog.addEventListener("change", () => {
+dialog.addEventListener("change", ({ target }) => {
   const toggle = find('[name="talk-mode"][value="toggle"]', HTMLInputElement).checked;
-  changeSettings({ toggle, toggleSeconds: Number(limit?.value) || settings.toggleSeconds });
+  const change = target === limit ? { toggleSeconds: Number(limit?.value) } : { toggle };
+  changeSettings(() => change);
 });
-find("#reset-keys", HTMLElement).addEventListener("click", () => changeSettings({ keys: {} }));
+find("#reset-keys", HTMLElement).addEventListener("click", () => changeSettings(() => ({ keys: {} })));
 find("#show-keys", HTMLElement).addEventListener("click", showKeys);
 keysChanged.on(showKeyCaps);
 groupsChanged.on(showKeyCaps);

@@ -64,8 +64,10 @@ function actionOn(code) {
  */
 export function bind(action, code) {
   const loser = actionOn(code);
-  const keys = Object.fromEntries(Object.entries(settings.keys).map(([id, bound]) => [id, bound === code ? "" : bound]));
-  changeSettings({ keys: { ...keys, [action.id]: code } });
+  changeSettings(({ keys }) => {
+    const others = Object.entries(keys).map(([id, bound]) => [id, bound === code ? "" : bound]);
+    return { keys: { ...Object.fromEntries(others), [action.id]: code } };
+  });
   return loser?.id === action.id ? undefined : loser;
 }
 

@@ -46,11 +46,15 @@ list.addEventListener("click", (event) => {
 dialog.addEventListener("submit", () => {
   const groups = findAll("input:checked", list).map((box) => box.getAttribute("value") ?? "");
   const saved = { id: editing, name: name.value.trim(), groups };
-  changeSettings({ tabs: remove.hidden ? [...settings.tabs, saved] : settings.tabs.map((tab) => (tab.id === editing ? saved : tab)) });
+  changeSettings(({ tabs }) => {
+    const at = tabs.findIndex((tab) => tab.id === saved.id);
+    return { tabs: at < 0 ? [...tabs, saved] : tabs.with(at, saved) };
+  });
   openTab(editing);
 });
 
 remove.addEventListener("click", () => {
-  changeSettings({ tabs: settings.tabs.filter((tab) => tab.id !== editing) });
+  const removed = editing;
+  changeSettings(({ tabs }) => ({ tabs: tabs.filter((tab) => tab.id !== removed) }));
   dialog.close();
 });
