@@ -302,6 +302,27 @@ func TestReleaseIsNeverMissed(t *testing.T) {
 	d.WaitText("#talk-hint", "cannot hear the talk key")
 }
 
+// While the browser shows a list of choices or drags something, it keeps the keys to itself.
+func TestTheBrowserCannotSwallowARelease(t *testing.T) {
+	d := newThreeGroupDesk(t)
+	d.KeyDown("Space")
+	d.waitOnAir("fire-1")
+	d.Click("#show-keys")
+	d.Click("#toggle-limit")
+	d.KeyUp("Space")
+	d.waitOnAir()
+
+	d.Go(d.console.URL)
+	d.WaitFor(deskLinkUp)
+	d.KeyDown("Space")
+	d.waitOnAir("fire-1")
+	const dragALink = `document.querySelector(".brand").dispatchEvent(new DragEvent("dragstart", {bubbles: true, cancelable: true}))`
+	rig.Equal(t, "a drag starts while on air", browser.Value[bool](d.Page, dragALink), false)
+	d.KeyUp("Space")
+	d.waitOnAir()
+	rig.Equal(t, "a drag starts afterwards", browser.Value[bool](d.Page, dragALink), true)
+}
+
 // Chromium cannot be given a gamepad from outside, so the page's view of one is replaced.
 func TestGamepadPedalTalksEvenWhileTypingAndReleasesWhenUnplugged(t *testing.T) {
 	d := newThreeGroupDesk(t)

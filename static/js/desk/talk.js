@@ -185,6 +185,8 @@ setInterval(() => {
 // In each of these the page might never hear the key come up.
 addEventListener("blur", () => release("The window lost the focus"));
 addEventListener("pagehide", () => release("The page was left"));
+addEventListener("focusin", ({ target }) => target instanceof HTMLSelectElement && release("A list took the keyboard"));
+addEventListener("dragstart", (event) => held && event.preventDefault());
 document.addEventListener("visibilitychange", () => {
   if (document.hidden) release("The page was hidden");
 });
