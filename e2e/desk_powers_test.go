@@ -94,3 +94,16 @@ func TestButtonsSayWhyTheyAreUnavailable(t *testing.T) {
 	peer.Idle(mcpt.NormalCall)
 	desk.WaitText(talk+":not([aria-disabled])", "Talk")
 }
+
+func TestGroupDetailsRecoverFromAFailedLoad(t *testing.T) {
+	peer := rig.NewPeer(t, "fire-1")
+	desk := newDesk(browser.Start(t), rig.Serve(t, peer.Config()), "north")
+	desk.Eval(`window.realFetch = fetch; fetch = () => Promise.reject(new Error("down"))`)
+	desk.Click("[data-details]")
+	desk.WaitText("#group-dialog", "does not answer")
+
+	desk.Eval(`fetch = realFetch`)
+	peer.Taken(alarmUser, alarmAlias)
+	desk.WaitText("#group-details", alarmUser)
+	rig.Equal(t, "problems shown", desk.Count("#group-dialog .problem"), 0)
+}

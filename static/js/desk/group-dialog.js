@@ -37,8 +37,7 @@ async function load() {
       if (asked === group) patchChildren(details, parse(html));
       showTimes(details);
     } catch (error) {
-      details.replaceChildren();
-      tell(inWords(error), true);
+      details.replaceChildren(Object.assign(document.createElement("p"), { className: "message problem", role: "alert", textContent: inWords(error) }));
     }
   }
   loading = false;
