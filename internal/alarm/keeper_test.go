@@ -170,6 +170,8 @@ func TestWhatBecomesOfReports(t *testing.T) {
 			"1 emergency engine/talking ended; 2 emergency ladder/talking", "raised:engine cleared raised:ladder"},
 		{"after one is finished the next sounds", func(r *room) { r.talks(engine); r.ack(1); r.ends(); r.talks(engine) },
 			"2 emergency engine/talking", "raised:engine acknowledged:north cleared raised:engine"},
+		{"and so does another user's", func(r *room) { r.talks(engine); r.ack(1); r.talks(ladder); r.ends(); r.talks(ladder) },
+			"2 emergency ladder/talking", "raised:engine acknowledged:north cleared raised:ladder"},
 		{"kinds and groups are apart", func(r *room) {
 			r.declares(floor.AlarmImminentPeril, engine)
 			r.report(floor.Distress{Group: "rail", Kind: floor.AlarmEmergency, Active: true, Talker: engine})
@@ -210,6 +212,19 @@ func TestOnlyItsOwnUserMovesAnAlarm(t *testing.T) {
 	r.talks(floor.Talker{UserID: engine.UserID})
 	if diff := cmp.Diff(at(engine, 2), r.screen[0].Talker); diff != "" {
 		t.Error(diff)
+	}
+}
+
+func TestTheNameOfAFormerAliasIsNotKept(t *testing.T) {
+	r := openRoom(t)
+	defer r.Close()
+	named := floor.Talker{UserID: "engine", Alias: "engine-7", Name: "Engine 7"}
+	renumbered := floor.Talker{UserID: "engine", Alias: "engine-9"}
+	for _, step := range [][2]floor.Talker{{named, named}, {{UserID: "engine"}, named}, {renumbered, renumbered}} {
+		r.talks(step[0])
+		if diff := cmp.Diff(step[1], r.screen[0].Talker); diff != "" {
+			t.Error(diff)
+		}
 	}
 }
 

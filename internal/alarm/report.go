@@ -77,10 +77,11 @@ func (k *Keeper) name(a *Alarm, d floor.Distress, source Source) {
 // refresh takes what is new in a repeat by the alarm's own user.
 func (k *Keeper) refresh(a *Alarm, d floor.Distress) {
 	before := *a
-	if d.Talker.Alias != "" {
-		a.Talker.Alias = d.Talker.Alias
-	}
-	if d.Talker.Alias != "" || a.Talker.Name == "" {
+	switch {
+	case d.Talker.Alias != "" && d.Talker.Alias != a.Talker.Alias:
+		// The name may have been that of the former alias.
+		a.Talker.Alias, a.Talker.Name = d.Talker.Alias, d.Talker.Name
+	case d.Talker.Alias != "" || a.Talker.Name == "":
 		a.Talker.Name = cmp.Or(d.Talker.Name, a.Talker.Name)
 	}
 	if at := d.Talker.Location; at != nil && (a.Talker.Location == nil || *at != *a.Talker.Location) {
