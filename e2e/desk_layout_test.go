@@ -55,6 +55,33 @@ func TestDeskFitsLaptopTabletAndLargeScreens(t *testing.T) {
 	}
 }
 
+// Call signs often differ only in their last digits.
+func TestANameThatDoesNotFitKeepsItsEnd(t *testing.T) {
+	peer := rig.NewPeer(t, "fire-1")
+	console := rig.Serve(t, peer.Config())
+	page := newDesk(browser.Start(t), console, "north")
+	const alias = "sip:WESTERN.SIGNALLER.WORKSTATION-12@example.org"
+	peer.Taken(alarmUser, alias)
+	peer.Idle()
+	console.Token("audit", "reviewer").AwaitBursts("fire-1", 1)
+	peer.Taken(alarmUser, alias)
+	peer.Taken(alarmAnswerer, "", mcpt.DualFloor)
+
+	page.Resize(1200, 1200)
+	for _, place := range [][2]string{
+		{"/", "#recent .lead"}, {"/wall", "#recent .lead"}, {"/wall", `[data-crowd="two"] [title*="WESTERN"] .lead`}, {"/history", "#airtime .bar > :first-child"},
+	} {
+		page.Go(console.URL + place[0])
+		page.WaitText(place[1], "WORKSTATION-12")
+		endShows := browser.Value[bool](page, `(() => {
+			const name = document.querySelector(`+browser.Quote(place[1])+`), text = new Range();
+			text.selectNodeContents(name);
+			return text.getBoundingClientRect().right <= name.getBoundingClientRect().right + 1;
+		})()`)
+		rig.Equal(t, fmt.Sprint("the end of the name shows at ", place), endShows, true)
+	}
+}
+
 // TestScreenshots takes the manual's pictures from training mode:
 //
 //	FLOORWATCH_SCREENSHOTS=$PWD/docs/images go test ./e2e -run Screenshots

@@ -188,6 +188,11 @@ const wallFaults = `(() => {
 		const lostLine = text.scrollHeight > text.clientHeight + parseFloat(getComputedStyle(text).fontSize) / 2;
 		if (lostLine || !inside(box(text), box(text.closest(".face-body, .alarm")))) faults.push(text.className + " is cut: " + text.textContent);
 	}
+	for (const name of shown(".alarm-lead")) {
+		const text = new Range();
+		text.selectNodeContents(name);
+		if (box(text).right > box(name).right + 1) faults.push("an alarm's name has lost its end: " + name.textContent);
+	}
 	return [...new Set(faults)];
 })()`
 
