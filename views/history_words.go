@@ -7,6 +7,7 @@ import (
 	"strings"
 	"time"
 
+	"floorwatch/internal/alarm"
 	"floorwatch/internal/floor"
 	"floorwatch/internal/review"
 )
@@ -52,6 +53,8 @@ func accessTime(d time.Duration) string {
 	}
 	return stretch(d)
 }
+
+func hasLength(line review.Line) bool { return line.Burst != nil || line.Gap }
 
 func lengthOfLine(line review.Line) string {
 	switch {
@@ -123,11 +126,26 @@ func lineClass(line review.Line) string {
 	case line.Gap:
 		return "gap hatched"
 	case review.Alarm(line.Event.Kind):
-		return "event notable alarm-event"
+		return "event notable alarm-event " + urgencyOfAlarm(line.Event)
 	case review.Refusal(line.Event.Kind):
 		return "event notable"
 	}
 	return "event"
+}
+
+func urgencyOfAlarm(e *floor.Event) string {
+	if alarm.TellsOfPeril(*e) {
+		return "peril"
+	}
+	return "emergency"
+}
+
+// urgencyOfEvents leaves a mark of several alarms red, since only the first of them is known.
+func urgencyOfEvents(m review.Mark) string {
+	if m.Count == 1 && review.Alarm(m.Event.Kind) {
+		return urgencyOfAlarm(m.Event)
+	}
+	return urgency(m.Indicators)
 }
 
 func percentOf(part float64) string { return strconv.FormatFloat(part*100, 'f', 3, 64) + "%" }

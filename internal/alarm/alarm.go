@@ -94,6 +94,11 @@ func (a Alarm) String() string {
 	return fmt.Sprintf("%s (alarm %d): %s", a.Title(), a.ID, cmp.Or(strings.Join(who, ", "), "nobody named"))
 }
 
+// TellsOfPeril reports whether an alarm's journal entry is about an imminent peril.
+func TellsOfPeril(e floor.Event) bool {
+	return strings.HasPrefix(e.Detail, Alarm{Kind: floor.AlarmImminentPeril}.Title())
+}
+
 // ByUrgency orders alarms as screens list them. The oldest of equals comes first, so that a new one
 // does not take the place of a button that someone is reaching for.
 func ByUrgency(a, b Alarm) int {
