@@ -50,6 +50,9 @@ func TestBackupWhileRecordingAndPruningRestoresWhole(t *testing.T) {
 	if found := r.intact(); found.Recordings != 3 || len(found.Keys) != 1 || !key.Equal(r.PublicKey()) || r.bursts(Filter{})[2].EndReason != floor.Interrupted {
 		t.Errorf("restored %+v", found)
 	}
+	if _, err := os.Stat(r.path(filesLock)); err != nil {
+		t.Errorf("the lock is left for a backup to make, perhaps as root: %v", err)
+	}
 	if r.count(`pragma_auto_vacuum WHERE auto_vacuum = 2`) != 1 {
 		t.Error("the restored database cannot give space back")
 	}

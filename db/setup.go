@@ -36,13 +36,18 @@ func (s *Store) setUp(ctx context.Context, thorough bool) error {
 	defer func() { _ = s.turnstile.Unlock() }()
 
 	if _, err := os.Stat(s.path(databaseFile)); errors.Is(err, fs.ErrNotExist) {
-		// SQLite would make the database readable by everyone, and a backup run by root would make
-		// the lock one that the server cannot open.
-		if err := errors.Join(os.WriteFile(s.path(filesLock), nil, 0o600), os.WriteFile(s.path(databaseFile), nil, 0o600)); err != nil {
+		// SQLite would make the database readable by everyone.
+		if err := os.WriteFile(s.path(databaseFile), nil, 0o600); err != nil {
 			return fmt.Errorf("making the database: %w", err)
 		}
 	} else if err := s.inspect(ctx, thorough); err != nil {
 		return err
+	}
+	// Left to a backup run by root, this lock would be one that the server cannot open.
+	if _, err := os.Stat(s.path(filesLock)); errors.Is(err, fs.ErrNotExist) {
+		if err := os.WriteFile(s.path(filesLock), nil, 0o600); err != nil {
+			return fmt.Errorf("making a lock: %w", err)
+		}
 	}
 	migrator, err := s.migrator()
 	if err != nil {
