@@ -219,6 +219,8 @@ func TestKeysCanBeChangedAndAGroupGivenItsOwn(t *testing.T) {
 	d.Press("Shift+Slash")
 	d.WaitText("#keys-dialog", "Talk to the selected groups")
 	d.Click(`[data-action="normal"] [data-bind]`)
+	// Command could never work as a key of ours, so the choice waits for another.
+	d.Eval(`dispatchEvent(new KeyboardEvent("keydown", {key: "Meta", code: "MetaLeft", metaKey: true}))`)
 	d.Press("KeyP")
 	d.WaitText("#key-result", "“Talk with priority” had that key")
 	d.closeDialog()

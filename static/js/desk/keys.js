@@ -123,7 +123,7 @@ addEventListener("keydown", (event) => {
   }
   taken.delete(event.code);
   if (chooser) {
-    if (event.code === "Tab" || !event.code) return;
+    if (event.code === "Tab" || !event.code || event.metaKey) return;
     event.preventDefault();
     taken.add(event.code);
     choose(event.code);
