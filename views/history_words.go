@@ -7,7 +7,6 @@ import (
 	"strings"
 	"time"
 
-	"floorwatch/internal/alarm"
 	"floorwatch/internal/floor"
 	"floorwatch/internal/review"
 )
@@ -126,26 +125,11 @@ func lineClass(line review.Line) string {
 	case line.Gap:
 		return "gap hatched"
 	case review.Alarm(line.Event.Kind):
-		return "event notable alarm-event " + urgencyOfAlarm(line.Event)
+		return "event notable alarm-event " + urgency(review.Urgency(line.Event))
 	case review.Refusal(line.Event.Kind):
 		return "event notable"
 	}
 	return "event"
-}
-
-func urgencyOfAlarm(e *floor.Event) string {
-	if alarm.TellsOfPeril(*e) {
-		return "peril"
-	}
-	return "emergency"
-}
-
-// urgencyOfEvents leaves a mark of several alarms red, since only the first of them is known.
-func urgencyOfEvents(m review.Mark) string {
-	if m.Count == 1 && review.Alarm(m.Event.Kind) {
-		return urgencyOfAlarm(m.Event)
-	}
-	return urgency(m.Indicators)
 }
 
 func percentOf(part float64) string { return strconv.FormatFloat(part*100, 'f', 3, 64) + "%" }

@@ -15,8 +15,5 @@ func TestHistoryKeepsRedForEmergencies(t *testing.T) {
 		if got := lineClass(review.Line{Event: event}); !strings.HasSuffix(got, " "+want) {
 			t.Errorf("the line of %s is %q, want %s", kind, got, want)
 		}
-		if got := urgencyOfEvents(review.Mark{Event: event, Count: 1, Indicators: floor.Emergency}); got != want {
-			t.Errorf("the mark of %s is %q, want %s", kind, got, want)
-		}
 	}
 }

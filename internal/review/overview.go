@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"floorwatch/db"
+	"floorwatch/internal/alarm"
 	"floorwatch/internal/floor"
 )
 
@@ -208,12 +209,20 @@ func (s *survey) addEvent(e *floor.Event) {
 	}
 	lane, mark := s.lane(e.Group), Mark{Left: s.Position(e.At), Right: s.Position(e.At), Count: 1}
 	if Alarm(e.Kind) {
-		mark.Indicators = floor.Emergency
+		mark.Indicators = Urgency(e)
 	}
 	if !joins(lane.Events, mark) {
 		mark.Event = new(*e)
 		lane.Events = append(lane.Events, mark)
 	}
+}
+
+// Urgency returns the indication that an alarm's journal entry is shown as. An alert counts as an emergency.
+func Urgency(e *floor.Event) floor.Indicators {
+	if alarm.TellsOfPeril(*e) {
+		return floor.ImminentPeril
+	}
+	return floor.Emergency
 }
 
 func (s *survey) addGaps(gaps []db.Entry) {

@@ -10,6 +10,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"floorwatch/db"
+	"floorwatch/internal/alarm"
 	"floorwatch/internal/floor"
 	"floorwatch/internal/mcpt"
 )
@@ -133,5 +134,15 @@ func TestDecode(t *testing.T) {
 	}}}
 	if diff := cmp.Diff(want, Decode(datagram)); diff != "" {
 		t.Error(diff)
+	}
+}
+
+func TestMarksOfPerilStayApartFromThoseOfEmergencies(t *testing.T) {
+	s := survey{Overview: &Overview{From: noon, To: at(100)}, lanes: map[string]*Lane{}}
+	for _, kind := range []floor.AlarmKind{floor.AlarmImminentPeril, floor.AlarmImminentPeril, floor.AlarmAlert} {
+		s.addEvent(&floor.Event{At: at(1), Kind: alarm.EventRaised, Detail: alarm.Alarm{Kind: kind}.String()})
+	}
+	if marks := s.Lanes[0].Events; len(marks) != 2 || marks[0].Count != 2 || marks[0].Indicators != floor.ImminentPeril || marks[1].Indicators != floor.Emergency {
+		t.Errorf("the marks are %+v", marks)
 	}
 }
