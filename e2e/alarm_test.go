@@ -20,7 +20,7 @@ const (
 	alarmUser, alarmAlias = "sip:fire-2107@example.org", "sip:engine-7@example.org"
 	alarmAnswerer         = "sip:fire-2200@example.org"
 	roomPassword          = "several unrelated words"
-	// kioskSound is the flag with which docs/wall.md starts a display.
+	// kioskSound is the flag with which docs/admin.md starts a display.
 	kioskSound = "autoplay-policy=no-user-gesture-required"
 )
 

@@ -18,7 +18,7 @@ const (
 
 // Sound is a stretch of one talker's speech. All listeners share it, so none may change it.
 type Sound struct {
-	// Message is what goes to a page; docs/audio.md gives its layout.
+	// Message is what goes to a page; docs/api.md gives its layout.
 	Message []byte
 	made    time.Time
 }
