@@ -67,14 +67,14 @@ linters:
         - name: unexported-return
         - name: unreachable-code
         - name: var-declaration
-    # The layers of docs/architecture.md. Tests may import what they need.
+    # The layers of docs/development.md. Tests may import what they need.
     depguard:
       rules:
         foundations:
           files: ["${config-path}/internal/mcpt/**", "${config-path}/internal/audio/*.go", "${config-path}/internal/config/**", "${config-path}/static/**", "!$test"]
           list-mode: lax
           deny: &ours
-            - { pkg: floorwatch/, desc: "it would cross the layers of docs/architecture.md" }
+            - { pkg: floorwatch/, desc: "it would cross the layers of docs/development.md" }
         machines:
           files: ["${config-path}/internal/floor/**", "!$test"]
           list-mode: lax
