@@ -39,18 +39,18 @@ func (s *Store) SetAlarms(ctx context.Context, alarms []alarm.Alarm) error {
 		if _, err := tx.ExecContext(ctx, `DELETE FROM alarms`); err != nil {
 			return err
 		}
-		rows := inserter{statement: &insertAlarms}
+		rows := inserter{tx: s.statements(tx), statement: &insertAlarms}
 		for _, a := range alarms {
 			var lat, lon any
 			if at := a.Talker.Location; at != nil {
 				lat, lon = at.Lat, at.Lon
 			}
-			err := rows.add(ctx, tx, a.ID, a.Group, a.Kind, a.Talker.UserID, a.Talker.Alias, a.Talker.Name, a.Talker.Private, lat, lon, a.Source,
+			err := rows.add(ctx, a.ID, a.Group, a.Kind, a.Talker.UserID, a.Talker.Alias, a.Talker.Name, a.Talker.Private, lat, lon, a.Source,
 				a.Raised.UnixMicro(), optionalMicros(a.Cleared), a.ClearedBy, optionalMicros(a.Acknowledged), a.AcknowledgedBy)
 			if err != nil {
 				return err
 			}
 		}
-		return rows.flush(ctx, tx)
+		return rows.flush(ctx)
 	})
 }

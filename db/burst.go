@@ -108,7 +108,7 @@ func (c *chain) saveBurst(ctx context.Context, r *burstRow) error {
 	if err != nil {
 		return err
 	}
-	err = c.bursts.add(ctx, c.tx, r.id, facetID, r.place, r.start, orNull(r.end), r.duration, orNull(r.ssrc), r.lat, r.lon, orNull(r.firstSpeech), orNull(r.lastSpeech))
+	err = c.bursts.add(ctx, r.id, facetID, r.place, r.start, orNull(r.end), r.duration, orNull(r.ssrc), r.lat, r.lon, orNull(r.firstSpeech), orNull(r.lastSpeech))
 	if err != nil {
 		return err
 	}

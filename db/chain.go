@@ -36,8 +36,8 @@ func (h head) equal(other head) bool {
 
 // chain appends to the journal within one transaction.
 type chain struct {
-	store   *Store
-	tx      *sql.Tx
+	store *Store
+	statements
 	head    head
 	skew    int64
 	facets  map[facet]int64
@@ -74,9 +74,10 @@ func (s *Store) extend(ctx context.Context, tx *sql.Tx, add func(*chain) error) 
 	if err != nil {
 		return err
 	}
+	prepared := s.statements(tx)
 	c := &chain{
-		store: s, tx: tx, head: found, facets: map[facet]int64{},
-		entries: inserter{statement: &insertEntries}, bursts: inserter{statement: &upsertBursts},
+		store: s, statements: prepared, head: found, facets: map[facet]int64{},
+		entries: inserter{tx: prepared, statement: &insertEntries}, bursts: inserter{tx: prepared, statement: &upsertBursts},
 	}
 	if err := c.takeOver(ctx); err != nil {
 		return err
@@ -89,10 +90,10 @@ func (s *Store) extend(ctx context.Context, tx *sql.Tx, add func(*chain) error) 
 	}
 	c.head.signature = ed25519.Sign(s.key, c.head.message())
 	s.ownHead = c.head
-	_, err = tx.ExecContext(ctx, `UPDATE state SET head_seq = ?, head_hash = ?, head_key = ?, head_signature = ?, skew_us = max(skew_us, ?)`,
-		c.head.seq, c.head.hash, c.head.key, c.head.signature, c.skew)
-	return err
+	return c.query(ctx, updateHead, nil, c.head.seq, c.head.hash, c.head.key, c.head.signature, c.skew)
 }
+
+const updateHead = `UPDATE state SET head_seq = ?, head_hash = ?, head_key = ?, head_signature = ?, skew_us = max(skew_us, ?)`
 
 // takeOver checks the head before this process signs on top of it. Recording goes on whatever it finds.
 func (c *chain) takeOver(ctx context.Context) error {
@@ -143,16 +144,16 @@ func (c *chain) append(ctx context.Context, r entryRow) error {
 	r.seq = c.head.seq + 1
 	c.head.seq, c.head.hash = r.seq, r.hashAfter(c.head.hash)
 	c.skew = max(c.skew, r.place-r.at)
-	return c.entries.add(ctx, c.tx, r.seq, r.at, r.place, string(r.kind), r.group, r.actor, r.detail, r.burst, r.span,
+	return c.entries.add(ctx, r.seq, r.at, r.place, string(r.kind), r.group, r.actor, r.detail, r.burst, r.span,
 		r.data, r.source, r.destination, r.imported, facetID, c.head.hash)
 }
 
 // flush makes what was appended visible to the transaction's own queries.
 func (c *chain) flush(ctx context.Context) error {
-	if err := c.bursts.flush(ctx, c.tx); err != nil {
+	if err := c.bursts.flush(ctx); err != nil {
 		return err
 	}
-	return c.entries.flush(ctx, c.tx)
+	return c.entries.flush(ctx)
 }
 
 var insertEntries = newInsert(`INSERT INTO journal (seq, at_us, place, kind, group_id, actor, detail, burst, span_us, data, source, destination, imported, facet, hash)`, 15, "")

@@ -2,6 +2,7 @@ package db
 
 import (
 	"context"
+	"database/sql"
 	"errors"
 	"fmt"
 	"syscall"
@@ -15,6 +16,8 @@ import (
 const (
 	// commitEvery groups records into few commits, and leaves most of 100 ms for the commit itself.
 	commitEvery = 25 * time.Millisecond
+	// headStart is left to the screens: the message that wakes the recorder is on its way to them too.
+	headStart = 5 * time.Millisecond
 	// heartbeatEvery bounds how much of a quiet time a crash can turn into a gap.
 	heartbeatEvery = time.Second
 	retryEvery     = 250 * time.Millisecond
@@ -26,9 +29,12 @@ func (r *Recorder) run(ctx context.Context) {
 	defer close(r.stopped)
 	heartbeat := time.NewTicker(heartbeatEvery)
 	defer heartbeat.Stop()
-	for stopping := false; ; {
+	for stopping, behind := false, false; ; {
 		select {
 		case <-r.wake:
+			if !behind {
+				time.Sleep(headStart)
+			}
 		case <-heartbeat.C:
 		case <-r.stop:
 			stopping = true
@@ -50,10 +56,10 @@ func (r *Recorder) run(ctx context.Context) {
 		r.progress = make(chan struct{})
 		r.mu.Unlock()
 
-		switch {
+		switch behind = waiting >= maxBatch || stopping; {
 		case stopping && waiting == 0:
 			return
-		case waiting >= maxBatch || stopping:
+		case behind:
 			nudge(r.wake)
 		default:
 			if waiting > 0 {
@@ -100,14 +106,13 @@ func (r *Recorder) commitUntilDone(ctx context.Context, records []record, upTo i
 	return true
 }
 
+const updateProgress = `UPDATE state SET batch = ?1, began_us = min(began_us, ?2), alive_us = ?2, next_burst = ?3 WHERE batch <> ?1 RETURNING 1`
+
 func (r *Recorder) commit(ctx context.Context, c *chain, records []record, upTo int64) error {
 	// A commit that reported failure may have reached the disk all the same.
-	result, err := c.tx.ExecContext(ctx, `UPDATE state SET batch = ?1, began_us = min(began_us, ?2), alive_us = ?2, next_burst = ?3 WHERE batch <> ?1`,
-		r.batch, upTo, r.nextID.Load()+burstIDMargin)
-	if err != nil {
-		return err
-	}
-	if fresh, err := result.RowsAffected(); err != nil || fresh == 0 {
+	var fresh bool
+	err := c.query(ctx, updateProgress, func(rows *sql.Rows) error { return rows.Scan(&fresh) }, r.batch, upTo, r.nextID.Load()+burstIDMargin)
+	if err != nil || !fresh {
 		return err
 	}
 	return c.save(ctx, records)

@@ -92,14 +92,14 @@ func (s *Store) ImportNames(ctx context.Context, by string, plan directory.Plan,
 				return "", err
 			}
 		}
-		rows := inserter{statement: &upsertNames}
+		rows := inserter{tx: s.statements(tx), statement: &upsertNames}
 		for _, entry := range entries {
 			details, _ := json.Marshal(entry.Details) // Strings always marshal.
-			if err := rows.add(ctx, tx, directory.Key(entry.ID), entry.ID, entry.Name, string(details)); err != nil {
+			if err := rows.add(ctx, directory.Key(entry.ID), entry.ID, entry.Name, string(details)); err != nil {
 				return "", err
 			}
 		}
-		return plan.Summary(), rows.flush(ctx, tx)
+		return plan.Summary(), rows.flush(ctx)
 	})
 }
 

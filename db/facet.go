@@ -42,6 +42,10 @@ func facetOfBurst(b *floor.Burst) facet {
 	return f
 }
 
+const insertFacet = `INSERT INTO facets
+	(kind, group_id, user_id, alias, name, dispatcher, private, indicators, end_reason, imported, user_key, alias_key, name_key)
+	VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?) RETURNING id`
+
 func (c *chain) facetID(ctx context.Context, f facet) (int64, error) {
 	if id, known := c.facets[f]; known {
 		return id, nil
@@ -52,9 +56,7 @@ func (c *chain) facetID(ctx context.Context, f facet) (int64, error) {
 	if errors.Is(err, sql.ErrNoRows) {
 		keys := f.keys()
 		values = append(values, keys[0], keys[1], keys[2])
-		err = c.tx.QueryRowContext(ctx, `INSERT INTO facets
-			(kind, group_id, user_id, alias, name, dispatcher, private, indicators, end_reason, imported, user_key, alias_key, name_key)
-			VALUES (?,?,?,?,?,?,?,?,?,?,?,?,?) RETURNING id`, values...).Scan(&id)
+		err = c.query(ctx, insertFacet, func(rows *sql.Rows) error { return rows.Scan(&id) }, values...)
 	}
 	c.facets[f] = id
 	return id, err

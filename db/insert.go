@@ -2,7 +2,7 @@ package db
 
 import (
 	"context"
-	"database/sql"
+	"slices"
 	"strings"
 )
 
@@ -25,41 +25,24 @@ func newInsert(into string, columns int, onConflict string) insert {
 
 // inserter gathers rows for one table.
 type inserter struct {
+	tx        statements
 	statement *insert
 	values    []any
-	// The driver caches no write while foreign keys are on. These end with their transaction.
-	one, many *sql.Stmt
 }
 
-func execPrepared(ctx context.Context, tx *sql.Tx, prepared **sql.Stmt, query string, values []any) (err error) {
-	if *prepared == nil {
-		if *prepared, err = tx.PrepareContext(ctx, query); err != nil {
-			return err
-		}
-	}
-	// The driver binds a query's values in one call into C, and any other statement's in one call each.
-	rows, err := (*prepared).QueryContext(ctx, values...)
-	if err != nil {
-		return err
-	}
-	defer func() { _ = rows.Close() }()
-	rows.Next()
-	return rows.Err()
-}
-
-func (i *inserter) add(ctx context.Context, tx *sql.Tx, row ...any) error {
+func (i *inserter) add(ctx context.Context, row ...any) error {
 	i.values = append(i.values, row...)
 	if len(i.values) < rowsPerInsert*i.statement.columns {
 		return nil
 	}
-	err := execPrepared(ctx, tx, &i.many, i.statement.many, i.values)
+	err := i.tx.query(ctx, i.statement.many, nil, i.values...)
 	i.values = i.values[:0]
 	return err
 }
 
-func (i *inserter) flush(ctx context.Context, tx *sql.Tx) error {
-	for at := 0; at < len(i.values); at += i.statement.columns {
-		if err := execPrepared(ctx, tx, &i.one, i.statement.one, i.values[at:at+i.statement.columns]); err != nil {
+func (i *inserter) flush(ctx context.Context) error {
+	for row := range slices.Chunk(i.values, i.statement.columns) {
+		if err := i.tx.query(ctx, i.statement.one, nil, row...); err != nil {
 			return err
 		}
 	}

@@ -66,6 +66,8 @@ type Store struct {
 	writer *sql.DB
 	key    ed25519.PrivateKey
 	server *flock.Flock
+	// prepared holds a server's most used statements, by their text.
+	prepared map[string]*sql.Stmt
 
 	// turn is held while writing, and guards the fields below it.
 	turn      chan struct{}
@@ -126,6 +128,9 @@ func (s *Store) prepare(ctx context.Context, options Options) error {
 		return err
 	}
 	if err := s.beginJournal(ctx); err != nil || options.Serve == "" {
+		return err
+	}
+	if err := s.prepareWrites(ctx); err != nil {
 		return err
 	}
 	return s.claim(ctx, options.Serve)
