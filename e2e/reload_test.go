@@ -52,3 +52,20 @@ func TestAPortInUseIsReportedWithItsKeyAndTheRemedy(t *testing.T) {
 		}
 	}
 }
+
+func TestSIGHUPSaysWhenAChangeNeedsARestart(t *testing.T) {
+	const warning = "the other changes need a restart"
+	peer := rig.NewPeer(t, "fire-1")
+	c := rig.New(t, peer.Config())
+	c.Args = []string{"serve", "--config", c.ConfigFile, "--listen", c.Address}
+	c.Start()
+	c.Configure(`listen = "127.0.0.1:1"`, peer.Config())
+	c.Signal(syscall.SIGHUP)
+	c.AwaitLog("configuration reloaded")
+	if strings.Contains(c.Log(), warning) {
+		t.Error("a key that a flag overrides drew the warning")
+	}
+	c.Configure(`data = "elsewhere"`, peer.Config())
+	c.Signal(syscall.SIGHUP)
+	c.AwaitLog(warning)
+}

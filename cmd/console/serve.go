@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -26,17 +27,18 @@ func (c *serveCommand) Run(env *environment) error {
 	if _, _, err := net.SplitHostPort(c.Listen); c.Listen != "" && err != nil {
 		return usageError{fmt.Errorf("--listen %q: write it as HOST:PORT, such as 127.0.0.1:8080", c.Listen)}
 	}
-	cfg, err := loadConfig(env, c.Config)
+	load := func() (*config.Config, error) {
+		cfg, err := loadConfig(env, c.Config)
+		if err == nil {
+			cfg.Listen, cfg.Data = cmp.Or(c.Listen, cfg.Listen), cmp.Or(c.Data, cfg.Data)
+		}
+		return cfg, err
+	}
+	cfg, err := load()
 	if err != nil {
 		return err
 	}
-	if c.Listen != "" {
-		cfg.Listen = c.Listen
-	}
-	if c.Data != "" {
-		cfg.Data = c.Data
-	}
-	return serve(env, cfg, false)
+	return serve(env, cfg, load)
 }
 
 func loadConfig(env *environment, path string) (*config.Config, error) {
@@ -50,8 +52,9 @@ func loadConfig(env *environment, path string) (*config.Config, error) {
 	return cfg, nil
 }
 
-// serve runs the console until the environment's context ends.
-func serve(env *environment, cfg *config.Config, training bool) (err error) {
+// serve runs the console until the environment's context ends. Training has no file to load again.
+func serve(env *environment, cfg *config.Config, loadAgain func() (*config.Config, error)) (err error) {
+	training := loadAgain == nil
 	hangUps := make(chan os.Signal, 1)
 	if !training {
 		signal.Notify(hangUps, syscall.SIGHUP)
@@ -98,7 +101,7 @@ func serve(env *environment, cfg *config.Config, training bool) (err error) {
 	for {
 		select {
 		case <-hangUps:
-			c.reload()
+			c.reload(loadAgain)
 		case err := <-served:
 			return err
 		case <-env.ctx.Done():
@@ -138,8 +141,8 @@ func pagesAddress(listener net.Listener, cfg *config.Config) string {
 }
 
 // reload takes the groups from the configuration file afresh. Whatever is wrong with it, the console runs on.
-func (c *console) reload() {
-	next, err := loadConfig(c.env, c.cfg.File)
+func (c *console) reload(load func() (*config.Config, error)) {
+	next, err := load()
 	if err == nil {
 		c.legs.SetSIP(next.SIP)
 		err = c.setGroups(next.Groups)
@@ -155,12 +158,11 @@ func (c *console) reload() {
 	c.env.log.Info("configuration reloaded", "groups", len(next.Groups))
 }
 
-// Flags can override listen and data, so a difference there says nothing.
 func sameButForGroups(running, next config.Config) bool {
 	if !running.UsesSIP() || !next.UsesSIP() {
 		next.SIP = running.SIP
 	}
 	sameZone := running.TimeZone.String() == next.TimeZone.String()
-	next.Groups, next.Warnings, next.Listen, next.Data, next.TimeZone = running.Groups, running.Warnings, running.Listen, running.Data, running.TimeZone
+	next.Groups, next.Warnings, next.TimeZone = running.Groups, running.Warnings, running.TimeZone
 	return sameZone && reflect.DeepEqual(running, next)
 }

@@ -29,7 +29,7 @@ func (c *trainingCommand) Run(env *environment) error {
 	defer network.Close()
 	cfg := trainingConfig(network)
 	cfg.Listen, cfg.Data = c.Listen, c.Data
-	return serve(env, cfg, true)
+	return serve(env, cfg, nil)
 }
 
 func checkLoopback(listen string) error {
