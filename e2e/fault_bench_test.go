@@ -2,13 +2,16 @@ package e2e
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"io"
+	"net"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
 	"floorwatch/e2e/rig"
+	"floorwatch/internal/testenv"
 )
 
 // A trouble sets a fault up on a group or on screens of its own, and returns what keeps it going until ctx ends.
@@ -44,25 +47,39 @@ func stalledScreens(b *testing.B, api *rig.Client, group *rig.Peer) func(context
 	return func(context.Context) {}
 }
 
-// reconnectingScreens has 1,000 screens connect at once and leave again, every five seconds.
+// reconnectingScreens has 1,000 desks connect at once and leave again, every five seconds. They use
+// one goroutine and bare sockets, or this process would be too busy to read the screens that it times.
 func reconnectingScreens(b *testing.B, api *rig.Client, _ *rig.Peer) func(context.Context) {
+	address := strings.TrimPrefix(api.URL, "http://")
+	upgrade := "GET /live?view=desk HTTP/1.1\r\nHost: " + address + "\r\nAuthorization: Bearer " + api.Token +
+		"\r\nConnection: Upgrade\r\nUpgrade: websocket\r\nSec-WebSocket-Version: 13\r\nSec-WebSocket-Key: AAAAAAAAAAAAAAAAAAAAAA==\r\n\r\n"
+	const accepted = "HTTP/1.1 101"
+	storm := func() error {
+		screens := make([]net.Conn, 1000)
+		for i := range screens {
+			screen, err := net.Dial("tcp", address)
+			if err != nil {
+				return err
+			}
+			defer screen.Close()
+			if _, err := io.WriteString(screen, upgrade); err != nil {
+				return err
+			}
+			screens[i] = screen
+		}
+		answer := make([]byte, len(accepted))
+		for _, screen := range screens {
+			_ = screen.SetReadDeadline(time.Now().Add(testenv.Patience))
+			if _, err := io.ReadFull(screen, answer); err != nil || string(answer) != accepted {
+				return errors.Join(fmt.Errorf("a screen was answered %q", answer), err)
+			}
+		}
+		return nil
+	}
 	return func(ctx context.Context) {
 		every(ctx, 5*time.Second, func() {
-			screens := make([]*rig.Screen, 1000)
-			var connecting sync.WaitGroup
-			for i := range screens {
-				connecting.Go(func() {
-					var err error
-					if screens[i], err = api.Connect(); err != nil {
-						b.Error(err)
-					}
-				})
-			}
-			connecting.Wait()
-			for _, screen := range screens {
-				if screen != nil {
-					_ = screen.CloseNow()
-				}
+			if err := storm(); err != nil {
+				b.Error(err)
 			}
 		})
 	}

@@ -8,12 +8,17 @@ import (
 	"net/http"
 	"sync"
 	"sync/atomic"
+	"time"
+
+	"golang.org/x/time/rate"
 )
 
 const (
 	maxConnections = 10_000
 	// surplusConnections past the limit are told why they are refused; any more are just closed.
 	surplusConnections = 100
+	// A room that reconnects all at once waits its turn, or greeting it would hold up the screens that stayed.
+	connectionsPerSecond, connectionsAtOnce = 1000, 8
 )
 
 // countingListener refuses connections past its limit at once. One that stopped accepting
@@ -22,6 +27,7 @@ type countingListener struct {
 	net.Listener
 	limit int64
 	open  atomic.Int64
+	pace  *rate.Limiter
 }
 
 // countedConn embeds the concrete type to keep its vectored writes and raw access.
@@ -31,8 +37,13 @@ type countedConn struct {
 	uncount func()
 }
 
+func newCountingListener(listener net.Listener, limit int64) *countingListener {
+	return &countingListener{Listener: listener, limit: limit, pace: rate.NewLimiter(connectionsPerSecond, connectionsAtOnce)}
+}
+
 func (l *countingListener) Accept() (net.Conn, error) {
 	for {
+		time.Sleep(l.pace.Reserve().Delay())
 		conn, err := l.Listener.Accept()
 		tcp, ok := conn.(*net.TCPConn)
 		if !ok {

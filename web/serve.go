@@ -44,7 +44,7 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	})
 
 	var err error
-	listener = &countingListener{Listener: listener, limit: s.connectionLimit}
+	listener = newCountingListener(listener, s.connectionLimit)
 	if s.Certificate == nil {
 		err = server.Serve(listener)
 	} else {
