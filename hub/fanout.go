@@ -207,7 +207,7 @@ func offerAll(members []*Subscription, frame []byte, from, to uint64) {
 		}
 	}
 	var helpers sync.WaitGroup
-	for workers := min(runtime.GOMAXPROCS(0), len(members)/screensPerWorker); workers > 1; workers-- {
+	for workers := min(runtime.NumCPU(), runtime.GOMAXPROCS(0), len(members)/screensPerWorker); workers > 1; workers-- {
 		share := members[:len(members)/workers]
 		members = members[len(share):]
 		helpers.Go(func() { offer(share) })

@@ -54,6 +54,7 @@ func loadConfig(env *environment, path string) (*config.Config, error) {
 
 // serve runs the console until the environment's context ends. Training has no file to load again.
 func serve(env *environment, cfg *config.Config, loadAgain func() (*config.Config, error)) (err error) {
+	tuneForLatency()
 	training := loadAgain == nil
 	hangUps := make(chan os.Signal, 1)
 	if !training {

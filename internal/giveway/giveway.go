@@ -32,7 +32,7 @@ func (r *Rule) Urgent() (done func()) {
 type job struct {
 	rule    *Rule
 	resumed time.Time
-	// owed is the rest that keeps one core free while several jobs run.
+	// owed is the rest that keeps one processor free while several jobs run.
 	owed time.Duration
 }
 
@@ -51,7 +51,7 @@ func Here(ctx context.Context) {
 	if !ok || time.Since(j.resumed) < slice {
 		return
 	}
-	// With every core at work, Go may take 10 ms to notice a datagram.
+	// With all its processors at work, Go may take 10 ms to notice a datagram.
 	spare := max(1, runtime.GOMAXPROCS(0)-1)
 	j.owed += slice * time.Duration(max(0, int(j.rule.jobs.Load())-spare)) / time.Duration(spare)
 	if j.owed >= rest || j.rule.urgent.Load() > 0 || j.rule.Busy() {

@@ -116,7 +116,8 @@ func TestEveryFormOfLengthIsReadBetweenPings(t *testing.T) {
 		pinging, stop := context.WithCancel(ctx)
 		defer stop()
 		go func() {
-			for client.Ping(pinging) == nil {
+			for err := error(nil); err == nil; {
+				err = client.Ping(pinging)
 			}
 		}()
 		for range 50 {
