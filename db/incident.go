@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -34,12 +35,22 @@ func (i Incident) holds(group string, from, to int64) bool {
 }
 
 func (i Incident) event(kind floor.EventKind, actor string) floor.Event {
-	groups := "all groups"
+	return floor.Event{Kind: kind, Actor: actor, Detail: fmt.Sprintf("incident %d, %q: %s; notes: %q", i.ID, i.Name, i.holdInWords(), i.Notes)}
+}
+
+// holdInWords differs for any two lists of groups, since it is part of the incident's seal.
+func (i Incident) holdInWords() string {
+	groups := []string{"all groups"}
 	if i.Groups != nil {
-		groups = strings.Join(i.Groups, ", ")
+		groups = nil
 	}
-	return floor.Event{Kind: kind, Actor: actor, Detail: fmt.Sprintf("incident %d, %q: %s from %s to %s; notes: %q",
-		i.ID, i.Name, groups, i.From.UTC().Format(time.RFC3339), i.To.UTC().Format(time.RFC3339), i.Notes)}
+	for _, group := range i.Groups {
+		if strings.ContainsAny(group, ` ,"`) {
+			group = strconv.QuoteToASCII(group)
+		}
+		groups = append(groups, group)
+	}
+	return fmt.Sprintf("%s from %s to %s", strings.Join(groups, ", "), i.From.UTC().Format(time.RFC3339), i.To.UTC().Format(time.RFC3339))
 }
 
 func readIncidents(ctx context.Context, from querier, where string, args ...any) ([]Incident, error) {

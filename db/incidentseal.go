@@ -12,23 +12,35 @@ import (
 )
 
 // incidentWords reads what Incident.event writes, which is thus part of the stored format.
-var incidentWords = regexp.MustCompile(`^incident (\d+), "(?:[^"\\]|\\.)*": (?s:.*?) from (\S+) to (\S+); notes: "`)
+var incidentWords = regexp.MustCompile(`^incident (\d+), (` + quoted + `): ((?s:.*?) from (\S+) to (\S+)); notes: (` + quoted + `)$`)
+
+const quoted = `"(?:[^"\\]|\\.)*"`
 
 // incidentStory is what the journal says of one incident. Its entries seal the incident's row.
 type incidentStory struct {
 	// saved is the detail of its latest saving, if the journal still has one.
 	saved   string
+	by      string
 	removed bool
 }
 
 type incidentStories map[int64]incidentStory
 
-// incidentIn returns the number and span of the incident that an entry tells of.
-func incidentIn(detail string) (i Incident) {
+// toldIncident is an incident as an entry tells of it. Its groups are only in its words.
+type toldIncident struct {
+	Incident
+	holdInWords string
+}
+
+func incidentIn(detail string) (i toldIncident) {
 	if words := incidentWords.FindStringSubmatch(detail); words != nil {
 		i.ID, _ = strconv.ParseInt(words[1], 10, 64)
-		i.From, _ = time.Parse(time.RFC3339, words[2])
-		i.To, _ = time.Parse(time.RFC3339, words[3])
+		// Which characters were escaped depends on the version of Go that wrote the entry.
+		i.Name, _ = strconv.Unquote(words[2])
+		i.Notes, _ = strconv.Unquote(words[6])
+		i.holdInWords = words[3]
+		i.From, _ = time.Parse(time.RFC3339, words[4])
+		i.To, _ = time.Parse(time.RFC3339, words[5])
 		// The entry leaves out parts of a second.
 		i.To = i.To.Add(time.Second)
 	}
@@ -41,7 +53,10 @@ func readIncidentStories(ctx context.Context, from querier) (incidentStories, er
 	stories := incidentStories{}
 	for _, entry := range entries {
 		id := incidentIn(entry.detail).ID
-		story := stories[id]
+		story, known := stories[id]
+		if !known {
+			story.by = entry.actor
+		}
 		if story.removed = entry.kind == EventIncidentRemoved; !story.removed {
 			story.saved = entry.detail
 		}
@@ -63,7 +78,9 @@ func (s incidentStories) needs(kind floor.EventKind, detail string) bool {
 }
 
 func (s incidentStories) vouchFor(i Incident) bool {
-	return !s[i.ID].removed && s[i.ID].saved == i.event(EventIncidentSaved, "").Detail
+	story := s[i.ID]
+	told := incidentIn(story.saved)
+	return !story.removed && story.by == i.CreatedBy && told.Name == i.Name && told.Notes == i.Notes && told.holdInWords == i.holdInWords()
 }
 
 // lost returns, for all groups, the spans of the incidents that were changed or removed from outside.
@@ -74,7 +91,7 @@ func (s incidentStories) lost(stored []Incident) (lost []Incident) {
 	}
 	for _, id := range slices.Sorted(maps.Keys(s)) {
 		if !s[id].removed && !kept[id] {
-			lost = append(lost, incidentIn(s[id].saved))
+			lost = append(lost, incidentIn(s[id].saved).Incident)
 		}
 	}
 	return lost

@@ -24,6 +24,7 @@ func TestAnIncidentChangedFromOutsideIsNamedAndStillHolds(t *testing.T) {
 		{`DELETE FROM incidents`, "incident 1 was removed"},
 		{`UPDATE incidents SET name = 'x', from_us = 0, to_us = 1`, `incident 1 ("x") was changed`},
 		{`UPDATE incidents SET group_ids = '["rail-1"]'`, ") was changed"},
+		{`UPDATE incidents SET created_by = 'someone else'`, ") was changed"},
 		{`UPDATE incidents SET notes = 'nothing happened'`, ") was changed"},
 		{`INSERT INTO incidents SELECT 2, 'x', notes, 0, 1, group_ids, created_by, created_us FROM incidents`, `incident 2 ("x") was added`},
 	} {
@@ -69,9 +70,28 @@ func TestAnIncidentsEntriesLastAsLongAsItDoes(t *testing.T) {
 
 func TestAnIncidentThatIsStoredOtherwiseThanGivenVerifies(t *testing.T) {
 	r := newRecording(t)
-	for _, groups := range [][]string{{}, {"not UTF-8 \xff"}} {
+	for _, groups := range [][]string{{}, {"all groups"}, {`x from a to b; notes: `, "a\nb"}, {"not UTF-8 \xff"}} {
 		_, err := r.AddIncident(t.Context(), Incident{Groups: groups, Notes: "\x00", From: dayOne.Add(time.Nanosecond), To: dayOne.Add(time.Hour)})
 		r.ok(err)
 	}
 	r.intact()
+}
+
+func TestTheSealDependsOnValuesAndNotOnTheirSpelling(t *testing.T) {
+	const rest = ` from 2026-03-01T12:00:00Z to 2026-03-01T12:00:00Z; notes: ""`
+	for _, c := range []struct {
+		saved  string
+		groups []string
+		want   bool
+	}{
+		{`incident 1, "é": all groups`, nil, true},
+		{`incident 1, "\u00e9": a, b`, []string{"a", "b"}, true},
+		{`incident 1, "é": all groups`, []string{"all groups"}, false},
+		{`incident 1, "é": a, b`, []string{"a, b"}, false},
+	} {
+		stories := incidentStories{1: {saved: c.saved + rest}}
+		if got := stories.vouchFor(Incident{ID: 1, Name: "é", Groups: c.groups, From: dayOne, To: dayOne}); got != c.want {
+			t.Errorf("%s vouches for %q: %t", c.saved, c.groups, got)
+		}
+	}
 }
