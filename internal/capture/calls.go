@@ -28,6 +28,7 @@ const (
 type call struct {
 	id    int
 	group string
+	began time.Time
 	// underWay is set if the capture missed its start, and first saw it in a re-INVITE.
 	underWay bool
 	// invited is set if the server made the call.
@@ -42,6 +43,7 @@ type call struct {
 	// channel is the latest mc_floor_ssrc, and talkers are the SSRCs announced since the floor was idle.
 	channel addressedSSRC
 	talkers []uint32
+	talking bool
 	ended   bool
 	endedAt time.Time
 }
@@ -92,8 +94,8 @@ type addressedSSRC struct {
 type channels struct {
 	byRoute   map[route]*call
 	unclaimed map[netip.AddrPort]*call
-	// strays are the routes that have had traffic outside any call.
-	strays map[route]bool
+	// strays are the routes that have had traffic outside any call, and since when.
+	strays map[route]time.Time
 }
 
 func (c *channels) describe(in *call, end, other netip.AddrPort) {
@@ -124,11 +126,11 @@ func (c *channels) find(p *packet, ends func(side) netip.AddrPort) *call {
 	}
 	if found != nil {
 		c.withdraw(found, ends)
-	} else if !c.strays[way] {
+	} else if c.strays[way].IsZero() {
 		if c.strays == nil || len(c.strays) == maxCalls {
-			c.strays = map[route]bool{}
+			c.strays = map[route]time.Time{}
 		}
-		c.strays[way] = true
+		c.strays[way] = p.at
 	}
 	return found
 }
@@ -136,7 +138,11 @@ func (c *channels) find(p *packet, ends func(side) netip.AddrPort) *call {
 // claim returns the call that described end, if peer can be its other party: a server may use one port for all its calls.
 func (c *channels) claim(end, peer netip.AddrPort, ends func(side) netip.AddrPort) *call {
 	in := c.unclaimed[end]
-	if in == nil || in.ended || c.strays[routeOf(end, peer)] && !in.underWay {
+	if in == nil || in.ended {
+		return nil
+	}
+	// Traffic that is older than the call is another's. Its own may overtake its answer.
+	if since, stray := c.strays[routeOf(end, peer)]; stray && since.Before(in.began) && !in.underWay {
 		return nil
 	}
 	other := ends(in.sides[0])
@@ -166,10 +172,13 @@ func (c *calls) ofFloor(p *packet) *call {
 func (c *call) noteTalkers(p *packet) {
 	messages, _ := decode(p)
 	for _, m := range messages {
-		if ssrc, given := mcpt.Get[mcpt.AudioSSRC](m); given && (m.Type == mcpt.Taken || m.Type == mcpt.Granted) {
-			c.talkers = remember(c.talkers, uint32(ssrc))
+		if m.Type == mcpt.Taken || m.Type == mcpt.Granted {
+			c.talking = true
+			if ssrc, given := mcpt.Get[mcpt.AudioSSRC](m); given {
+				c.talkers = remember(c.talkers, uint32(ssrc))
+			}
 		} else if m.Type == mcpt.Idle && mcpt.Value[mcpt.Indicator](m)&mcpt.DualFloor == 0 {
-			c.talkers = nil
+			c.talkers, c.talking = nil, false
 		}
 	}
 }
@@ -180,7 +189,7 @@ func (c *calls) ofMedia(p *packet, ssrc uint32) (found *call, sure bool) {
 	if found == nil || !found.channel.to.IsValid() {
 		return found, true
 	}
-	sharing := c.sharers(routeOf(found.sides[0].media, found.sides[1].media))
+	sharing := c.sharers(routeOf(found.sides[0].media, found.sides[1].media), p.at)
 	switch len(sharing) {
 	case 0:
 		return found, true
@@ -196,10 +205,12 @@ func (c *calls) ofMedia(p *packet, ssrc uint32) (found *call, sure bool) {
 }
 
 // sharers first forgets the calls that have ended, moved, or lost their mc_floor_ssrc to a later one.
-func (c *calls) sharers(way route) []*call {
+// One that ended in mid-turn stays while its speech may still come, which would otherwise pass for another's.
+func (c *calls) sharers(way route, now time.Time) []*call {
 	all := c.sharing[way]
 	current := slices.DeleteFunc(all, func(in *call) bool {
-		return in.ended || c.bySSRC[in.channel] != in || routeOf(in.sides[0].media, in.sides[1].media) != way
+		still, _ := in.at(now)
+		return still == nil || in.ended && !in.talking || c.bySSRC[in.channel] != in || routeOf(in.sides[0].media, in.sides[1].media) != way
 	})
 	if len(current) < len(all) {
 		c.sharing[way] = current
@@ -245,7 +256,7 @@ func (c *calls) read(message sip.Message, p *packet, in *call, isResponse bool) 
 		return
 	case in == nil:
 		in = c.begin(message.CallID().Value(), fromTag)
-		in.underWay = !isResponse && message.To().Params.Has("tag")
+		in.began, in.underWay = p.at, !isResponse && message.To().Params.Has("tag")
 	}
 	if info, _ := sipbody.InfoOf(parts); in.group == "" {
 		in.group, in.invited = groupOf(info, isResponse), !isResponse && cmp.Or(info.CallingGroup, info.CallingUser) != ""
@@ -271,8 +282,9 @@ func (c *calls) read(message sip.Message, p *packet, in *call, isResponse bool) 
 	}
 	if in.channel.to.IsValid() && description.Media.IsValid() && other.media.IsValid() {
 		way := routeOf(description.Media, other.media)
-		if sharing := c.sharers(way); !slices.Contains(sharing, in) {
-			c.sharing[way] = append(sharing, in)
+		if sharing := c.sharers(way, p.at); !slices.Contains(sharing, in) {
+			// A client that joins a group again has lost its earlier call there, with or without a BYE.
+			c.sharing[way] = append(slices.DeleteFunc(sharing, func(old *call) bool { return old.group != "" && old.group == in.group }), in)
 		}
 	}
 	if max(len(c.byID), len(c.sharing), len(c.bySSRC), len(c.floor.byRoute), len(c.floor.unclaimed), len(c.media.byRoute), len(c.media.unclaimed)) > maxCalls {

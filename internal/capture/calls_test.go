@@ -185,8 +185,7 @@ func TestCallBehindNATAndAProxyIsKnownByItsVia(t *testing.T) {
 func TestSpeechOfCallsThatShareAPortGoesByItsAnnouncedSSRC(t *testing.T) {
 	s := &script{}
 	turn := func(call, start int, user string, fields ...mcpt.Field) {
-		s.sendAs(uint32(500+call), start, server, client, mcpt.Taken, append(fields, mcpt.GrantedParty(user))...)
-		s.speak(start+20, port(server, 42500), port(client, 41500), uint32(user[0]), 101, 160, slices.Repeat([][]byte{bytes.Repeat([]byte(user[:1]), 160)}, 49))
+		s.sharedTurn(uint32(500+call), start, user, fields...)
 		s.sendAs(uint32(500+call), start+1000, server, client, mcpt.Idle)
 	}
 	for i, group := range []string{"fire", "rail"} {
@@ -200,4 +199,42 @@ func TestSpeechOfCallsThatShareAPortGoesByItsAnnouncedSSRC(t *testing.T) {
 	got := importBytes(t, s.pcap())
 	got.wantHums("engine:e", "driver:d", "ladder:", "pump:p")
 	got.wantWarnings("49 RTP packets on a port that several calls share")
+}
+
+// sharedTurn is a turn of a second, with no Floor Idle, in the call that has the given mc_floor_ssrc.
+func (s *script) sharedTurn(channel uint32, start int, user string, fields ...mcpt.Field) {
+	s.sendAs(channel, start, server, client, mcpt.Taken, append(fields, mcpt.GrantedParty(user))...)
+	s.speak(start+20, port(server, 42500), port(client, 41500), uint32(user[0]), 101, 160, slices.Repeat([][]byte{bytes.Repeat([]byte(user[:1]), 160)}, 49))
+}
+
+func TestSpeechThatOutlastsItsCallGoesToNoOtherOnThePort(t *testing.T) {
+	s := &script{}
+	s.call(0, "fire", joining("sip:fire@example.org"), client, server, "mc_floor_ssrc=500")
+	s.call(20, "rail", joining("sip:rail@example.org"), client, server, "mc_floor_ssrc=501")
+	s.sharedTurn(501, 100, "driver", mcpt.AudioSSRC('d'))
+	s.sendAs(500, 400, server, client, mcpt.Taken, mcpt.GrantedParty("silent"))
+	s.bye(500, "rail")
+	s.sendAs(500, 1500, server, client, mcpt.Idle)
+	importBytes(t, s.pcap()).wantHums("driver:d", "silent:")
+}
+
+func TestJoiningAgainWithoutAByeKeepsTheSpeech(t *testing.T) {
+	s := &script{}
+	s.call(0, "lost", joining("sip:fire@example.org"), client, server, "mc_floor_ssrc=500")
+	s.call(5000, "again", joining("sip:fire@example.org"), client, server, "mc_floor_ssrc=501")
+	s.sharedTurn(501, 5100, "engine")
+	s.sendAs(501, 6100, server, client, mcpt.Idle)
+	importBytes(t, s.pcap()).wantHums("engine:e")
+}
+
+func TestAMessageThatOvertakesTheAnswerBehindNATLeavesTheCallItsName(t *testing.T) {
+	s, public := &script{}, radio(9)
+	s.udp(0, port(public, 1000), port(server, 5060), sipMessage(invite, "one", "INVITE", "", joining("sip:fire@example.org"), client, "mc_queueing"))
+	s.send(5, server, public, mcpt.Idle)
+	s.udp(10, port(server, 5060), port(public, 1000), sipMessage("SIP/2.0 200 OK", "one", "INVITE", ";tag=2", "", server, "mc_queueing"))
+	s.turn(100, 1100, server, public, "engine")
+	got := importBytes(t, s.pcap())
+	// Nothing had yet tied the early message to the call, so it alone is kept under its addresses.
+	got.wantGroups("192.0.2.1:42000 to 198.51.100.9:5000", "sip:fire@example.org")
+	got.wantTurns("", "engine 100-1100 released")
 }
