@@ -7,6 +7,8 @@ import (
 	"math"
 	"slices"
 	"time"
+
+	"floorwatch/internal/floor"
 )
 
 // Item is one line of history: a burst or an event. A gap is an event of the kind EventGap.
@@ -25,7 +27,7 @@ func (i *Item) position() position {
 // History is Bursts with what happened around them on their groups. Gaps show whatever else is filtered.
 func (s *Store) History(ctx context.Context, filter Filter, cursor string, limit int) ([]Item, string, error) {
 	return page(ctx, s, cursor, limit, (*Item).position, func(tx *sql.Tx, before position, limit int) ([]Item, error) {
-		bursts, err := newestBursts(ctx, tx, filter, before, limit)
+		bursts, err := s.newestBursts(ctx, tx, filter, before, limit)
 		if err != nil {
 			return nil, err
 		}
@@ -52,15 +54,26 @@ func (s *Store) History(ctx context.Context, filter Filter, cursor string, limit
 }
 
 func (s *Store) eventsAround(ctx context.Context, tx querier, filter Filter, before position, limit int) ([]Entry, error) {
-	q, err := searchEvents(ctx, tx, filter)
+	q, err := s.searchEvents(ctx, tx, filter)
 	if err != nil {
 		return nil, err
 	}
-	// A link's loss and return are told by its gap.
-	q.facets.and(`f.group_id <> '' AND f.kind NOT IN ('link_up', 'link_down')`)
-	faults := filter.affected("f.group_id")
-	faults.and(`f.kind IN ('gap', 'clock_stepped', 'recording_resumed')`)
-	q.facets = q.facets.or(faults)
+	var witnessed bool
+	console := filter.affected(`''`)
+	if err := tx.QueryRowContext(ctx, `SELECT `+console.sql(), console.args...).Scan(&witnessed); err != nil {
+		return nil, err
+	}
+	selected, inGroups := q.facets, filter.inGroups()
+	q.facets = func(l *listing) bool {
+		onGroup := l.group.Value() != ""
+		switch floor.EventKind(l.kind.Value()) {
+		case floor.EventLinkUp, floor.EventLinkDown:
+			return false // Their gap tells of them.
+		case EventGap, EventClockStepped, EventRecordingResumed:
+			return inGroups(l) || !onGroup && witnessed
+		}
+		return onGroup && selected(l)
+	}
 	events, err := q.newestEntries(ctx, tx, before, limit)
 	if err != nil {
 		return nil, err

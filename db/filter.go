@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
+	"unique"
 
 	"floorwatch/internal/floor"
 )
@@ -58,10 +59,6 @@ func (c condition) with(other condition) condition {
 	return condition{slices.Concat(c.terms, other.terms), slices.Concat(c.args, other.args)}
 }
 
-func (c condition) or(other condition) condition {
-	return condition{[]string{"((" + c.sql() + ") OR (" + other.sql() + "))"}, c.with(other).args}
-}
-
 func (c condition) sql() string {
 	if len(c.terms) == 0 {
 		return "1"
@@ -79,47 +76,51 @@ func jsonList[T any](values []T) string {
 
 const inList = ` IN (SELECT value FROM json_each(?))`
 
-// who is the part of the filter that bursts and events share, as a condition on facet f.
-func (f Filter) who() (c condition) {
-	if f.Groups != nil {
-		c.and(`f.group_id`+inList, jsonList(f.Groups))
+// inGroups tests a facet's group against the filter's.
+func (f Filter) inGroups() facetTest {
+	groups := map[unique.Handle[string]]bool{}
+	for _, group := range f.Groups {
+		groups[unique.Make(group)] = true
 	}
-	for word := range strings.FieldsSeq(searchKey(f.Text)) {
-		c.and(`(instr(f.user_key, ?) OR instr(f.alias_key, ?) OR instr(f.name_key, ?))`, word, word, word)
-	}
-	for _, part := range [][2]string{{"user_key", f.User}, {"alias_key", f.Alias}, {"name_key", f.Name}} {
-		if part[1] != "" {
-			c.and(`instr(f.`+part[0]+`, ?)`, searchKey(part[1]))
+	return func(l *listing) bool { return f.Groups == nil || groups[l.group] }
+}
+
+// who is the part of the filter that bursts and events share.
+func (f Filter) who() facetTest {
+	inGroups, words := f.inGroups(), strings.Fields(searchKey(f.Text))
+	user, alias, name := searchKey(f.User), searchKey(f.Alias), searchKey(f.Name)
+	return func(l *listing) bool {
+		if !inGroups(l) {
+			return false
 		}
+		keys := l.keys.Value()
+		for _, word := range words {
+			if !strings.Contains(keys[0], word) && !strings.Contains(keys[1], word) && !strings.Contains(keys[2], word) {
+				return false
+			}
+		}
+		return strings.Contains(keys[0], user) && strings.Contains(keys[1], alias) && strings.Contains(keys[2], name)
 	}
-	return c
 }
 
-func (f Filter) burstFacets() condition {
-	c := f.who()
-	if f.Indicators != 0 {
-		c.and(`f.indicators & ?`, int64(f.Indicators))
+func (f Filter) burstFacets() facetTest {
+	if f.Groups == nil && !f.Narrow() {
+		return nil
 	}
-	if f.Outcome != "" {
-		c.and(`f.end_reason = ?`, f.Outcome)
+	who := f.who()
+	return func(l *listing) bool {
+		return (f.Indicators == 0 || l.indicators.Has(f.Indicators)) && (f.Outcome == "" || l.ended.Value() == f.Outcome) && who(l)
 	}
-	return c
 }
 
-func (f Filter) eventFacets() condition {
-	c := f.who()
-	if f.Kinds != nil {
-		c.and(`f.kind`+inList, jsonList(f.Kinds))
+func (f Filter) eventFacets() facetTest {
+	who := f.who()
+	return func(l *listing) bool {
+		kind := l.kind.Value()
+		alarmWanted := f.Indicators.Has(floor.Emergency|floor.ImminentPeril) && strings.HasPrefix(kind, "alarm")
+		return (f.Kinds == nil || slices.Contains(f.Kinds, floor.EventKind(kind))) && (f.Outcome == "" || kind == f.Outcome) &&
+			(f.Indicators == 0 || alarmWanted) && who(l)
 	}
-	if f.Outcome != "" {
-		c.and(`f.kind = ?`, f.Outcome)
-	}
-	if f.Indicators.Has(floor.Emergency | floor.ImminentPeril) {
-		c.and(`f.kind GLOB 'alarm*'`)
-	} else if f.Indicators != 0 {
-		c.and(`0`)
-	}
-	return c
 }
 
 // affected selects what befell the filter's groups, or the whole console if it witnessed any of them.

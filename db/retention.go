@@ -289,6 +289,8 @@ func (p *pruner) tidy(ctx context.Context, cutoff int64) error {
 	if err != nil {
 		return err
 	}
+	p.store.burstCatalogue.forget()
+	p.store.eventCatalogue.forget()
 	_, err = p.store.writer.ExecContext(ctx, `PRAGMA wal_checkpoint(PASSIVE)`)
 	return err
 }

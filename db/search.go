@@ -5,6 +5,7 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 )
 
@@ -21,7 +22,7 @@ const (
 type table struct {
 	name, id, indexed string
 	byTime, byFacet   string
-	// ownFacets reads the facets of the table's rows, as f, by the shortest way.
+	// ownFacets reads the facets of the table's rows in the order of their ids.
 	ownFacets string
 	idOffset  int64
 }
@@ -29,11 +30,11 @@ type table struct {
 var (
 	burstTable = table{
 		name: "bursts", id: "id", indexed: "1", byTime: "bursts_by_time", byFacet: "bursts_by_facet",
-		ownFacets: "facets f WHERE f.kind = 'burst'",
+		ownFacets: "facets NOT INDEXED WHERE kind = 'burst'",
 	}
 	eventTable = table{
 		name: "journal", id: "seq", indexed: "t.facet IS NOT NULL", byTime: "events_by_time", byFacet: "events_by_facet",
-		ownFacets: "facets f INDEXED BY event_facets WHERE f.kind <> 'burst'", idOffset: eventOffset,
+		ownFacets: "facets INDEXED BY event_facets WHERE kind <> 'burst'", idOffset: eventOffset,
 	}
 )
 
@@ -42,7 +43,9 @@ type search struct {
 	table
 	// lowest and highest bound the places of the rows that inSpan can hold for.
 	lowest, highest int64
-	inSpan, facets  condition
+	inSpan          condition
+	facets          facetTest
+	catalogue       *catalogue
 }
 
 // reading runs read on one unchanging state of the database.
@@ -62,16 +65,12 @@ func newSearch(ctx context.Context, tx querier, in table, filter Filter) (search
 	return search{table: in, lowest: from, highest: to + skew}, err
 }
 
-func searchBursts(ctx context.Context, tx querier, filter Filter) (search, error) {
+func (s *Store) searchBursts(ctx context.Context, tx querier, filter Filter) (search, error) {
 	q, err := newSearch(ctx, tx, burstTable, filter)
 	if err != nil {
 		return q, err
 	}
-	q.facets = filter.burstFacets()
-	if filter.Groups == nil && filter.Text+filter.User+filter.Alias+filter.Name != "" {
-		// The index would narrow nothing, and lacks the keys.
-		q.ownFacets = "facets f NOT INDEXED WHERE f.kind = 'burst'"
-	}
+	q.facets, q.catalogue = filter.burstFacets(), &s.burstCatalogue
 	from, to := filter.micros()
 	if !filter.To.IsZero() {
 		q.inSpan.and(`t.start_us < ?`, to)
@@ -87,9 +86,9 @@ func searchBursts(ctx context.Context, tx querier, filter Filter) (search, error
 	return q, err
 }
 
-func searchEvents(ctx context.Context, tx querier, filter Filter) (search, error) {
+func (s *Store) searchEvents(ctx context.Context, tx querier, filter Filter) (search, error) {
 	q, err := newSearch(ctx, tx, eventTable, filter)
-	q.facets = filter.eventFacets()
+	q.facets, q.catalogue = filter.eventFacets(), &s.eventCatalogue
 	if from, to := filter.micros(); !filter.From.IsZero() || !filter.To.IsZero() {
 		q.inSpan.and(`t.at_us >= ? AND t.at_us < ?`, from, to)
 	}
@@ -101,48 +100,64 @@ func searchEvents(ctx context.Context, tx querier, filter Filter) (search, error
 // A filter that matches much fills a page from the newest rows at once, but has many facets; one that
 // matches little would read the whole table that way, but has few. So the first way is tried briefly.
 func (q search) newest(ctx context.Context, tx querier, before position, limit int) ([]int64, error) {
-	between := func(lowest int64) (c condition) {
-		c.and(q.indexed+` AND t.place BETWEEN ? AND ? AND (t.place < ? OR t.`+q.id+` < ?)`,
-			lowest, min(q.highest, before.place), before.place, before.id+q.idOffset)
-		return c
+	var where condition
+	where.and(q.indexed+` AND t.place BETWEEN ? AND ? AND (t.place < ? OR t.`+q.id+` < ?)`,
+		q.lowest, min(q.highest, before.place), before.place, before.id+q.idOffset)
+	where = where.with(q.inSpan)
+	var ids, facets []int64
+	seen := 0
+	find := func(index string, most int) error {
+		ids, seen = nil, 0
+		err := eachRow(ctx, tx, func(rows *sql.Rows) error {
+			var id, facet int64
+			if err := rows.Scan(&id, &facet); err != nil {
+				return err
+			}
+			seen++
+			if _, selected := slices.BinarySearch(facets, facet); selected || q.facets == nil {
+				ids = append(ids, id)
+			}
+			if len(ids) == limit {
+				return errEnough
+			}
+			return nil
+		}, fmt.Sprintf(`SELECT t.%[1]s, t.facet FROM %[2]s t INDEXED BY %[3]s WHERE %[4]s ORDER BY t.place DESC, t.%[1]s DESC LIMIT ?`,
+			q.id, q.name, index, where.sql()), append(where.args, most)...)
+		if errors.Is(err, errEnough) {
+			return nil
+		}
+		return err
 	}
-	find := func(index string, where condition) ([]int64, error) {
-		where = where.with(q.inSpan)
-		return allRows(ctx, tx, scanValue[int64], fmt.Sprintf(`SELECT t.%[1]s FROM %[2]s t INDEXED BY %[3]s WHERE %[4]s ORDER BY t.place DESC, t.%[1]s DESC LIMIT ?`,
-			q.id, q.name, index, where.sql()), append(where.args, limit)...)
-	}
-	if len(q.facets.terms) == 0 {
-		return find(q.byTime, between(q.lowest))
-	}
-
-	probeEnd, whole := q.lowest, between(q.lowest)
-	err := tx.QueryRowContext(ctx, fmt.Sprintf(`SELECT t.place FROM %s t INDEXED BY %s WHERE %s ORDER BY t.place DESC LIMIT 1 OFFSET %d`,
-		q.name, q.byTime, whole.sql(), probeRows), whole.args...).Scan(&probeEnd)
-	if err != nil && !errors.Is(err, sql.ErrNoRows) {
-		return nil, err
-	}
-	ids, err := find(q.byTime, between(probeEnd).with(q.hasFacet()))
-	if err != nil || len(ids) == limit || probeEnd == q.lowest {
+	if q.facets == nil {
+		err := find(q.byTime, limit)
 		return ids, err
 	}
-	return find(q.byFacet, whole.with(q.inFacets()))
-}
-
-// hasFacet costs a look-up for each row, where inFacets costs one pass over the facets.
-func (q search) hasFacet() (c condition) {
-	c.and(`EXISTS (SELECT 1 FROM facets f NOT INDEXED WHERE f.id = t.facet AND `+q.facets.sql()+`)`, q.facets.args...)
-	return c
-}
-
-func (q search) inFacets() (c condition) {
-	if len(q.facets.terms) > 0 {
-		c.and(`t.facet IN (SELECT id FROM `+q.ownFacets+` AND `+q.facets.sql()+`)`, q.facets.args...)
+	facets, err := q.catalogue.selected(ctx, tx, q.table, q.facets)
+	if err != nil || len(facets) == 0 {
+		return nil, err
 	}
-	return c
+	if err := find(q.byTime, probeRows); err != nil || len(ids) == limit || seen < probeRows {
+		return ids, err
+	}
+	where.and(`t.facet`+inList, jsonList(facets))
+	err = find(q.byFacet, limit)
+	return ids, err
 }
 
-func newestBursts(ctx context.Context, tx querier, filter Filter, before position, limit int) ([]Burst, error) {
-	q, err := searchBursts(ctx, tx, filter)
+var errEnough = errors.New("the page is full")
+
+// inFacets is the filter's facets as a condition.
+func (q search) inFacets(ctx context.Context, tx querier) (c condition, _ error) {
+	if q.facets == nil {
+		return c, nil
+	}
+	facets, err := q.catalogue.selected(ctx, tx, q.table, q.facets)
+	c.and(`t.facet`+inList, jsonList(facets))
+	return c, err
+}
+
+func (s *Store) newestBursts(ctx context.Context, tx querier, filter Filter, before position, limit int) ([]Burst, error) {
+	q, err := s.searchBursts(ctx, tx, filter)
 	if err != nil {
 		return nil, err
 	}
@@ -182,14 +197,14 @@ func page[T any](ctx context.Context, s *Store, cursor string, limit int, place 
 // Bursts returns up to limit bursts, newest first, and the cursor of the next page if there is one.
 func (s *Store) Bursts(ctx context.Context, filter Filter, cursor string, limit int) ([]Burst, string, error) {
 	return page(ctx, s, cursor, limit, (*Burst).position, func(tx *sql.Tx, before position, limit int) ([]Burst, error) {
-		return newestBursts(ctx, tx, filter, before, limit)
+		return s.newestBursts(ctx, tx, filter, before, limit)
 	})
 }
 
 // Events is Bursts for the journal's events, those of the whole console included. It leaves out datagrams.
 func (s *Store) Events(ctx context.Context, filter Filter, cursor string, limit int) ([]Entry, string, error) {
 	return page(ctx, s, cursor, limit, (*Entry).position, func(tx *sql.Tx, before position, limit int) ([]Entry, error) {
-		q, err := searchEvents(ctx, tx, filter)
+		q, err := s.searchEvents(ctx, tx, filter)
 		if err != nil {
 			return nil, err
 		}

@@ -155,3 +155,18 @@ func TestHistoryPutsEventsAndGapsAmongTheBursts(t *testing.T) {
 	wantList(t, lines(Filter{Indicators: floor.Emergency, Groups: []string{"fire-1"}}), "gap fire-1", "alarm_raised fire-1")
 	wantList(t, lines(Filter{From: dayOne.Add(2 * time.Second), To: dayOne.Add(3 * time.Second)}), "denied fire-1", "gap rail-1")
 }
+
+func TestASearchFindsATalkerFirstHeardAfterTheLastSearch(t *testing.T) {
+	r := newRecording(t)
+	for _, user := range []string{"engine-7", "engine-8"} {
+		wantList(t, r.users(Filter{Text: user}))
+		r.talk("fire-1", user)
+		r.flush()
+		wantList(t, r.users(Filter{Text: user}), user)
+	}
+	r.pass(2 * oneDay)
+	r.prune(Retention{Records: oneDay})
+	r.talk("fire-1", "engine-7")
+	r.flush()
+	wantList(t, r.users(Filter{Text: "engine"}), "engine-7")
+}

@@ -69,6 +69,8 @@ type Store struct {
 	// prepared holds a server's most used statements, by their text.
 	prepared map[string]*sql.Stmt
 
+	burstCatalogue, eventCatalogue catalogue
+
 	// turn is held while writing, and guards the fields below it.
 	turn      chan struct{}
 	turnstile *flock.Flock

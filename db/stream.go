@@ -50,43 +50,54 @@ func (q search) after(p position) (c condition) {
 func (s *Store) AllBursts(ctx context.Context, filter Filter) iter.Seq2[*Burst, error] {
 	var reader burstReader
 	return stream(ctx, s, (*Burst).position, func(tx *sql.Tx, after position, into []Burst) ([]Burst, error) {
-		q, err := searchBursts(ctx, tx, filter)
+		q, err := s.searchBursts(ctx, tx, filter)
 		if err != nil {
 			return nil, err
 		}
-		where := q.after(after).with(q.inFacets()).with(q.inSpan)
+		inFacets, err := q.inFacets(ctx, tx)
+		if err != nil {
+			return nil, err
+		}
+		where := q.after(after).with(inFacets).with(q.inSpan)
 		return reader.read(ctx, tx, into, `INDEXED BY bursts_by_time WHERE `+where.sql()+` ORDER BY t.place, t.id LIMIT ?`, append(where.args, chunkRows)...)
 	})
 }
 
 // AllEvents yields, oldest first, the events on groups that the filter selects. It leaves out datagrams and gaps.
 func (s *Store) AllEvents(ctx context.Context, filter Filter) iter.Seq2[*Entry, error] {
-	return s.allEntries(ctx, filter, "events_by_time", func(q search) condition {
-		q.facets.and(`f.group_id <> '' AND f.kind <> 'gap'`)
-		where := q.hasFacet()
+	return s.allEntries(ctx, filter, "events_by_time", func(tx querier, q search) (condition, error) {
+		selected := q.facets
+		q.facets = func(l *listing) bool {
+			return l.group.Value() != "" && l.kind.Value() != string(EventGap) && selected(l)
+		}
+		where, err := q.inFacets(ctx, tx)
 		where.and(q.indexed)
-		return where
+		return where, err
 	})
 }
 
 // AllTraffic yields, oldest first, all that was journalled on the filter's groups in its span, datagrams included.
 func (s *Store) AllTraffic(ctx context.Context, filter Filter) iter.Seq2[*Entry, error] {
-	return s.allEntries(ctx, filter, "journal_by_time", func(search) (where condition) {
+	return s.allEntries(ctx, filter, "journal_by_time", func(querier, search) (where condition, _ error) {
 		if filter.Groups != nil {
 			where.and(`t.group_id`+inList, jsonList(filter.Groups))
 		}
 		where.and(`t.group_id <> '' AND NOT t.` + isSeal)
-		return where
+		return where, nil
 	})
 }
 
-func (s *Store) allEntries(ctx context.Context, filter Filter, index string, narrow func(search) condition) iter.Seq2[*Entry, error] {
+func (s *Store) allEntries(ctx context.Context, filter Filter, index string, narrow func(querier, search) (condition, error)) iter.Seq2[*Entry, error] {
 	return stream(ctx, s, (*Entry).position, func(tx *sql.Tx, after position, _ []Entry) ([]Entry, error) {
-		q, err := searchEvents(ctx, tx, filter)
+		q, err := s.searchEvents(ctx, tx, filter)
 		if err != nil {
 			return nil, err
 		}
-		where := q.after(after).with(narrow(q)).with(q.inSpan)
+		narrowed, err := narrow(tx, q)
+		if err != nil {
+			return nil, err
+		}
+		where := q.after(after).with(narrowed).with(q.inSpan)
 		return allRows(ctx, tx, scanEntry, `SELECT `+entryColumns+` FROM journal t INDEXED BY `+index+` WHERE `+where.sql()+` ORDER BY t.place, t.seq LIMIT ?`,
 			append(where.args, chunkRows)...)
 	})
