@@ -48,11 +48,5 @@ func (s statements) query(ctx context.Context, query string, visit func(*sql.Row
 	if err != nil {
 		return err
 	}
-	defer func() { _ = rows.Close() }()
-	for rows.Next() {
-		if err := visit(rows); err != nil {
-			return err
-		}
-	}
-	return rows.Err()
+	return visitRows(rows, visit)
 }

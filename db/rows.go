@@ -18,6 +18,10 @@ func eachRow(ctx context.Context, from querier, visit func(*sql.Rows) error, que
 	if err != nil {
 		return err
 	}
+	return visitRows(rows, visit)
+}
+
+func visitRows(rows *sql.Rows, visit func(*sql.Rows) error) error {
 	defer func() { _ = rows.Close() }()
 	for rows.Next() {
 		if err := visit(rows); err != nil {
