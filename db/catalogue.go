@@ -26,7 +26,6 @@ type facetTest func(*listing) bool
 type catalogue struct {
 	mu       sync.Mutex
 	listings []listing
-	readTo   int64
 }
 
 // selected returns, in rising order, the ids of the facets that pass.
@@ -43,6 +42,10 @@ func (c *catalogue) selected(ctx context.Context, tx querier, of table, test fac
 func (c *catalogue) upToDate(ctx context.Context, tx querier, of table) ([]listing, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	var readTo int64
+	if len(c.listings) > 0 {
+		readTo = c.listings[len(c.listings)-1].id
+	}
 	err := eachRow(ctx, tx, func(rows *sql.Rows) error {
 		var l listing
 		var kind, group, ended string
@@ -51,9 +54,9 @@ func (c *catalogue) upToDate(ctx context.Context, tx querier, of table) ([]listi
 			return err
 		}
 		l.kind, l.group, l.ended, l.keys = unique.Make(kind), unique.Make(group), unique.Make(ended), unique.Make(keys)
-		c.listings, c.readTo = append(c.listings, l), l.id
+		c.listings = append(c.listings, l)
 		return nil
-	}, `SELECT id, indicators, kind, group_id, end_reason, user_key, alias_key, name_key FROM `+of.ownFacets+` AND id > ? ORDER BY id`, c.readTo)
+	}, `SELECT id, indicators, kind, group_id, end_reason, user_key, alias_key, name_key FROM `+of.ownFacets+` AND id > ? ORDER BY id`, readTo)
 	return c.listings, err
 }
 
@@ -61,5 +64,5 @@ func (c *catalogue) upToDate(ctx context.Context, tx querier, of table) ([]listi
 func (c *catalogue) forget() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.listings, c.readTo = nil, 0
+	c.listings = nil
 }

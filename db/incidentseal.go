@@ -18,8 +18,8 @@ const quoted = `"(?:[^"\\]|\\.)*"`
 
 // incidentStory is what the journal says of one incident. Its entries seal the incident's row.
 type incidentStory struct {
-	// saved is the detail of its latest saving, if the journal still has one.
-	saved   string
+	// saved is its latest saving, or nil if the journal has none.
+	saved   *toldIncident
 	by      string
 	removed bool
 }
@@ -52,15 +52,15 @@ func readIncidentStories(ctx context.Context, from querier) (incidentStories, er
 		WHERE t.facet IS NOT NULL AND t.facet IN (SELECT id FROM facets WHERE kind IN (?, ?)) ORDER BY t.seq`, EventIncidentSaved, EventIncidentRemoved)
 	stories := incidentStories{}
 	for _, entry := range entries {
-		id := incidentIn(entry.detail).ID
-		story, known := stories[id]
+		told := incidentIn(entry.detail)
+		story, known := stories[told.ID]
 		if !known {
 			story.by = entry.actor
 		}
 		if story.removed = entry.kind == EventIncidentRemoved; !story.removed {
-			story.saved = entry.detail
+			story.saved = &told
 		}
-		stories[id] = story
+		stories[told.ID] = story
 	}
 	return stories, err
 }
@@ -74,13 +74,13 @@ func (s incidentStories) needs(kind floor.EventKind, detail string) bool {
 	if kind == EventIncidentSaved {
 		return !story.removed
 	}
-	return story.saved != ""
+	return story.saved != nil
 }
 
 func (s incidentStories) vouchFor(i Incident) bool {
 	story := s[i.ID]
-	told := incidentIn(story.saved)
-	return !story.removed && story.by == i.CreatedBy && told.Name == i.Name && told.Notes == i.Notes && told.holdInWords == i.holdInWords()
+	told := story.saved
+	return told != nil && !story.removed && story.by == i.CreatedBy && told.Name == i.Name && told.Notes == i.Notes && told.holdInWords == i.holdInWords()
 }
 
 // lost returns, for all groups, the spans of the incidents that were changed or removed from outside.
@@ -91,7 +91,7 @@ func (s incidentStories) lost(stored []Incident) (lost []Incident) {
 	}
 	for _, id := range slices.Sorted(maps.Keys(s)) {
 		if !s[id].removed && !kept[id] {
-			lost = append(lost, incidentIn(s[id].saved).Incident)
+			lost = append(lost, s[id].saved.Incident)
 		}
 	}
 	return lost
@@ -107,7 +107,7 @@ func (v *verifier) incidents(ctx context.Context) error {
 		return err
 	}
 	for _, i := range stored {
-		if story := stories[i.ID]; story.removed || story.saved == "" {
+		if story := stories[i.ID]; story.removed || story.saved == nil {
 			return damage("incident %d (%q) was added", i.ID, i.Name)
 		} else if !stories.vouchFor(i) {
 			return damage("incident %d (%q) was changed", i.ID, i.Name)

@@ -89,7 +89,7 @@ func TestTheSealDependsOnValuesAndNotOnTheirSpelling(t *testing.T) {
 		{`incident 1, "é": all groups`, []string{"all groups"}, false},
 		{`incident 1, "é": a, b`, []string{"a, b"}, false},
 	} {
-		stories := incidentStories{1: {saved: c.saved + rest}}
+		stories := incidentStories{1: {saved: new(incidentIn(c.saved + rest))}}
 		if got := stories.vouchFor(Incident{ID: 1, Name: "é", Groups: c.groups, From: dayOne, To: dayOne}); got != c.want {
 			t.Errorf("%s vouches for %q: %t", c.saved, c.groups, got)
 		}
