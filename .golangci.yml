@@ -71,17 +71,17 @@ linters:
     depguard:
       rules:
         foundations:
-          files: ["${config-path}/internal/mcpt/**", "${config-path}/internal/audio/*.go", "${config-path}/internal/config/**", "${config-path}/static/**", "!$test"]
+          files: ["${config-path}/internal/wire/mcpt/**", "${config-path}/internal/wire/audio/*.go", "${config-path}/internal/config/**", "${config-path}/static/**", "!$test"]
           list-mode: lax
           deny: &ours
             - { pkg: floorwatch/, desc: "it would cross the layers of docs/development.md" }
         machines:
           files: ["${config-path}/internal/floor/**", "!$test"]
           list-mode: lax
-          allow: [floorwatch/internal/mcpt]
+          allow: [floorwatch/internal/wire/mcpt]
           deny: *ours
         no-io:
-          files: ["${config-path}/internal/mcpt/**", "${config-path}/internal/floor/**", "!$test"]
+          files: ["${config-path}/internal/wire/mcpt/**", "${config-path}/internal/floor/**", "!$test"]
           list-mode: lax
           deny:
             - { pkg: net$, desc: "the codec and the machines do no I/O" }
@@ -89,7 +89,7 @@ linters:
         legs:
           files: ["${config-path}/floorproxy/**", "!$test"]
           list-mode: lax
-          allow: [floorwatch/floorproxy, floorwatch/internal/audio, floorwatch/internal/config, floorwatch/internal/floor, floorwatch/internal/mcpt, floorwatch/internal/sipbody]
+          allow: [floorwatch/floorproxy, floorwatch/internal/wire/audio, floorwatch/internal/config, floorwatch/internal/floor, floorwatch/internal/wire/mcpt, floorwatch/internal/wire/sipbody]
           deny: *ours
         hub:
           files: ["${config-path}/hub/**", "!$test"]
@@ -105,10 +105,10 @@ linters:
             - floorwatch/internal/giveway
             - floorwatch/internal/wholefile
             # The types of what else it stores.
-            - floorwatch/internal/alarm
-            - floorwatch/internal/auth
-            - floorwatch/internal/directory
-            - floorwatch/internal/wall
+            - floorwatch/internal/room/alarm
+            - floorwatch/internal/room/auth
+            - floorwatch/internal/room/directory
+            - floorwatch/internal/room/wall
           deny: *ours
         sql:
           files: ["$all", "!${config-path}/db/**", "!$test"]
@@ -123,17 +123,17 @@ linters:
         web:
           files: ["${config-path}/web/**", "!$test"]
           list-mode: lax
-          allow: [floorwatch/db, floorwatch/hub, floorwatch/internal/, floorwatch/static, floorwatch/views]
+          allow: [floorwatch/db, floorwatch/hub, floorwatch/internal/, floorwatch/static, floorwatch/views, floorwatch/web/]
           deny: *ours
         training:
           files: ["${config-path}/internal/training/**", "!$test"]
           list-mode: lax
-          allow: [floorwatch/internal/audio, floorwatch/internal/floor, floorwatch/internal/mcpt, floorwatch/internal/training]
+          allow: [floorwatch/internal/wire/audio, floorwatch/internal/floor, floorwatch/internal/wire/mcpt, floorwatch/internal/training]
           deny: *ours
         voice:
-          files: ["${config-path}/internal/voice/**", "!$test"]
+          files: ["${config-path}/internal/room/voice/**", "!$test"]
           list-mode: lax
-          allow: [floorwatch/internal/audio]
+          allow: [floorwatch/internal/wire/audio]
           deny: *ours
         downwards:
           files: ["${config-path}/internal/**", "!$test"]

@@ -8,7 +8,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // usersPerGroup take turns, so that a name on a screen tells which turn it shows.

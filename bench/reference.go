@@ -14,7 +14,7 @@ import (
 	"syscall"
 	"time"
 
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // referenceCommand makes this program one of the references, so that each has a process of its own as the console has.

@@ -7,8 +7,8 @@ import (
 	"errors"
 	"fmt"
 
-	"floorwatch/internal/auth"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/room/auth"
 )
 
 const principalColumns = `a.id, a.kind, a.name, a.role, a.max_level, a.group_ids, a.mcptt_id, a.alias, a.created_us`

@@ -4,8 +4,8 @@ import (
 	"context"
 	"database/sql"
 
-	"floorwatch/internal/alarm"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/room/alarm"
 )
 
 const alarmColumns = `id, group_id, kind, user_id, alias, name, private, lat, lon, source,

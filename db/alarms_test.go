@@ -7,8 +7,8 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"floorwatch/db"
-	"floorwatch/internal/alarm"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/room/alarm"
 )
 
 func TestAlarmsComeBackAsStored(t *testing.T) {

@@ -3,9 +3,9 @@ package db
 import (
 	"context"
 
-	"floorwatch/internal/auth"
-	"floorwatch/internal/directory"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/room/auth"
+	"floorwatch/internal/room/directory"
 )
 
 // notActs are the events that tell of the network or the machine, not of what someone did.

@@ -5,7 +5,7 @@ import (
 	"database/sql"
 	"time"
 
-	"floorwatch/internal/auth"
+	"floorwatch/internal/room/auth"
 )
 
 // AccessRevision changes whenever an account is changed or removed, or a session is ended.

@@ -9,8 +9,8 @@ import (
 	"slices"
 	"strings"
 
-	"floorwatch/internal/directory"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/room/directory"
 )
 
 // ErrDirectoryChanged is returned for a plan that was made before someone else's change.

@@ -7,8 +7,8 @@ import (
 	"os"
 	"testing"
 
-	"floorwatch/internal/auth"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/room/auth"
 )
 
 // testdata/format-1 is a data folder as the first release wrote it, less its private key. It is never

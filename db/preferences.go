@@ -7,7 +7,7 @@ import (
 	"errors"
 	"fmt"
 
-	"floorwatch/internal/auth"
+	"floorwatch/internal/room/auth"
 )
 
 const maxPreferences = 32

@@ -8,9 +8,9 @@ import (
 	"errors"
 	"fmt"
 
-	"floorwatch/internal/auth"
 	"floorwatch/internal/floor"
-	"floorwatch/internal/wall"
+	"floorwatch/internal/room/auth"
+	"floorwatch/internal/room/wall"
 )
 
 const errLayoutGone = auth.Refusal("there is no such layout: it may have been removed")

@@ -10,8 +10,8 @@ import (
 
 	"floorwatch/e2e/browser"
 	"floorwatch/e2e/rig"
-	"floorwatch/internal/mcpt"
 	"floorwatch/internal/testenv"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // visitEveryPage follows links from the desk, and calls visit on one page of each kind. It returns their paths.

@@ -11,8 +11,8 @@ import (
 
 	"floorwatch/e2e/browser"
 	"floorwatch/e2e/rig"
-	"floorwatch/internal/mcpt"
 	"floorwatch/internal/training/arbiter"
+	"floorwatch/internal/wire/mcpt"
 )
 
 const accountPassword = "correct horse battery"

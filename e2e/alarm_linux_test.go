@@ -7,8 +7,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"floorwatch/e2e/rig"
-	"floorwatch/internal/alarm"
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/room/alarm"
+	"floorwatch/internal/wire/mcpt"
 )
 
 func TestAlarmsWorkWhileNothingCanBeWritten(t *testing.T) {

@@ -8,7 +8,7 @@ import (
 
 	"floorwatch/e2e/browser"
 	"floorwatch/e2e/rig"
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/mcpt"
 )
 
 func reportPercentile(b *testing.B, delays []time.Duration, percent int, unit string) {

@@ -9,7 +9,7 @@ import (
 
 	"floorwatch/e2e/browser"
 	"floorwatch/e2e/rig"
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // deskLayoutFaults lists what is off the screen, too small to use, or cut through.

@@ -6,8 +6,8 @@ import (
 
 	"floorwatch/e2e/browser"
 	"floorwatch/e2e/rig"
-	"floorwatch/internal/mcpt"
 	"floorwatch/internal/training/groupcall"
+	"floorwatch/internal/wire/mcpt"
 )
 
 func TestSpecialPowersFromTheDesk(t *testing.T) {

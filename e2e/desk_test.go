@@ -9,9 +9,9 @@ import (
 
 	"floorwatch/e2e/browser"
 	"floorwatch/e2e/rig"
-	"floorwatch/internal/mcpt"
 	"floorwatch/internal/training/arbiter"
 	"floorwatch/internal/training/groupcall"
+	"floorwatch/internal/wire/mcpt"
 )
 
 const (

@@ -12,7 +12,7 @@ import (
 
 	"floorwatch/e2e/rig"
 	"floorwatch/internal/floor"
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/mcpt"
 )
 
 func TestRoomWorksOnThroughAFailingDisk(t *testing.T) {

@@ -10,12 +10,12 @@ import (
 	"time"
 
 	"floorwatch/e2e/rig"
-	"floorwatch/internal/audio"
 	"floorwatch/internal/floor"
-	"floorwatch/internal/mcpt"
 	"floorwatch/internal/testenv"
 	"floorwatch/internal/training/arbiter"
 	"floorwatch/internal/training/groupcall"
+	"floorwatch/internal/wire/audio"
+	"floorwatch/internal/wire/mcpt"
 )
 
 func TestLossDuplicationAndReorderingLeaveNoWrongNameAndNoFloorHeld(t *testing.T) {

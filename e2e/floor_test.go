@@ -8,10 +8,10 @@ import (
 
 	"floorwatch/e2e/rig"
 	"floorwatch/internal/floor"
-	"floorwatch/internal/mcpt"
 	"floorwatch/internal/testenv"
 	"floorwatch/internal/training/arbiter"
 	"floorwatch/internal/training/groupcall"
+	"floorwatch/internal/wire/mcpt"
 )
 
 func TestSecondDispatcherTakesOverOnlyAtAHigherLevel(t *testing.T) {

@@ -20,7 +20,7 @@ import (
 	"floorwatch/db"
 	"floorwatch/e2e/rig"
 	"floorwatch/internal/floor"
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/mcpt"
 )
 
 var (

@@ -14,10 +14,10 @@ import (
 	"floorwatch/e2e/browser"
 	"floorwatch/e2e/rig"
 	"floorwatch/internal/floor"
-	"floorwatch/internal/mcpt"
 	"floorwatch/internal/testenv"
 	"floorwatch/internal/training/arbiter"
 	"floorwatch/internal/training/voices"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // reviewedShift has, on one group, a request refused while one radio talks, and then two seconds of speech by another.

@@ -16,12 +16,12 @@ import (
 
 	"floorwatch/e2e/browser"
 	"floorwatch/e2e/rig"
-	"floorwatch/internal/audio"
-	"floorwatch/internal/mcpt"
 	"floorwatch/internal/testenv"
 	"floorwatch/internal/training/arbiter"
 	"floorwatch/internal/training/groupcall"
 	"floorwatch/internal/training/voices"
+	"floorwatch/internal/wire/audio"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // wantRoundTrip exports a console's history as pcapng, imports that, and compares each group's bursts to the microsecond.

@@ -19,10 +19,10 @@ import (
 
 	"floorwatch/e2e/rig"
 	"floorwatch/internal/floor"
-	"floorwatch/internal/mcpt"
 	"floorwatch/internal/testenv"
 	"floorwatch/internal/training/arbiter"
 	"floorwatch/internal/training/sipfront"
+	"floorwatch/internal/wire/mcpt"
 )
 
 const sipPassword = "a password that must stay out of the log"

@@ -6,8 +6,8 @@ import (
 
 	"floorwatch/db"
 	"floorwatch/e2e/rig"
-	"floorwatch/internal/mcpt"
 	"floorwatch/internal/training/arbiter"
+	"floorwatch/internal/wire/mcpt"
 )
 
 func TestSIGTERMReleasesTheFloorAndFlushesHistory(t *testing.T) {

@@ -12,9 +12,9 @@ import (
 	"time"
 
 	"floorwatch/e2e/rig"
-	"floorwatch/internal/mcpt"
 	"floorwatch/internal/testenv"
 	"floorwatch/internal/training/arbiter"
+	"floorwatch/internal/wire/mcpt"
 )
 
 func runInFolder(t *testing.T, folder string, line ...string) string {

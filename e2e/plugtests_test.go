@@ -6,9 +6,9 @@ import (
 	"time"
 
 	"floorwatch/e2e/rig"
-	"floorwatch/internal/mcpt"
 	"floorwatch/internal/training/arbiter"
 	"floorwatch/internal/training/groupcall"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // These follow the nine floor control cases of the ETSI MCX Plugtests by name and purpose. The server

@@ -11,7 +11,7 @@ import (
 	"floorwatch/e2e/rig"
 	"floorwatch/floorproxy/protect"
 	"floorwatch/internal/config"
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/mcpt"
 )
 
 func TestProtectedStaticLeg(t *testing.T) {

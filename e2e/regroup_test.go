@@ -9,10 +9,10 @@ import (
 	"testing"
 
 	"floorwatch/e2e/rig"
-	"floorwatch/internal/mcpt"
 	"floorwatch/internal/testenv"
 	"floorwatch/internal/training/arbiter"
 	"floorwatch/internal/training/groupcall"
+	"floorwatch/internal/wire/mcpt"
 )
 
 func relayKeys(members groupcall.Ends) string {

@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"floorwatch/e2e/rig"
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/mcpt"
 )
 
 func TestSIGHUPChangesGroupsWithoutDisturbingTheOthers(t *testing.T) {

@@ -11,8 +11,8 @@ import (
 
 	"floorwatch/e2e/rig"
 	"floorwatch/internal/floor"
-	"floorwatch/internal/mcpt"
 	"floorwatch/internal/testenv"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // On a busy machine no timer may end a turn or a request that a test is waiting on.

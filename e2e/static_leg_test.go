@@ -6,7 +6,7 @@ import (
 
 	"floorwatch/e2e/rig"
 	"floorwatch/internal/floor"
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/mcpt"
 )
 
 func TestStrangersAndMalformedDatagramsChangeNothing(t *testing.T) {

@@ -7,10 +7,10 @@ import (
 	"testing"
 
 	"floorwatch/e2e/rig"
-	"floorwatch/internal/mcpt"
 	"floorwatch/internal/testenv"
 	"floorwatch/internal/training/arbiter"
 	"floorwatch/internal/training/groupcall"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // frontCall is the built console with one group on the training network's SIP front.

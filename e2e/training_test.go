@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"floorwatch/e2e/rig"
-	"floorwatch/internal/audio"
 	"floorwatch/internal/testenv"
+	"floorwatch/internal/wire/audio"
 )
 
 func TestTrainingNetworkTalksOnEveryGroupAndCanBePreempted(t *testing.T) {

@@ -16,10 +16,10 @@ import (
 
 	"floorwatch/e2e/browser"
 	"floorwatch/e2e/rig"
-	"floorwatch/internal/audio"
-	"floorwatch/internal/audio/audiotest"
-	"floorwatch/internal/mcpt"
 	"floorwatch/internal/testenv"
+	"floorwatch/internal/wire/audio"
+	"floorwatch/internal/wire/audio/audiotest"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // The delay benchmarks time the onsets of beeps, one for each iteration.

@@ -12,12 +12,12 @@ import (
 
 	"floorwatch/e2e/browser"
 	"floorwatch/e2e/rig"
-	"floorwatch/internal/audio"
-	"floorwatch/internal/audio/audiotest"
-	"floorwatch/internal/mcpt"
 	"floorwatch/internal/testenv"
 	"floorwatch/internal/training/arbiter"
 	"floorwatch/internal/training/groupcall"
+	"floorwatch/internal/wire/audio"
+	"floorwatch/internal/wire/audio/audiotest"
+	"floorwatch/internal/wire/mcpt"
 )
 
 const (

@@ -16,10 +16,10 @@ import (
 	"github.com/pion/rtp"
 
 	"floorwatch/e2e/rig"
-	"floorwatch/internal/audio"
-	"floorwatch/internal/audio/audiotest"
-	"floorwatch/internal/mcpt"
 	"floorwatch/internal/testenv"
+	"floorwatch/internal/wire/audio"
+	"floorwatch/internal/wire/audio/audiotest"
+	"floorwatch/internal/wire/mcpt"
 )
 
 const radioUser = "sip:fire-2107@example.org"

@@ -12,7 +12,7 @@ import (
 
 	"floorwatch/e2e/browser"
 	"floorwatch/e2e/rig"
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // countUpdates counts, in the global updates, the faces that the page is sent. Its nextUpdate() resolves

@@ -17,7 +17,7 @@ import (
 
 	"floorwatch/e2e/browser"
 	"floorwatch/e2e/rig"
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // wallPeers returns the far ends of so many groups, g1 and on, and their configuration.

@@ -8,9 +8,9 @@ import (
 	"golang.org/x/time/rate"
 
 	"floorwatch/floorproxy/protect"
-	"floorwatch/internal/audio"
 	"floorwatch/internal/config"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/wire/audio"
 )
 
 // A leg is the console in one group. Apart from its channels and status, only its own goroutine touches it.

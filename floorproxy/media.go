@@ -7,9 +7,9 @@ import (
 	"github.com/pion/rtp"
 
 	"floorwatch/floorproxy/protect"
-	"floorwatch/internal/audio"
 	"floorwatch/internal/config"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/wire/audio"
 )
 
 type media struct {

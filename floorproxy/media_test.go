@@ -7,10 +7,10 @@ import (
 
 	"github.com/pion/rtp"
 
-	"floorwatch/internal/audio"
 	"floorwatch/internal/config"
 	"floorwatch/internal/floor"
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/audio"
+	"floorwatch/internal/wire/mcpt"
 )
 
 func withSpeech(t *testing.T) (group config.Group, server, speech *remote) {

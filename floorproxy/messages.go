@@ -8,7 +8,7 @@ import (
 
 	"floorwatch/internal/config"
 	"floorwatch/internal/floor"
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/mcpt"
 )
 
 var errTooLong = fmt.Errorf("longer than %d octets", maxDatagram)

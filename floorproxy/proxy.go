@@ -13,9 +13,9 @@ import (
 	"time"
 
 	"floorwatch/floorproxy/sipcall"
-	"floorwatch/internal/audio"
 	"floorwatch/internal/config"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/wire/audio"
 )
 
 // Recorder keeps the evidence.

@@ -11,11 +11,11 @@ import (
 	"testing"
 	"time"
 
-	"floorwatch/internal/audio"
 	"floorwatch/internal/config"
 	"floorwatch/internal/floor"
-	"floorwatch/internal/mcpt"
 	"floorwatch/internal/testenv"
+	"floorwatch/internal/wire/audio"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // A witness stands where the database, the hub and the speakers would, and keeps what it is given.

@@ -7,8 +7,8 @@ import (
 
 	"github.com/pion/rtp"
 
-	"floorwatch/internal/audio"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/wire/audio"
 )
 
 // maxSpeechLead is how far ahead of the clock a dispatcher's speech may run before the excess is dropped.

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"time"
 
-	"floorwatch/internal/alarm"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/room/alarm"
 )
 
 const (

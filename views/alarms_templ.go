@@ -14,7 +14,7 @@ import (
 	"strings"
 	"time"
 
-	"floorwatch/internal/alarm"
+	"floorwatch/internal/room/alarm"
 )
 
 // DeskAlarms is the list beside a desk's tiles.

@@ -9,7 +9,7 @@ package views
 import "github.com/a-h/templ"
 import templruntime "github.com/a-h/templ/runtime"
 
-import "floorwatch/internal/directory"
+import "floorwatch/internal/room/directory"
 
 // previewRows is how many added names, and how many changed ones, a preview lists.
 const previewRows = 1000

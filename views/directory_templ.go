@@ -15,7 +15,7 @@ import (
 	"slices"
 	"strconv"
 
-	"floorwatch/internal/directory"
+	"floorwatch/internal/room/directory"
 )
 
 // Directory is one page of the list of names.

@@ -9,7 +9,7 @@ package views
 import "github.com/a-h/templ"
 import templruntime "github.com/a-h/templ/runtime"
 
-import "floorwatch/internal/review"
+import "floorwatch/internal/history/review"
 
 // DiskUse tells what history takes, how long the disk will last, and which key signs the records.
 func DiskUse(u review.Usage, measured bool, key string) templ.Component {

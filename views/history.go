@@ -10,8 +10,8 @@ import (
 
 	"github.com/a-h/templ"
 
-	"floorwatch/internal/review"
-	"floorwatch/internal/when"
+	"floorwatch/internal/history/review"
+	"floorwatch/internal/history/when"
 )
 
 // History is what the history page shows.

@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"floorwatch/internal/floor"
-	"floorwatch/internal/review"
+	"floorwatch/internal/history/review"
 )
 
 // lineTable is the table of the history page and of a report. Each burst's row ends with what last gives.

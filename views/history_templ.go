@@ -13,7 +13,7 @@ import (
 	"fmt"
 	"slices"
 
-	"floorwatch/internal/review"
+	"floorwatch/internal/history/review"
 )
 
 // HistoryPage is the search, timeline and table. Its script replaces each data-part as the selection changes.

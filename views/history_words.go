@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"floorwatch/internal/floor"
-	"floorwatch/internal/review"
+	"floorwatch/internal/history/review"
 )
 
 var storedNameWords = map[string]string{

@@ -4,9 +4,9 @@ import (
 	"strings"
 	"testing"
 
-	"floorwatch/internal/alarm"
 	"floorwatch/internal/floor"
-	"floorwatch/internal/review"
+	"floorwatch/internal/history/review"
+	"floorwatch/internal/room/alarm"
 )
 
 func TestHistoryKeepsRedForEmergencies(t *testing.T) {

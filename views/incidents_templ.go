@@ -13,8 +13,8 @@ import (
 	"fmt"
 	"time"
 
-	"floorwatch/internal/review"
-	"floorwatch/internal/when"
+	"floorwatch/internal/history/review"
+	"floorwatch/internal/history/when"
 )
 
 // IncidentsPage lists the incidents.

@@ -13,7 +13,7 @@ import (
 	"cmp"
 	"time"
 
-	"floorwatch/internal/review"
+	"floorwatch/internal/history/review"
 )
 
 func replayPanel() templ.Component {

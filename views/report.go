@@ -5,7 +5,7 @@ import (
 	_ "embed" // For the report's style sheet.
 	"io"
 
-	"floorwatch/internal/review"
+	"floorwatch/internal/history/review"
 )
 
 //go:embed report.css

@@ -12,8 +12,8 @@ import templruntime "github.com/a-h/templ/runtime"
 import (
 	"fmt"
 
-	"floorwatch/internal/review"
-	"floorwatch/internal/when"
+	"floorwatch/internal/history/review"
+	"floorwatch/internal/history/when"
 )
 
 func report(r *review.Report) templ.Component {

@@ -3,8 +3,8 @@ package views
 import (
 	"strings"
 
-	"floorwatch/internal/auth"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/room/auth"
 )
 
 var levelTitles = [...]string{floor.LevelNormal: "Talk", floor.LevelPriority: "Priority", floor.LevelEmergency: "Emergency"}

@@ -4,7 +4,7 @@ import (
 	"strconv"
 	"time"
 
-	"floorwatch/internal/auth"
+	"floorwatch/internal/room/auth"
 )
 
 // Roster is the list of accounts or of tokens.

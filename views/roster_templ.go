@@ -12,7 +12,7 @@ import templruntime "github.com/a-h/templ/runtime"
 import (
 	"slices"
 
-	"floorwatch/internal/auth"
+	"floorwatch/internal/room/auth"
 	"floorwatch/internal/floor"
 )
 

@@ -13,7 +13,7 @@ import (
 	"strconv"
 	"strings"
 
-	"floorwatch/internal/auth"
+	"floorwatch/internal/room/auth"
 )
 
 // SignInForm is the state of the sign-in page.

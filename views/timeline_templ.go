@@ -13,7 +13,7 @@ import (
 	"fmt"
 	"time"
 
-	"floorwatch/internal/review"
+	"floorwatch/internal/history/review"
 )
 
 // Overview is a span's timeline and figures, for the history page's script to put in their places.

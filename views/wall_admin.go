@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"floorwatch/internal/wall"
+	"floorwatch/internal/room/wall"
 )
 
 // sightingLife is how long a display counts as showing: it calls in twice as often.

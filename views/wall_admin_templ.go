@@ -13,7 +13,7 @@ import (
 	"slices"
 	"strconv"
 
-	"floorwatch/internal/wall"
+	"floorwatch/internal/room/wall"
 )
 
 func withWallStyles(p Page) Page {

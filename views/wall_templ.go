@@ -13,7 +13,7 @@ import (
 	"strings"
 
 	"floorwatch/internal/floor"
-	"floorwatch/internal/wall"
+	"floorwatch/internal/room/wall"
 )
 
 // WallPicture is what one wall shows.

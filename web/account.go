@@ -5,7 +5,7 @@ import (
 	"errors"
 	"net/http"
 
-	"floorwatch/internal/auth"
+	"floorwatch/internal/room/auth"
 	"floorwatch/views"
 )
 

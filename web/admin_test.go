@@ -7,8 +7,8 @@ import (
 	"strings"
 	"testing"
 
-	"floorwatch/internal/auth"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/room/auth"
 )
 
 func rightsForm(role, level string, groups ...string) []string {

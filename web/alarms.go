@@ -11,9 +11,9 @@ import (
 	"github.com/a-h/templ"
 	"github.com/go-chi/chi/v5"
 
-	"floorwatch/internal/alarm"
-	"floorwatch/internal/auth"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/room/alarm"
+	"floorwatch/internal/room/auth"
 	"floorwatch/views"
 )
 

@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
-	"floorwatch/internal/auth"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/room/auth"
 )
 
 // raiseAlarm reports an emergency, and returns the path of its alarm.

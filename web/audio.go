@@ -15,9 +15,9 @@ import (
 	"github.com/go-chi/chi/v5"
 
 	"floorwatch/db"
-	"floorwatch/internal/audio"
-	"floorwatch/internal/auth"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/room/auth"
+	"floorwatch/internal/wire/audio"
 	"floorwatch/views"
 )
 

@@ -11,8 +11,8 @@ import (
 
 	"github.com/coder/websocket"
 
-	"floorwatch/internal/auth"
-	"floorwatch/internal/voice"
+	"floorwatch/internal/room/auth"
+	"floorwatch/internal/room/voice"
 )
 
 const (

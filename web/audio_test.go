@@ -13,11 +13,11 @@ import (
 	"github.com/coder/websocket"
 
 	"floorwatch/db"
-	"floorwatch/internal/audio"
-	"floorwatch/internal/auth"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/room/auth"
+	"floorwatch/internal/room/voice"
 	"floorwatch/internal/testenv"
-	"floorwatch/internal/voice"
+	"floorwatch/internal/wire/audio"
 )
 
 // speechServer records fire-1 and rail-1.

@@ -6,8 +6,8 @@ import (
 	"strings"
 
 	"floorwatch/db"
-	"floorwatch/internal/auth"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/room/auth"
 	"floorwatch/views"
 )
 

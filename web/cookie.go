@@ -4,7 +4,7 @@ import (
 	"net/http"
 	"time"
 
-	"floorwatch/internal/auth"
+	"floorwatch/internal/room/auth"
 )
 
 // wallCookieLife is the longest that browsers keep a cookie.

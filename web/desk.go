@@ -3,7 +3,7 @@ package web
 import (
 	"net/http"
 
-	"floorwatch/internal/auth"
+	"floorwatch/internal/room/auth"
 	"floorwatch/views"
 )
 

@@ -7,8 +7,8 @@ import (
 	"strconv"
 
 	"floorwatch/db"
-	"floorwatch/internal/auth"
-	"floorwatch/internal/directory"
+	"floorwatch/internal/room/auth"
+	"floorwatch/internal/room/directory"
 	"floorwatch/views"
 )
 

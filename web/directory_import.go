@@ -8,7 +8,7 @@ import (
 	"strconv"
 
 	"floorwatch/db"
-	"floorwatch/internal/directory"
+	"floorwatch/internal/room/directory"
 	"floorwatch/views"
 )
 

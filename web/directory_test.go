@@ -9,8 +9,8 @@ import (
 	"strings"
 	"testing"
 
-	"floorwatch/internal/auth"
-	"floorwatch/internal/directory"
+	"floorwatch/internal/room/auth"
+	"floorwatch/internal/room/directory"
 )
 
 func (c *testClient) previewNames(file, encoding string) testAnswer {

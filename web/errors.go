@@ -12,7 +12,7 @@ import (
 
 	"github.com/go-chi/chi/v5"
 
-	"floorwatch/internal/auth"
+	"floorwatch/internal/room/auth"
 	"floorwatch/views"
 )
 

@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"floorwatch/db"
-	"floorwatch/internal/auth"
-	"floorwatch/internal/export"
 	"floorwatch/internal/giveway"
+	"floorwatch/internal/history/export"
+	"floorwatch/internal/room/auth"
 	"floorwatch/views"
 )
 

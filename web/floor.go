@@ -7,8 +7,8 @@ import (
 	"strconv"
 	"time"
 
-	"floorwatch/internal/auth"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/room/auth"
 )
 
 const (

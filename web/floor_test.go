@@ -6,8 +6,8 @@ import (
 	"testing"
 	"time"
 
-	"floorwatch/internal/auth"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/room/auth"
 	"floorwatch/internal/testenv"
 )
 

@@ -11,7 +11,7 @@ import (
 	"github.com/a-h/templ"
 
 	"floorwatch/hub"
-	"floorwatch/internal/auth"
+	"floorwatch/internal/room/auth"
 	"floorwatch/views"
 )
 

@@ -11,8 +11,8 @@ import (
 	"github.com/go-chi/chi/v5"
 
 	"floorwatch/hub"
-	"floorwatch/internal/auth"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/room/auth"
 )
 
 type groupJSON struct {

@@ -12,9 +12,9 @@ import (
 	"github.com/go-chi/chi/v5"
 
 	"floorwatch/db"
-	"floorwatch/internal/auth"
-	"floorwatch/internal/export"
-	"floorwatch/internal/review"
+	"floorwatch/internal/history/export"
+	"floorwatch/internal/history/review"
+	"floorwatch/internal/room/auth"
 	"floorwatch/views"
 )
 

@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"floorwatch/db"
-	"floorwatch/internal/auth"
 	"floorwatch/internal/floor"
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/room/auth"
+	"floorwatch/internal/wire/mcpt"
 )
 
 const (

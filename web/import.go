@@ -10,8 +10,8 @@ import (
 	"sync"
 
 	"floorwatch/db"
-	"floorwatch/internal/auth"
-	"floorwatch/internal/capture"
+	"floorwatch/internal/history/capture"
+	"floorwatch/internal/room/auth"
 	"floorwatch/views"
 )
 

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"testing"
 
-	"floorwatch/internal/auth"
+	"floorwatch/internal/room/auth"
 	"floorwatch/internal/testenv"
 )
 

@@ -12,8 +12,8 @@ import (
 	"github.com/go-chi/chi/v5"
 
 	"floorwatch/db"
-	"floorwatch/internal/auth"
-	"floorwatch/internal/review"
+	"floorwatch/internal/history/review"
+	"floorwatch/internal/room/auth"
 	"floorwatch/views"
 )
 

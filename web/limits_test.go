@@ -12,7 +12,7 @@ import (
 
 	"github.com/coder/websocket"
 
-	"floorwatch/internal/auth"
+	"floorwatch/internal/room/auth"
 	"floorwatch/internal/testenv"
 )
 

@@ -6,8 +6,8 @@ import (
 	"strings"
 
 	"floorwatch/hub"
-	"floorwatch/internal/auth"
-	"floorwatch/internal/socket"
+	"floorwatch/internal/room/auth"
+	"floorwatch/web/socket"
 )
 
 var _ = addRoutes((*Server).liveRoutes)

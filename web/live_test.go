@@ -11,8 +11,8 @@ import (
 
 	"github.com/coder/websocket"
 
-	"floorwatch/internal/auth"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/room/auth"
 	"floorwatch/internal/testenv"
 	"floorwatch/views"
 )

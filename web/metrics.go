@@ -3,8 +3,8 @@ package web
 import (
 	"net/http"
 
-	"floorwatch/internal/auth"
 	"floorwatch/internal/metrics"
+	"floorwatch/internal/room/auth"
 )
 
 var _ = addRoutes(func(s *Server) { s.route("GET", "/metrics", auth.Wall, s.serveMetrics) })

@@ -13,12 +13,12 @@ import (
 
 	"golang.org/x/time/rate"
 
-	"floorwatch/internal/audio"
-	"floorwatch/internal/auth"
 	"floorwatch/internal/floor"
-	"floorwatch/internal/socket"
+	"floorwatch/internal/room/auth"
+	"floorwatch/internal/wire/audio"
 	"floorwatch/static"
 	"floorwatch/views"
+	"floorwatch/web/socket"
 )
 
 const (

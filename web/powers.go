@@ -3,8 +3,8 @@ package web
 import (
 	"net/http"
 
-	"floorwatch/internal/auth"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/room/auth"
 )
 
 var _ = addRoutes((*Server).powerRoutes)

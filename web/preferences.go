@@ -8,7 +8,7 @@ import (
 
 	"github.com/go-chi/chi/v5"
 
-	"floorwatch/internal/auth"
+	"floorwatch/internal/room/auth"
 )
 
 var preferenceKey = regexp.MustCompile(`^[a-z0-9_.-]{1,32}$`)

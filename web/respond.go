@@ -13,7 +13,7 @@ import (
 
 	"github.com/a-h/templ"
 
-	"floorwatch/internal/auth"
+	"floorwatch/internal/room/auth"
 	"floorwatch/views"
 )
 

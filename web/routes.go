@@ -5,7 +5,7 @@ import (
 
 	"github.com/go-chi/chi/v5/middleware"
 
-	"floorwatch/internal/auth"
+	"floorwatch/internal/room/auth"
 	"floorwatch/static"
 )
 

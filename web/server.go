@@ -15,12 +15,12 @@ import (
 
 	"floorwatch/db"
 	"floorwatch/hub"
-	"floorwatch/internal/alarm"
-	"floorwatch/internal/auth"
-	"floorwatch/internal/directory"
 	"floorwatch/internal/giveway"
 	"floorwatch/internal/metrics"
-	"floorwatch/internal/voice"
+	"floorwatch/internal/room/alarm"
+	"floorwatch/internal/room/auth"
+	"floorwatch/internal/room/directory"
+	"floorwatch/internal/room/voice"
 )
 
 // Options is what a server is made from.

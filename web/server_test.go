@@ -15,10 +15,10 @@ import (
 
 	"floorwatch/db"
 	"floorwatch/hub"
-	"floorwatch/internal/alarm"
-	"floorwatch/internal/auth"
-	"floorwatch/internal/directory"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/room/alarm"
+	"floorwatch/internal/room/auth"
+	"floorwatch/internal/room/directory"
 )
 
 const testPassword = "correct horse battery"

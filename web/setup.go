@@ -9,7 +9,7 @@ import (
 	"net/url"
 	"strings"
 
-	"floorwatch/internal/auth"
+	"floorwatch/internal/room/auth"
 	"floorwatch/views"
 )
 

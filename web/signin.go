@@ -6,8 +6,8 @@ import (
 	"net/http"
 	"strings"
 
-	"floorwatch/internal/auth"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/room/auth"
 	"floorwatch/views"
 )
 

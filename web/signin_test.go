@@ -11,8 +11,8 @@ import (
 	"testing"
 
 	"floorwatch/db"
-	"floorwatch/internal/auth"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/room/auth"
 )
 
 // journalled returns "actor: detail" for each event of a kind, newest first.

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"floorwatch/internal/auth"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/room/auth"
 	"floorwatch/views"
 )
 

@@ -17,8 +17,8 @@ import (
 	"github.com/go-chi/chi/v5"
 
 	"floorwatch/db"
-	"floorwatch/internal/auth"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/room/auth"
 	"floorwatch/internal/testenv"
 )
 

@@ -15,8 +15,8 @@ import (
 	"github.com/a-h/templ"
 
 	"floorwatch/db"
-	"floorwatch/internal/auth"
-	"floorwatch/internal/wall"
+	"floorwatch/internal/room/auth"
+	"floorwatch/internal/room/wall"
 	"floorwatch/static"
 	"floorwatch/views"
 )

@@ -13,8 +13,8 @@ import (
 	"github.com/go-chi/chi/v5"
 
 	"floorwatch/db"
-	"floorwatch/internal/auth"
-	"floorwatch/internal/wall"
+	"floorwatch/internal/room/auth"
+	"floorwatch/internal/room/wall"
 	"floorwatch/views"
 )
 

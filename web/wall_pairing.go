@@ -7,8 +7,8 @@ import (
 	"strings"
 	"time"
 
-	"floorwatch/internal/auth"
-	"floorwatch/internal/wall"
+	"floorwatch/internal/room/auth"
+	"floorwatch/internal/room/wall"
 	"floorwatch/views"
 )
 

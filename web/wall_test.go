@@ -10,9 +10,9 @@ import (
 	"testing"
 
 	"floorwatch/db"
-	"floorwatch/internal/auth"
 	"floorwatch/internal/floor"
-	"floorwatch/internal/wall"
+	"floorwatch/internal/room/auth"
+	"floorwatch/internal/room/wall"
 )
 
 var wallTile = regexp.MustCompile(`class="tile" data-group="([^"]*)"`)

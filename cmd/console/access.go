@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"floorwatch/db"
-	"floorwatch/internal/auth"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/room/auth"
 )
 
 type accessCommands struct {

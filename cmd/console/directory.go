@@ -7,7 +7,7 @@ import (
 	"os"
 
 	"floorwatch/db"
-	"floorwatch/internal/directory"
+	"floorwatch/internal/room/directory"
 )
 
 // changesShown is how many added names, and how many changed ones, an import lists.

@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"floorwatch/db"
-	"floorwatch/internal/export"
 	"floorwatch/internal/floor"
-	"floorwatch/internal/review"
+	"floorwatch/internal/history/export"
+	"floorwatch/internal/history/review"
 	"floorwatch/internal/wholefile"
 	"floorwatch/views"
 )

@@ -12,8 +12,8 @@ import (
 	"golang.org/x/term"
 
 	"floorwatch/db"
-	"floorwatch/internal/capture"
-	"floorwatch/internal/directory"
+	"floorwatch/internal/history/capture"
+	"floorwatch/internal/room/directory"
 )
 
 // groupsListed is how many of a capture's groups the summary names.

@@ -4,7 +4,7 @@ import (
 	"fmt"
 
 	"floorwatch/db"
-	"floorwatch/internal/auth"
+	"floorwatch/internal/room/auth"
 )
 
 type tokenCommands struct {

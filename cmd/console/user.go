@@ -11,7 +11,7 @@ import (
 	"golang.org/x/term"
 
 	"floorwatch/db"
-	"floorwatch/internal/auth"
+	"floorwatch/internal/room/auth"
 )
 
 // maxPasswordInput is well above the longest password, so that one too long is refused and not cut.

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"floorwatch/db"
-	"floorwatch/internal/export"
+	"floorwatch/internal/history/export"
 )
 
 type verifyCommand struct {

@@ -10,13 +10,13 @@ import (
 	"floorwatch/db"
 	"floorwatch/floorproxy"
 	"floorwatch/hub"
-	"floorwatch/internal/alarm"
-	"floorwatch/internal/audio"
 	"floorwatch/internal/config"
-	"floorwatch/internal/directory"
 	"floorwatch/internal/floor"
 	"floorwatch/internal/metrics"
-	"floorwatch/internal/voice"
+	"floorwatch/internal/room/alarm"
+	"floorwatch/internal/room/directory"
+	"floorwatch/internal/room/voice"
+	"floorwatch/internal/wire/audio"
 	"floorwatch/web"
 )
 

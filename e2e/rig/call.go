@@ -6,12 +6,12 @@ import (
 	"slices"
 	"testing"
 
-	"floorwatch/internal/audio"
-	"floorwatch/internal/mcpt"
 	"floorwatch/internal/testenv"
 	"floorwatch/internal/training/arbiter"
 	"floorwatch/internal/training/groupcall"
 	"floorwatch/internal/training/voices"
+	"floorwatch/internal/wire/audio"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // Call is one of the training network's group calls, with a real floor control server and no script:

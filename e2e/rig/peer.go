@@ -10,10 +10,10 @@ import (
 
 	"github.com/pion/rtp"
 
-	"floorwatch/internal/mcpt"
 	"floorwatch/internal/testenv"
 	"floorwatch/internal/training/groupcall"
 	"floorwatch/internal/training/loopback"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // Socket is a UDP socket that keeps all that it receives.

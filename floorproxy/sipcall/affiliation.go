@@ -7,7 +7,7 @@ import (
 	"sync"
 	"time"
 
-	"floorwatch/internal/sipbody"
+	"floorwatch/internal/wire/sipbody"
 )
 
 const groupsSettle = 50 * time.Millisecond

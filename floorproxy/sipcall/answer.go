@@ -4,7 +4,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"floorwatch/floorproxy/sipcall/siplink"
-	"floorwatch/internal/sipbody"
+	"floorwatch/internal/wire/sipbody"
 )
 
 // answer accepts an invitation automatically (TS 24.379 6.2.3.1).

@@ -4,7 +4,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"floorwatch/floorproxy/sipcall/siplink"
-	"floorwatch/internal/sipbody"
+	"floorwatch/internal/wire/sipbody"
 )
 
 func content(headers siplink.Headers, parts ...sipbody.Part) siplink.Content {

@@ -8,7 +8,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"floorwatch/floorproxy/sipcall/siplink"
-	"floorwatch/internal/sipbody"
+	"floorwatch/internal/wire/sipbody"
 )
 
 // steadyCall is how long a call must last for the next join to come without back-off.

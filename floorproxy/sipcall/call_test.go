@@ -10,11 +10,11 @@ import (
 	"testing"
 	"time"
 
-	"floorwatch/internal/audio"
 	"floorwatch/internal/config"
 	"floorwatch/internal/floor"
-	"floorwatch/internal/sipbody"
 	"floorwatch/internal/testenv"
+	"floorwatch/internal/wire/audio"
+	"floorwatch/internal/wire/sipbody"
 )
 
 func invitationBody(sdp, params string) string {

@@ -10,7 +10,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"floorwatch/floorproxy/sipcall/siplink"
-	"floorwatch/internal/sipbody"
+	"floorwatch/internal/wire/sipbody"
 )
 
 const (

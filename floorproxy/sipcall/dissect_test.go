@@ -10,8 +10,8 @@ import (
 
 	"floorwatch/internal/config"
 	"floorwatch/internal/floor"
-	"floorwatch/internal/sipbody"
 	"floorwatch/internal/testenv"
+	"floorwatch/internal/wire/sipbody"
 )
 
 func TestTsharkFindsNothingMalformed(t *testing.T) {

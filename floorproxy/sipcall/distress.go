@@ -9,7 +9,7 @@ import (
 
 	"floorwatch/floorproxy/sipcall/siplink"
 	"floorwatch/internal/floor"
-	"floorwatch/internal/sipbody"
+	"floorwatch/internal/wire/sipbody"
 )
 
 // reportCallDistress is for the start of a call, where a false alert-ind cancels nobody's alert.

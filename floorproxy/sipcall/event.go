@@ -3,8 +3,8 @@ package sipcall
 import (
 	"net/netip"
 
-	"floorwatch/internal/audio"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/wire/audio"
 )
 
 // Event is news of one group: one of the types in this file.

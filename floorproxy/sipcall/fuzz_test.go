@@ -6,7 +6,7 @@ import (
 	"testing"
 
 	"floorwatch/internal/config"
-	"floorwatch/internal/sipbody"
+	"floorwatch/internal/wire/sipbody"
 )
 
 // FuzzOffer checks that the answer to any offer taken can itself be read, and agrees with it.

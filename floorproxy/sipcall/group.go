@@ -14,7 +14,7 @@ import (
 	"floorwatch/floorproxy/sipcall/siplink"
 	"floorwatch/internal/config"
 	"floorwatch/internal/floor"
-	"floorwatch/internal/sipbody"
+	"floorwatch/internal/wire/sipbody"
 )
 
 const (

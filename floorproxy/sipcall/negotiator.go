@@ -11,9 +11,9 @@ import (
 
 	"github.com/pion/sdp/v3"
 
-	"floorwatch/internal/audio"
 	"floorwatch/internal/config"
-	"floorwatch/internal/sipbody"
+	"floorwatch/internal/wire/audio"
+	"floorwatch/internal/wire/sipbody"
 )
 
 // negotiator is the console's side of one call's offers and answers (RFC 3264, TS 24.380 clause 14).

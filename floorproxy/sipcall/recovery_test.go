@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"floorwatch/internal/sipbody"
+	"floorwatch/internal/wire/sipbody"
 )
 
 func TestCallWhoseRefreshesAreAllRefusedIsJoinedAgain(t *testing.T) {

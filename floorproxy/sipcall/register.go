@@ -13,7 +13,7 @@ import (
 	"golang.org/x/time/rate"
 
 	"floorwatch/floorproxy/sipcall/siplink"
-	"floorwatch/internal/sipbody"
+	"floorwatch/internal/wire/sipbody"
 )
 
 // minRefresh keeps a server that grants no time at all from being flooded.

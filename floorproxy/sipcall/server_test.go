@@ -19,8 +19,8 @@ import (
 	"testing"
 
 	"floorwatch/internal/config"
-	"floorwatch/internal/sipbody"
 	"floorwatch/internal/testenv"
+	"floorwatch/internal/wire/sipbody"
 )
 
 // The server here is written on plain text, so that it shares no SIP code with what it tests.

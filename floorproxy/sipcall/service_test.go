@@ -16,8 +16,8 @@ import (
 	"floorwatch/e2e/rig"
 	"floorwatch/internal/config"
 	"floorwatch/internal/floor"
-	"floorwatch/internal/sipbody"
 	"floorwatch/internal/testenv"
+	"floorwatch/internal/wire/sipbody"
 )
 
 const ready = "State:idle Step:Waiting for a call"

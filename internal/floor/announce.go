@@ -5,7 +5,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // newcomer returns the talker whom an on-network Floor Taken is about.

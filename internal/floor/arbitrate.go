@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // A contender is another client that has asked for an off-network floor.

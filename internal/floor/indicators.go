@@ -1,6 +1,6 @@
 package floor
 
-import "floorwatch/internal/mcpt"
+import "floorwatch/internal/wire/mcpt"
 
 // Indicators is the kind of call. Its bits are those of the Floor Indicator, and are stored.
 type Indicators uint16

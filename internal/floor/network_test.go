@@ -6,8 +6,8 @@ import (
 	"testing"
 	"time"
 
-	"floorwatch/internal/mcpt"
 	"floorwatch/internal/training/arbiter"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // A network steps stations through injected time, a millisecond at a go, over links that lose,

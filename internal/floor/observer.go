@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // copyWindow is how long a server may take to tell every leg of a call the same thing.

@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"time"
 
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/mcpt"
 )
 
 type peerState uint8

@@ -3,7 +3,7 @@ package floor
 import (
 	"time"
 
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // fromServer routes a message by its last reference, or copies it to everyone. Apart from the

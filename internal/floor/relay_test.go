@@ -3,7 +3,7 @@ package floor
 import (
 	"testing"
 
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // The members' references are 1, 2 and 3; the first dispatcher's is 4.

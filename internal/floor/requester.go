@@ -3,7 +3,7 @@ package floor
 import (
 	"time"
 
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // A requester is a floor participant's machine: on-network or off-network.

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // StationConfig describes the console's place in one group.

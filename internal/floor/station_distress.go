@@ -3,7 +3,7 @@ package floor
 import (
 	"time"
 
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // alarmState is what the station has last reported of the group's emergency and imminent peril.

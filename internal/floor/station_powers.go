@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/mcpt"
 )
 
 const (

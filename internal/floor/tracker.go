@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/mcpt"
 )
 
 const (

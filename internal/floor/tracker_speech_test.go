@@ -6,7 +6,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/mcpt"
 )
 
 const t103 = 4 * time.Second

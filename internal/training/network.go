@@ -11,10 +11,10 @@ import (
 	"slices"
 	"sync"
 
-	"floorwatch/internal/audio"
 	"floorwatch/internal/training/arbiter"
 	"floorwatch/internal/training/groupcall"
 	"floorwatch/internal/training/sipfront"
+	"floorwatch/internal/wire/audio"
 )
 
 // The identity under which the network knows the console.

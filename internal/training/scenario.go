@@ -1,9 +1,9 @@
 package training
 
 import (
-	"floorwatch/internal/mcpt"
 	"floorwatch/internal/training/arbiter"
 	"floorwatch/internal/training/groupcall"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // Join is how the console gets into a group, in the configuration's words.

@@ -9,8 +9,8 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"floorwatch/internal/audio"
 	"floorwatch/internal/training/voices"
+	"floorwatch/internal/wire/audio"
 )
 
 func TestEveryLineHasItsWordsAndAnAudibleClip(t *testing.T) {

@@ -6,10 +6,10 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"floorwatch/internal/audio"
-	"floorwatch/internal/mcpt"
 	"floorwatch/internal/training/groupcall"
 	"floorwatch/internal/training/voices"
+	"floorwatch/internal/wire/audio"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // callControl is the signalling that surrounds a group's talk.

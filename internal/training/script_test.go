@@ -9,9 +9,9 @@ import (
 	"testing/synctest"
 	"time"
 
-	"floorwatch/internal/audio"
-	"floorwatch/internal/mcpt"
 	"floorwatch/internal/training/groupcall"
+	"floorwatch/internal/wire/audio"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // rehearse plays a group without sockets for some simulated minutes, with its trouble cued from the start,

@@ -10,9 +10,9 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
-	"floorwatch/internal/audio"
-	"floorwatch/internal/mcpt"
-	"floorwatch/internal/sipbody"
+	"floorwatch/internal/wire/audio"
+	"floorwatch/internal/wire/mcpt"
+	"floorwatch/internal/wire/sipbody"
 )
 
 const (

@@ -16,8 +16,8 @@ import (
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
 
-	"floorwatch/internal/mcpt"
 	"floorwatch/internal/testenv"
+	"floorwatch/internal/wire/mcpt"
 )
 
 const twoTurns = "sip:engine-7@example.org 0-1000 released, sip:ladder-2@example.org 2000-3000 released"

@@ -5,7 +5,7 @@ import (
 
 	"github.com/pion/rtp"
 
-	"floorwatch/internal/audio"
+	"floorwatch/internal/wire/audio"
 )
 
 const (

@@ -14,7 +14,7 @@ import (
 	"github.com/gopacket/gopacket/layers"
 
 	"floorwatch/internal/floor"
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // ledger stands in for the database, and fails the test on a record that history must not hold.

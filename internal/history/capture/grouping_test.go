@@ -7,10 +7,10 @@ import (
 	"testing"
 
 	"floorwatch/db"
-	"floorwatch/internal/audio"
 	"floorwatch/internal/floor"
-	"floorwatch/internal/mcpt"
 	"floorwatch/internal/testenv"
+	"floorwatch/internal/wire/audio"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // serverTurn is a turn as the server sees it: one leg asks, and the others are told.

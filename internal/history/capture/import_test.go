@@ -19,10 +19,10 @@ import (
 	"github.com/gopacket/gopacket/layers"
 
 	"floorwatch/db"
-	"floorwatch/internal/export"
 	"floorwatch/internal/floor"
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/history/export"
 	"floorwatch/internal/testenv"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // busyNetwork has a Floor Taken and a Floor Idle for each turn, on 20 groups with 25 talkers each.

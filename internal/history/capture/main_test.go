@@ -17,7 +17,7 @@ import (
 	"github.com/pion/rtp"
 
 	"floorwatch/db"
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/mcpt"
 )
 
 var (

@@ -12,7 +12,7 @@ import (
 	"unicode"
 
 	"floorwatch/internal/floor"
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/mcpt"
 )
 
 const (

@@ -16,7 +16,7 @@ import (
 	"github.com/pion/rtp"
 
 	"floorwatch/internal/giveway"
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/mcpt"
 )
 
 const (

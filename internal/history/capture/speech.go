@@ -9,8 +9,8 @@ import (
 
 	"github.com/pion/rtp"
 
-	"floorwatch/internal/audio"
-	"floorwatch/internal/voice"
+	"floorwatch/internal/room/voice"
+	"floorwatch/internal/wire/audio"
 )
 
 const (

@@ -11,7 +11,7 @@ import (
 	"net/netip"
 	"time"
 
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // What one capture may hold. Each bounds the memory that an import takes.

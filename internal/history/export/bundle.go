@@ -15,8 +15,8 @@ import (
 	"time"
 
 	"floorwatch/db"
-	"floorwatch/internal/audio"
-	"floorwatch/internal/review"
+	"floorwatch/internal/history/review"
+	"floorwatch/internal/wire/audio"
 )
 
 const (

@@ -15,7 +15,7 @@ import (
 
 	"floorwatch/db"
 	"floorwatch/internal/floor"
-	"floorwatch/internal/review"
+	"floorwatch/internal/history/review"
 )
 
 // A burst's messages are those on its group from a little before it to just after.

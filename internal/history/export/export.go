@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"floorwatch/db"
-	"floorwatch/internal/review"
+	"floorwatch/internal/history/review"
 )
 
 // Format is a kind of export, by the name that users give it.

@@ -21,12 +21,12 @@ import (
 	"github.com/gopacket/gopacket/pcapgo"
 
 	"floorwatch/db"
-	"floorwatch/internal/audio"
 	"floorwatch/internal/floor"
-	"floorwatch/internal/mcpt"
-	"floorwatch/internal/review"
+	"floorwatch/internal/history/review"
+	"floorwatch/internal/room/voice"
 	"floorwatch/internal/testenv"
-	"floorwatch/internal/voice"
+	"floorwatch/internal/wire/audio"
+	"floorwatch/internal/wire/mcpt"
 )
 
 var noon = time.Date(2026, 3, 1, 12, 0, 0, 0, time.UTC)

@@ -9,7 +9,7 @@ import (
 
 	"floorwatch/db"
 	"floorwatch/internal/floor"
-	"floorwatch/internal/review"
+	"floorwatch/internal/history/review"
 )
 
 // timeLayout has a fixed width, so that times sort as text.

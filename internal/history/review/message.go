@@ -10,7 +10,7 @@ import (
 
 	"floorwatch/db"
 	"floorwatch/internal/floor"
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // The request and grant come just before a burst, and the Idle just after.

@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"floorwatch/db"
-	"floorwatch/internal/alarm"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/room/alarm"
 )
 
 // resolution is the part of a timeline's width below which neighbouring marks are drawn as one.

@@ -10,9 +10,9 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"floorwatch/db"
-	"floorwatch/internal/alarm"
 	"floorwatch/internal/floor"
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/room/alarm"
+	"floorwatch/internal/wire/mcpt"
 )
 
 var noon = time.Date(2026, 3, 1, 12, 0, 0, 0, time.UTC)

@@ -12,7 +12,7 @@ import (
 
 	"floorwatch/db"
 	"floorwatch/internal/floor"
-	"floorwatch/internal/when"
+	"floorwatch/internal/history/when"
 )
 
 const (

@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"floorwatch/db"
-	"floorwatch/internal/auth"
+	"floorwatch/internal/room/auth"
 )
 
 const password = "correct horse battery"

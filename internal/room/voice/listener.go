@@ -6,7 +6,7 @@ import (
 	"sync"
 	"time"
 
-	"floorwatch/internal/audio"
+	"floorwatch/internal/wire/audio"
 )
 
 const (

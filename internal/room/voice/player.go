@@ -3,7 +3,7 @@ package voice
 import (
 	"time"
 
-	"floorwatch/internal/audio"
+	"floorwatch/internal/wire/audio"
 )
 
 const (

@@ -6,7 +6,7 @@ import (
 	"io/fs"
 	"time"
 
-	"floorwatch/internal/audio"
+	"floorwatch/internal/wire/audio"
 )
 
 const (

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"floorwatch/internal/audio"
+	"floorwatch/internal/wire/audio"
 )
 
 const (

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"time"
 
-	"floorwatch/internal/audio"
+	"floorwatch/internal/wire/audio"
 )
 
 const ms = time.Millisecond

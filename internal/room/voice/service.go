@@ -10,7 +10,7 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"floorwatch/internal/audio"
+	"floorwatch/internal/wire/audio"
 )
 
 // The keys of the notices that the service raises.

@@ -13,8 +13,8 @@ import (
 	"testing/synctest"
 	"time"
 
-	"floorwatch/internal/audio"
-	"floorwatch/internal/audio/audiotest"
+	"floorwatch/internal/wire/audio"
+	"floorwatch/internal/wire/audio/audiotest"
 )
 
 // room is a running service that records into a folder. It belongs in a synctest bubble.

@@ -5,7 +5,7 @@ import (
 	"os"
 	"time"
 
-	"floorwatch/internal/audio"
+	"floorwatch/internal/wire/audio"
 )
 
 // A recording can afford to wait for a late packet far longer than a listener can.

@@ -8,8 +8,8 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"floorwatch/internal/auth"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/room/auth"
 )
 
 // The limits on layouts.

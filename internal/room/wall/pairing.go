@@ -10,7 +10,7 @@ import (
 	"time"
 	"unicode"
 
-	"floorwatch/internal/auth"
+	"floorwatch/internal/room/auth"
 )
 
 const (

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"time"
 
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // send addresses a message to one client: a reply carries back the Track Info of what it answers (6.3.5).

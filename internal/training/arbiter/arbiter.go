@@ -9,7 +9,7 @@ import (
 	"slices"
 	"time"
 
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // Rules are a group's settings. The zero value is an ordinary group with the standard's timers.

@@ -4,7 +4,7 @@ import (
 	"testing"
 	"time"
 
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/mcpt"
 )
 
 func TestTurnIsGrantedAnnouncedAndReleased(t *testing.T) {

@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/mcpt"
 )
 
 func TestRandomTrafficKeepsTheLimitsAndDrains(t *testing.T) {

@@ -3,7 +3,7 @@ package arbiter
 import (
 	"slices"
 
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/mcpt"
 )
 
 func (a *Arbiter) placeOf(p party) int {

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // Speech and floor control use different sockets, so a burst's last packets may be read after its release.

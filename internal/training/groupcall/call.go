@@ -9,9 +9,9 @@ import (
 
 	"github.com/pion/rtp"
 
-	"floorwatch/internal/audio"
-	"floorwatch/internal/mcpt"
 	"floorwatch/internal/training/arbiter"
+	"floorwatch/internal/wire/audio"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // How much of the past is kept for inspection: a minute of speech, and this many messages for each member.

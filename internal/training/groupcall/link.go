@@ -9,9 +9,9 @@ import (
 
 	"github.com/pion/rtp"
 
-	"floorwatch/internal/mcpt"
 	"floorwatch/internal/training/arbiter"
 	"floorwatch/internal/training/loopback"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // knockEvery is how often a console whose port is closed is told the state of the floor again.

@@ -7,9 +7,9 @@ import (
 
 	"github.com/pion/rtp"
 
-	"floorwatch/internal/audio"
-	"floorwatch/internal/mcpt"
 	"floorwatch/internal/training/arbiter"
+	"floorwatch/internal/wire/audio"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // Station is who a radio is.

@@ -11,7 +11,7 @@ import (
 	"mime/multipart"
 	"strings"
 
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/mcpt"
 )
 
 const (

@@ -6,8 +6,8 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"floorwatch/internal/audio"
 	"floorwatch/internal/training/groupcall"
+	"floorwatch/internal/wire/audio"
 )
 
 var emergencyJoin = mixed(

@@ -17,11 +17,11 @@ import (
 	"testing"
 	"time"
 
-	"floorwatch/internal/audio"
-	"floorwatch/internal/mcpt"
 	"floorwatch/internal/testenv"
 	"floorwatch/internal/training/arbiter"
 	"floorwatch/internal/training/groupcall"
+	"floorwatch/internal/wire/audio"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // wire speaks SIP as text, so that the front is tested against something other than its own library.

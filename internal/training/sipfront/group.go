@@ -8,8 +8,8 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
-	"floorwatch/internal/mcpt"
 	"floorwatch/internal/training/groupcall"
+	"floorwatch/internal/wire/mcpt"
 )
 
 // The session types (TS 24.379 10.1).

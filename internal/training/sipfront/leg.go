@@ -9,10 +9,10 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
-	"floorwatch/internal/audio"
-	"floorwatch/internal/mcpt"
 	"floorwatch/internal/training/arbiter"
 	"floorwatch/internal/training/groupcall"
+	"floorwatch/internal/wire/audio"
+	"floorwatch/internal/wire/mcpt"
 )
 
 const noSuchGroup = "113 group document does not exist"

@@ -9,8 +9,8 @@ import (
 
 	"github.com/pion/sdp/v3"
 
-	"floorwatch/internal/audio"
 	"floorwatch/internal/training/groupcall"
+	"floorwatch/internal/wire/audio"
 )
 
 // description is a console's offer or answer.

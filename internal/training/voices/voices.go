@@ -5,7 +5,7 @@ package voices
 import (
 	"embed"
 
-	"floorwatch/internal/audio"
+	"floorwatch/internal/wire/audio"
 )
 
 //go:embed clips/*.ul

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"testing"
 
-	"floorwatch/internal/audio"
-	"floorwatch/internal/audio/audiotest"
+	"floorwatch/internal/wire/audio"
+	"floorwatch/internal/wire/audio/audiotest"
 )
 
 const phrase = "Engine seven on scene, making pumps four"

@@ -11,7 +11,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"floorwatch/internal/audio"
+	"floorwatch/internal/wire/audio"
 )
 
 var amrwbFormats = []audio.Codec{audio.AMRWB, audio.AMRWBOctetAligned}

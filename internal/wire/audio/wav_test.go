@@ -8,8 +8,8 @@ import (
 	"testing"
 	"time"
 
-	"floorwatch/internal/audio"
-	"floorwatch/internal/audio/audiotest"
+	"floorwatch/internal/wire/audio"
+	"floorwatch/internal/wire/audio/audiotest"
 )
 
 func openWAV(t *testing.T, recording []byte) (*audio.WAV, []byte) {

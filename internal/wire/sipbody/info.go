@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"floorwatch/internal/floor"
-	"floorwatch/internal/mcpt"
+	"floorwatch/internal/wire/mcpt"
 )
 
 const maxIdentity = 1024

@@ -8,8 +8,8 @@ import (
 	"slices"
 	"testing"
 
-	"floorwatch/internal/audio"
 	"floorwatch/internal/testenv"
+	"floorwatch/internal/wire/audio"
 )
 
 // RawPCM tells ffmpeg the form of the console's PCM.
