@@ -11,6 +11,7 @@ import (
 // notActs are the events that tell of the network or the machine, not of what someone did.
 var notActs = []floor.EventKind{
 	sealBurst, eventKey, EventGap, EventClockStepped, EventRecordingResumed,
+	floor.EventConcern, floor.EventConcernOver,
 	floor.EventOmitted, floor.EventLinkUp, floor.EventLinkDown, floor.EventCallStarted, floor.EventCallEnded, floor.EventSignalled,
 }
 

@@ -74,6 +74,7 @@ func (l *leg) publish(now time.Time) {
 	if l.keyTrouble.blinds(picture.State) {
 		picture.State, picture.Reason, picture.Talkers = floor.StateOffline, l.keyTrouble.words, nil
 	}
+	l.status.update(func(s *floor.LegStatus) { s.Concerns, s.Raised = picture.Concerns, l.station.Raised() })
 	if samePicture(picture, l.shown) {
 		return
 	}
@@ -82,9 +83,11 @@ func (l *leg) publish(now time.Time) {
 	l.status.update(func(s *floor.LegStatus) { s.State = picture.State })
 
 	// A group that is still joining has neither gained its link nor lost it.
-	switch {
+	switch deaf, isDeaf := picture.Concerns.Causing(floor.Deaf); {
 	case picture.State == floor.StateOffline:
 		l.linkIs(floor.EventLinkDown, picture.Reason, now)
+	case isDeaf:
+		l.linkIs(floor.EventLinkDown, deaf.Words, now)
 	case picture.State != floor.StateUnknown || l.floor.peer.IsValid():
 		l.linkIs(floor.EventLinkUp, "", now)
 	}
@@ -104,6 +107,6 @@ func samePicture(a, b floor.Picture) bool {
 		return a == b
 	}
 	return a.Group == b.Group && a.State == b.State && a.Reason == b.Reason && a.Indicators == b.Indicators &&
-		a.Last == b.Last && a.Unavailable == b.Unavailable && a.HasMedia == b.HasMedia &&
+		a.Last == b.Last && a.Unavailable == b.Unavailable && a.HasMedia == b.HasMedia && slices.Equal(a.Concerns, b.Concerns) &&
 		slices.EqualFunc(a.Talkers, b.Talkers, sameTalker) && slices.Equal(a.Queue, b.Queue) && slices.Equal(a.Participants, b.Participants)
 }

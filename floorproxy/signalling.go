@@ -47,6 +47,10 @@ func (l *leg) signalled(event sipcall.Event) {
 			l.station.Signal(e.Kind, e.Active, e.Talker, now)
 		case sipcall.Participants:
 			l.station.SetParticipants(e)
+		case sipcall.Concerned:
+			l.station.Raise(e.Concern, now)
+		case sipcall.Resolved:
+			l.station.Resolve(e.Cause, now)
 		case sipcall.StartFailed:
 			l.station.CallRefused(e.Reason, now)
 		case sipcall.UpgradeFailed:

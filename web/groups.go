@@ -24,6 +24,22 @@ type groupJSON struct {
 	Reason      string        `json:"reason"`
 	Unavailable string        `json:"unavailable"`
 	Queue       []waitingJSON `json:"queue"`
+	Concerns    []concernJSON `json:"concerns"`
+}
+
+type concernJSON struct {
+	Cause  string    `json:"cause"`
+	Words  string    `json:"words"`
+	Remedy string    `json:"remedy"`
+	Since  time.Time `json:"since"`
+}
+
+func concernsAsJSON(concerns floor.Concerns) []concernJSON {
+	listed := []concernJSON{}
+	for _, c := range concerns {
+		listed = append(listed, concernJSON{Cause: c.Cause, Words: c.Words, Remedy: c.Remedy, Since: c.Since.UTC()})
+	}
+	return listed
 }
 
 type talkerJSON struct {
@@ -55,6 +71,7 @@ func groupAsJSON(p floor.Picture) groupJSON {
 	group := groupJSON{
 		ID: p.Group, Name: p.Name, State: p.State, Indicators: p.Indicators.Names(),
 		Reason: p.Reason, Unavailable: p.Unavailable, Talkers: []talkerJSON{}, Queue: []waitingJSON{},
+		Concerns: concernsAsJSON(p.Concerns),
 	}
 	for _, b := range p.Talkers {
 		group.Talkers = append(group.Talkers, talkerJSON{

@@ -42,6 +42,7 @@ type legJSON struct {
 	Received  uint64                      `json:"received"`
 	Sent      uint64                      `json:"sent"`
 	Dropped   map[floor.DropReason]uint64 `json:"dropped"`
+	Concerns  []concernJSON               `json:"concerns"`
 }
 
 func (s *Server) listStatus(w http.ResponseWriter, r *http.Request) {
@@ -50,6 +51,7 @@ func (s *Server) listStatus(w http.ResponseWriter, r *http.Request) {
 		group := legJSON{
 			ID: leg.Group, Name: leg.Name, Join: leg.Join, State: leg.State, Step: leg.Step, Problem: leg.Problem,
 			Local: leg.Local, Remote: leg.Remote, Received: leg.Received, Sent: leg.Sent, Dropped: leg.Dropped,
+			Concerns: concernsAsJSON(leg.Concerns),
 		}
 		if !leg.LastHeard.IsZero() {
 			group.LastHeard = new(leg.LastHeard.UTC())

@@ -71,6 +71,18 @@ type Distress struct {
 // Participants are the user IDs in the call, sorted. They hold until the next such event or CallDown.
 type Participants []string
 
+// Concerned raises a concern on the group, or replaces the one of the same cause.
+type Concerned struct {
+	floor.Concern
+}
+
+// Resolved ends the concern of this cause, if there is one.
+type Resolved struct {
+	Cause string
+}
+
+func (Concerned) event()     {}
+func (Resolved) event()      {}
 func (Progress) event()      {}
 func (CallUp) event()        {}
 func (CallChanged) event()   {}

@@ -28,6 +28,10 @@ const (
 	EventLinkUp   EventKind = "link_up"
 	EventLinkDown EventKind = "link_down"
 
+	// EventConcern and EventConcernOver give a Concern's start, or its change, and its end.
+	EventConcern     EventKind = "concern"
+	EventConcernOver EventKind = "concern_over"
+
 	EventCallStarted EventKind = "call_started"
 	EventCallEnded   EventKind = "call_ended"
 

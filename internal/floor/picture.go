@@ -33,6 +33,7 @@ type Picture struct {
 	Queue []Waiting
 	// Participants are the user IDs in the call, where the network tells them.
 	Participants []string
+	Concerns     Concerns
 }
 
 // Waiting is a queued floor request.

@@ -85,6 +85,7 @@ type Station struct {
 	members       []*relayed
 	errands       []*errand
 	alarm         alarmState
+	concerns      concerns
 	participants  []string
 	effects       Effects
 }
@@ -262,6 +263,9 @@ func (s *Station) SetParticipants(userIDs []string) {
 // Tick runs the timers that are due.
 func (s *Station) Tick(now time.Time) {
 	s.tracker.Tick(now)
+	if due(s.concerns.deadline(), now) {
+		s.reviewConcerns(now)
+	}
 	for _, p := range s.positions {
 		s.tickPosition(p, now)
 	}
@@ -273,7 +277,7 @@ func (s *Station) Tick(now time.Time) {
 
 // Deadline is when Tick is next needed, or zero.
 func (s *Station) Deadline() time.Time {
-	next := s.tracker.Deadline()
+	next := Earliest(s.tracker.Deadline(), s.concerns.deadline())
 	for _, p := range s.positions {
 		next = Earliest(next, p.deadline())
 	}
@@ -307,6 +311,13 @@ func (s *Station) Picture() Picture {
 		picture.State, picture.Reason = s.absence, s.absenceReason
 	case picture.State == StateUnknown:
 		picture.Reason = "Nothing heard from the network yet"
+	}
+	picture.Concerns = s.concerns.shown
+	if deaf, is := picture.Concerns.Causing(Deaf); is && (picture.State == StateIdle || picture.State == StateUnknown) {
+		picture.State, picture.Reason = StateUnknown, deaf.String()
+	}
+	if mute, is := picture.Concerns.Causing(Mute); is && picture.Unavailable == "" {
+		picture.Unavailable = mute.Words
 	}
 	picture.HasMedia = s.call != nil && s.call.HasMedia || s.call == nil && s.config.StartsCalls
 	return picture

@@ -94,6 +94,9 @@ func (s *Station) admit(fresh *press, now time.Time) *position {
 		}
 		return turnDown(mcpt.DenyReceiveOnly, why)
 	}
+	if mute, is := s.concerns.shown.Causing(Mute); is && fresh.errand == nil {
+		return turnDown(0, mute.Words)
+	}
 	if s.config.NonControlling {
 		return s.newPosition(fresh.Press)
 	}

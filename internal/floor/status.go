@@ -15,6 +15,9 @@ type LegStatus struct {
 	Received, Sent uint64
 	// Dropped counts datagrams by the reason for which they were not used.
 	Dropped map[DropReason]uint64
+	// Concerns are those that stand, and Raised counts all so far by their cause.
+	Concerns Concerns
+	Raised   map[string]uint64
 }
 
 // DropReason says why a datagram was not used.

@@ -2,6 +2,7 @@ package metrics
 
 import (
 	"maps"
+	"slices"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -26,12 +27,15 @@ func describe(name, help string, labels ...string) *prometheus.Desc {
 }
 
 var (
-	linkUp    = describe("link_up", "1 unless the group is offline.", "group")
+	linkUp    = describe("link_up", "1 unless the group is offline or a call could go unheard.", "group")
 	linkState = describe("group_state", "1 for the state that the group is in.", "group", "state")
 	lastHeard = describe("last_heard_timestamp_seconds", "When the group's peer last sent anything.", "group")
 	received  = describe("datagrams_received_total", "Datagrams taken from the group's peer.", "group")
 	sent      = describe("datagrams_sent_total", "Datagrams sent on the group's leg.", "group")
 	dropped   = describe("datagrams_dropped_total", "Datagrams that were not used, by reason.", "group", "reason")
+	concerns  = describe("concerns", "How many concerns stand on the group.", "group")
+	concerned = describe("concern", "1 while a concern of this cause stands on the group.", "group", "cause")
+	raised    = describe("concerns_raised_total", "What the console declined, ignored or could not confirm, by cause.", "group", "cause")
 
 	screens   = describe("screens", "Open pages and API streams.")
 	recording = describe("recording", "1 while history is being recorded.")
@@ -59,7 +63,14 @@ func (r Reading) collect(out chan<- prometheus.Metric) {
 	counter(written, r.Written)
 	counter(lost, r.Lost)
 	for _, leg := range r.Legs {
-		gauge(linkUp, oneIf(leg.State != floor.StateOffline), leg.Group)
+		_, deaf := leg.Concerns.Causing(floor.Deaf)
+		gauge(linkUp, oneIf(leg.State != floor.StateOffline && !deaf), leg.Group)
+		gauge(concerns, float64(len(leg.Concerns)), leg.Group)
+		for cause, count := range leg.Raised {
+			stands := slices.ContainsFunc(leg.Concerns, func(c floor.Concern) bool { return c.Cause == cause })
+			gauge(concerned, oneIf(stands), leg.Group, cause)
+			counter(raised, count, leg.Group, cause)
+		}
 		for _, state := range states {
 			gauge(linkState, oneIf(leg.State == state), leg.Group, string(state))
 		}

@@ -1,0 +1,57 @@
+package floor
+
+import (
+	"slices"
+	"strings"
+	"time"
+)
+
+// Concern is something that the console declines, ignores, drops in quantity or cannot confirm on one
+// group. It is shown on the tile, in the status and in the metrics, and its start and end are journalled.
+type Concern struct {
+	// Cause tells a group's concerns apart. It is a metric's label, so it never holds text from the network.
+	Cause string
+	Harm  Harm
+	// Words say what is wrong, and Remedy what to do about it. Both are whole sentences, without the full stop.
+	Words, Remedy string
+	// Lasts ends the concern this long after it was last raised. With 0 it stands until it is resolved.
+	Lasts time.Duration
+	// Since is set by the group.
+	Since time.Time
+}
+
+// Harm is what a concern keeps the group from doing. With none the group works all the same.
+type Harm uint8
+
+const (
+	// Deaf means that a call could go unheard: the group is never shown as idle, and history has a gap.
+	Deaf Harm = 1 << iota
+	// Mute means that no speech can leave: nobody is on air, and a press is turned down.
+	Mute
+)
+
+func (c Concern) String() string {
+	if c.Remedy == "" {
+		return c.Words
+	}
+	return c.Words + ". " + c.Remedy
+}
+
+// Concerns are those of one group, the harmful ones first.
+type Concerns []Concern
+
+// Causing returns the first concern that does this harm.
+func (all Concerns) Causing(harm Harm) (Concern, bool) {
+	if i := slices.IndexFunc(all, func(c Concern) bool { return c.Harm&harm != 0 }); i >= 0 {
+		return all[i], true
+	}
+	return Concern{}, false
+}
+
+func (all Concerns) String() string {
+	sentences := make([]string, len(all))
+	for i, c := range all {
+		sentences[i] = c.String()
+	}
+	return strings.Join(sentences, ". ")
+}
