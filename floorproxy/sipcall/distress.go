@@ -33,7 +33,7 @@ func (g *Group) doubtCalm() {
 
 // reportDistress passes on what the server indicates (TS 24.379 10.1.1.2.1.6, 12.1.1.3).
 func (g *Group) reportDistress(about sipbody.Info) {
-	who := floor.Talker{UserID: about.CallingUser, Alias: about.Alias, Location: about.Location}
+	who := floor.Talker{UserID: about.CallingUser, Alias: about.Alias, Location: (*floor.Location)(about.Location)}
 	if about.Emergency != nil {
 		g.setDistress(floor.AlarmEmergency, *about.Emergency, who)
 	}

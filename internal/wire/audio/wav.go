@@ -5,8 +5,8 @@ import (
 	"encoding/binary"
 	"errors"
 	"io"
+	"io/fs"
 	"math"
-	"os"
 )
 
 const wavHeaderSize = 44
@@ -26,9 +26,15 @@ type WAV struct {
 	pcm        []int16
 }
 
+// File is a recording that someone else has opened.
+type File interface {
+	io.ReaderAt
+	Stat() (fs.FileInfo, error)
+}
+
 // NewWAV reads what a recording holds so far. Its errors can wrap ErrNoCodec and ErrDamaged.
 // The WAV must be closed, which leaves the file open.
-func NewWAV(file *os.File) (*WAV, error) {
+func NewWAV(file File) (*WAV, error) {
 	info, err := file.Stat()
 	if err != nil {
 		return nil, err

@@ -9,7 +9,6 @@ import (
 	"strconv"
 	"strings"
 
-	"floorwatch/internal/floor"
 	"floorwatch/internal/wire/mcpt"
 )
 
@@ -27,8 +26,11 @@ type Info struct {
 	OriginatedBy, ClientID               string
 	Alias, RequestType                   string
 	// Location comes from the message's location part.
-	Location *floor.Location
+	Location *Location
 }
+
+// Location is a point in degrees.
+type Location struct{ Lat, Lon float64 }
 
 // Part writes the elements that a client sends, in the schema's order.
 func (i Info) Part() Part {
@@ -146,7 +148,7 @@ func InfoOf(body Parts) (Info, error) {
 func IsTrue(indicator *bool) bool { return indicator != nil && *indicator }
 
 // locationOf returns nil for whatever it cannot read: an alert must get through without its place.
-func locationOf(data []byte) *floor.Location {
+func locationOf(data []byte) *Location {
 	var root element
 	if data == nil || decodeXML("location", data, &root) != nil {
 		return nil
@@ -166,7 +168,7 @@ func locationOf(data []byte) *floor.Location {
 	}
 	// The two numbers are those of a floor message's Location, written in decimal.
 	coded := binary.BigEndian.AppendUint64(nil, lat<<24|lon)[2:]
-	var place floor.Location
+	var place Location
 	place.Lat, place.Lon, _ = mcpt.Location{Type: mcpt.LocationCoordinates, Value: coded}.Degrees()
 	return &place
 }
