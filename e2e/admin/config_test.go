@@ -1,4 +1,4 @@
-package e2e
+package admin
 
 import (
 	"os"
@@ -9,15 +9,6 @@ import (
 	"floorwatch/e2e/rig"
 )
 
-func writeInFolder(t testing.TB, folder, name, contents string) string {
-	t.Helper()
-	path := filepath.Join(folder, name)
-	if err := os.WriteFile(path, []byte(contents), 0o600); err != nil {
-		t.Fatal(err)
-	}
-	return path
-}
-
 func TestInitThenCheck(t *testing.T) {
 	c := rig.New(t)
 	file := filepath.Join(t.TempDir(), "new", "console.toml")
@@ -27,7 +18,7 @@ func TestInitThenCheck(t *testing.T) {
 	}
 
 	const mistaken = "[identity]\r\nmcptt_id = \"sip:a@example.org\"\r\nfunctional_alais = \"sip:b@example.org\"\r\n"
-	writeInFolder(t, filepath.Dir(file), "console.toml", mistaken)
+	rig.WriteFile(t, filepath.Dir(file), "console.toml", mistaken)
 	rig.Equal(t, "the status of init on an existing file", c.Try("", "init", file).Status, 1)
 	if kept, _ := os.ReadFile(file); string(kept) != mistaken {
 		t.Errorf("init left %q", kept)

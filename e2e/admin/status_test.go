@@ -1,38 +1,18 @@
-package e2e
+package admin
 
 import (
 	"fmt"
-	"strings"
 	"testing"
 
 	"floorwatch/e2e/browser"
 	"floorwatch/e2e/rig"
 )
 
-type legStatus struct {
-	ID, Step, Problem string
-	Local             string `json:"floor_local"`
-	Dropped           map[string]int
-}
-
-func legStatuses(api *rig.Client) []legStatus {
-	var answer struct{ Groups []legStatus }
-	api.JSON("GET", "/api/v1/status", nil, &answer)
-	return answer.Groups
-}
-
-// awaitProblem waits until the first group is at a step, with a problem that holds the text.
-func awaitProblem(t testing.TB, api *rig.Client, step, text string) legStatus {
-	t.Helper()
-	return rig.Await(t, fmt.Sprintf("the step %q with %q", step, text), func() legStatus { return legStatuses(api)[0] },
-		func(leg legStatus) bool { return leg.Step == step && strings.Contains(leg.Problem, text) })
-}
-
 func TestStatusPageSaysWhyAndKeepsUpToDate(t *testing.T) {
 	peer := rig.NewPeer(t, "fire-1")
 	c := rig.Serve(t, fmt.Sprintf("[sip]\nserver = %q\nservice_uri = \"sip:mcptt@example.org\"\n", rig.FreeAddress(t)),
 		peer.Config(), "[[group]]\nid = \"ems\"\nname = \"<i>Ambulance\"\njoin = \"chat\"\nuri = \"sip:ems@example.org\"\n")
-	if legs := legStatuses(c.Token("limited", "reviewer", "--groups", "ems")); len(legs) != 1 || legs[0].ID != "ems" {
+	if legs := c.Token("limited", "reviewer", "--groups", "ems").LegStatuses(); len(legs) != 1 || legs[0].ID != "ems" {
 		t.Errorf("a token limited to one group sees %+v", legs)
 	}
 	const password = "correct horse battery"

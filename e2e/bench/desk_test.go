@@ -1,4 +1,4 @@
-package e2e
+package bench
 
 import (
 	"fmt"
@@ -21,7 +21,7 @@ func reportPercentile(b *testing.B, delays []time.Duration, percent int, unit st
 // to the animation frame that draws the changed tile. Both ends read this machine's clock.
 func BenchmarkDeskInChromium(b *testing.B) {
 	peer := rig.NewPeer(b, "fire-1")
-	desk := newDesk(browser.Start(b), rig.Serve(b, peer.Config(), rig.PatientTimers), "north")
+	desk := browser.Start(b).Open(rig.Serve(b, peer.Config(), rig.PatientTimers), "north", "dispatcher")
 	desk.Eval(`window.epoch = (at) => Date.now() - performance.now() + at;
 		addEventListener("keydown", (event) => { window.pressedAt = epoch(event.timeStamp); }, true);
 		window.drawn = (name) => new Promise((resolve) => new MutationObserver((_, observer) => {
@@ -52,7 +52,7 @@ func BenchmarkDeskInChromium(b *testing.B) {
 		peer.Expect(mcpt.Request)
 		presses = append(presses, (<-arrived).Sub(pageTime("pressedAt")))
 		peer.Send(mcpt.New(mcpt.Deny, mcpt.RejectCause{Code: mcpt.DenyFloorTaken}))
-		desk.WaitText(deskChip("fire-1"), "Denied")
+		desk.WaitText(`.chip[data-group="fire-1"]`, "Denied")
 		desk.KeyUp("Space")
 	}
 	reportPercentile(b, presses, 95, "press-p95-ms")

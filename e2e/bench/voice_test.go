@@ -1,4 +1,4 @@
-package e2e
+package bench
 
 import (
 	"fmt"
@@ -29,6 +29,8 @@ const (
 	beepTrigger = 3000
 )
 
+const radioUser = "sip:fire-2107@example.org"
+
 func unixMilliseconds() float64 { return float64(time.Now().UnixMicro()) / 1000 }
 
 func reportDelays(b *testing.B, from, to []float64) {
@@ -54,9 +56,9 @@ func BenchmarkRTPToSpeaker(b *testing.B) {
 	}
 	payloads := audiotest.Encode(b, audio.AMRWB, pcm)[:beepPeriod]
 	peer := rig.NewPeer(b, "fire-1")
-	desk := openSoundDesk(b, browser.Start(b, grantedMicrophone...), rig.Serve(b, peer.MediaConfig("amr-wb")), "north")
-	desk.tap()
-	selectOnly(desk.Page, "fire-1")
+	desk := browser.Start(b, browser.GrantedMicrophone...).OpenEar(rig.Serve(b, peer.MediaConfig("amr-wb")), "north")
+	desk.Tap()
+	desk.SelectOnly("fire-1")
 	desk.Eval(fmt.Sprintf(`(() => {
 		window.onsets = [];
 		let quiet = Infinity;
@@ -95,7 +97,7 @@ func BenchmarkMicrophoneToRTP(b *testing.B) {
 	}
 	defer decoder.Close()
 	peer := rig.NewPeer(b, "fire-1")
-	desk := openSoundDesk(b, browser.Start(b, grantedMicrophone...), rig.Serve(b, peer.MediaConfig("amr-wb")), "north")
+	desk := browser.Start(b, browser.GrantedMicrophone...).OpenEar(rig.Serve(b, peer.MediaConfig("amr-wb")), "north")
 	desk.WaitFor(`#audio[data-microphone="ready"]`)
 	desk.Eval(fmt.Sprintf(`import("/static/js/audio/microphone.js").then(({ microphone }) => {
 		const context = new AudioContext();
@@ -156,13 +158,13 @@ func BenchmarkHundredGroupsTalking(b *testing.B) {
 	}
 	console := rig.Serve(b, config...)
 	api := console.Token("north", "dispatcher")
-	listener := dialVoice(b, api, "/api/v1/audio")
-	listener.write(websocket.MessageText, []byte(`{"type": "listen", "groups": [`+strings.Join(names[:listened], ",")+`]}`))
-	listener.await("listening")
+	listener := rig.Dial(b, api, "/api/v1/audio")
+	listener.Write(websocket.MessageText, []byte(`{"type": "listen", "groups": [`+strings.Join(names[:listened], ",")+`]}`))
+	listener.Await("listening")
 	var sounds atomic.Int64
 	go func() {
 		for {
-			kind, _, err := listener.conn.Read(b.Context())
+			kind, _, err := listener.Conn.Read(b.Context())
 			if err != nil {
 				return
 			}
@@ -202,7 +204,7 @@ func BenchmarkHundredGroupsTalking(b *testing.B) {
 	var recorded int
 	for _, peer := range peers {
 		for _, burst := range api.AwaitBursts(peer.Group, bursts) {
-			recorded += len(fetchSpeech(b, api, burst, "recording", func([]byte) bool { return true })) / len(payloads[0])
+			recorded += len(rig.FetchSpeech(b, api, burst, "recording", func([]byte) bool { return true })) / len(payloads[0])
 		}
 	}
 	b.ReportMetric(100*float64(recorded)/float64(bursts*burstFrames*groups), "%-recorded")

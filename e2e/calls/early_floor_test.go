@@ -1,4 +1,4 @@
-package e2e
+package calls
 
 import (
 	"bytes"
@@ -39,7 +39,7 @@ join = "chat"
 `, server.Local, server.Console), sipTestTimers)
 	answerSIP(t, server, "REGISTER")("200 OK", "\r\n")
 	api := c.Token("desk", "reviewer")
-	peer.Console = netip.MustParseAddrPort(legStatuses(api)[0].Local)
+	peer.Console = netip.MustParseAddrPort(api.LegStatuses()[0].Local)
 
 	accept := answerSIP(t, server, "INVITE")
 	peer.Taken("sip:engine7@example.org", "")

@@ -1,6 +1,6 @@
 //go:build unix
 
-package e2e
+package calls
 
 import (
 	"crypto/x509"
@@ -55,7 +55,7 @@ func startKamailio(t *testing.T, transport string) *kamailio {
 	if transport == "tls" {
 		settings += k.tlsSettings()
 	}
-	writeInFolder(t, k.folder, "kamailio.cfg", settings+strings.TrimPrefix(string(routing), "#!KAMAILIO"))
+	rig.WriteFile(t, k.folder, "kamailio.cfg", settings+strings.TrimPrefix(string(routing), "#!KAMAILIO"))
 	t.Cleanup(k.kill)
 	k.start()
 	return k
@@ -70,7 +70,7 @@ func (k *kamailio) tlsSettings() string {
 		k.t.Fatal(err)
 	}
 	write := func(name, kind string, der []byte) string {
-		return writeInFolder(k.t, k.folder, name, string(pem.EncodeToMemory(&pem.Block{Type: kind, Bytes: der})))
+		return rig.WriteFile(k.t, k.folder, name, string(pem.EncodeToMemory(&pem.Block{Type: kind, Bytes: der})))
 	}
 	return fmt.Sprintf("#!define TLS_CERTIFICATE %q\n#!define TLS_KEY %q\nlisten=tls:%s\n",
 		write("server.crt", "CERTIFICATE", source.Certificate().Raw), write("server.key", "PRIVATE KEY", key), k.secure)
@@ -107,7 +107,7 @@ func (k *kamailio) kill() {
 // config is the console's SIP table. Further keys may follow it.
 func (k *kamailio) config(password string) string {
 	table := fmt.Sprintf("[sip]\ntransport = %q\nuri = \"sip:console1@ims.example.org\"\nservice_uri = %q\npassword_file = %q\n",
-		k.transport, sipfront.ServiceURI, writeInFolder(k.t, k.folder, "sip.secret", password))
+		k.transport, sipfront.ServiceURI, rig.WriteFile(k.t, k.folder, "sip.secret", password))
 	if k.transport == "tls" {
 		return table + fmt.Sprintf("server = %q\nca_file = %q\n", k.secure, filepath.Join(k.folder, "server.crt"))
 	}
@@ -202,7 +202,7 @@ func TestKamailioRefusesAWrongPasswordUntilItIsMended(t *testing.T) {
 	k := startKamailio(t, "tcp")
 	chat := k.front.Group("fire-1", "chat", sipTestRules)
 	c := rig.Serve(t, k.config("wrong"), chat.Config)
-	awaitProblem(t, c.Token("desk", "reviewer"), "Registering", "401: the user name and password were not accepted")
+	c.Token("desk", "reviewer").AwaitProblem("Registering", "401: the user name and password were not accepted")
 	k.config(sipPassword)
 	chat.AwaitLinks(1)
 }

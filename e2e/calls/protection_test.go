@@ -1,4 +1,4 @@
-package e2e
+package calls
 
 import (
 	"bytes"
@@ -20,8 +20,8 @@ func TestProtectedStaticLeg(t *testing.T) {
 	keys := func(id uint32, secret []byte) []config.Key { return []config.Key{config.NewKey(id, secret, rand)} }
 	folder, peer := t.TempDir(), rig.NewPeer(t, "fire-1")
 	c := rig.Serve(t, peer.MediaConfig("pcmu"), fmt.Sprintf("floor_key_file = %q\nmedia_key_file = %q\n[timers]\nt103 = \"1m\"\n",
-		writeInFolder(t, folder, "csk", fmt.Sprintf("2a0b0c0d %x %x", secret, rand)),
-		writeInFolder(t, folder, "gmk", fmt.Sprintf("0a0b0c0d %x %x", secret, rand))))
+		rig.WriteFile(t, folder, "csk", fmt.Sprintf("2a0b0c0d %x %x", secret, rand)),
+		rig.WriteFile(t, folder, "gmk", fmt.Sprintf("0a0b0c0d %x %x", secret, rand))))
 	api := c.Token("desk", "dispatcher")
 	check := func(packet []byte, err error) []byte {
 		t.Helper()
@@ -35,7 +35,7 @@ func TestProtectedStaticLeg(t *testing.T) {
 	}
 
 	peer.SendBytes(check(protect.NewFloor(keys(0x2a0b0c0d, []byte("another key here"))).Protect(taken("sip:forger@example.org"))))
-	awaitProblem(t, api, "Listening", "wrong key: the key or RAND of 2a0b0c0d in floor_key_file")
+	api.AwaitProblem("Listening", "wrong key: the key or RAND of 2a0b0c0d in floor_key_file")
 	c.AwaitLog("wrong key")
 	peer.SendBytes(taken("sip:unprotected@example.org"))
 
@@ -46,8 +46,8 @@ func TestProtectedStaticLeg(t *testing.T) {
 	peer.SendBytes(genuine)
 	genuine[9] ^= 1
 	peer.SendBytes(genuine)
-	rig.Await(t, "three packets unauthenticated and one replayed, and no problem", func() legStatus { return legStatuses(api)[0] },
-		func(leg legStatus) bool {
+	rig.Await(t, "three packets unauthenticated and one replayed, and no problem", func() rig.LegStatus { return api.LegStatuses()[0] },
+		func(leg rig.LegStatus) bool {
 			return leg.Dropped["unauthenticated"] == 3 && leg.Dropped["replayed"] == 1 && leg.Problem == ""
 		})
 

@@ -1,4 +1,4 @@
-package e2e
+package calls
 
 import (
 	"fmt"
@@ -80,14 +80,14 @@ password_file = %q
 id = %q
 uri = "sip:%[4]s@example.org"
 join = %q
-`, s.address, s.console, writeInFolder(s.t, s.t.TempDir(), "sip.secret", "swordfish"), id, join), sipTestTimers)
+`, s.address, s.console, rig.WriteFile(s.t, s.t.TempDir(), "sip.secret", "swordfish"), id, join), sipTestTimers)
 }
 
 func TestSIPpChatCallWithEmergency(t *testing.T) {
 	s := startSIPp(t)
 	c := s.serve("fire-1", "chat")
 	api := c.Token("desk", "dispatcher")
-	leg := awaitProblem(t, api, "In the call", "")
+	leg := api.AwaitProblem("In the call", "")
 	s.floor.Console = netip.AddrPortFrom(s.address.Addr(), netip.MustParseAddrPort(leg.Local).Port())
 	s.floor.Taken("sip:engine7@example.org", "")
 	api.AwaitTalkers("fire-1", "sip:engine7@example.org")
@@ -111,7 +111,7 @@ func TestSIPpRefusalIsInWords(t *testing.T) {
 	const words = "403, warning 120: not affiliated to this group"
 	c := startSIPp(t).serve("barred", "chat")
 	api := c.Token("desk", "dispatcher")
-	awaitProblem(t, api, "Joining the call", words)
+	api.AwaitProblem("Joining the call", words)
 	api.AwaitState("barred", "offline")
 	c.AwaitLog(words)
 	rig.Equal(t, "the gap's reason", c.AwaitEvent("barred", floor.EventLinkDown, "").Detail, words)

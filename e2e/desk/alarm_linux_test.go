@@ -1,4 +1,4 @@
-package e2e
+package desk
 
 import (
 	"net/http"
@@ -20,19 +20,19 @@ func TestAlarmsWorkWhileNothingCanBeWritten(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	awaitAlarms(t, api)
+	api.AwaitAlarms()
 	limitFiles(0)
 	peer.Taken(alarmUser, alarmAlias, mcpt.EmergencyCall)
 	rig.Await(t, "recording to stop", func() int {
 		status, _ := api.Do(http.MethodGet, "/healthz", nil)
 		return status
 	}, func(status int) bool { return status == http.StatusServiceUnavailable })
-	actOnAlarm(api, awaitAlarms(t, api, "emergency "+alarmUser)[0], "ack")
-	awaitAlarms(t, api, "emergency "+alarmUser+" by north")
+	api.ActOnAlarm(api.AwaitAlarms("emergency " + alarmUser)[0], "ack")
+	api.AwaitAlarms("emergency " + alarmUser + " by north")
 
 	limitFiles(unix.RLIM_INFINITY)
 	c.AwaitEvent("fire-1", alarm.EventAcknowledged, "north")
 	c.Stop()
 	c.Start()
-	awaitAlarms(t, api, "emergency "+alarmUser+" by north")
+	api.AwaitAlarms("emergency " + alarmUser + " by north")
 }

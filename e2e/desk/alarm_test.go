@@ -1,11 +1,8 @@
-package e2e
+package desk
 
 import (
-	"net/http"
 	"net/netip"
-	"strconv"
 	"testing"
-	"time"
 
 	"floorwatch/e2e/browser"
 	"floorwatch/e2e/rig"
@@ -19,60 +16,7 @@ import (
 const (
 	alarmUser, alarmAlias = "sip:fire-2107@example.org", "sip:engine-7@example.org"
 	alarmAnswerer         = "sip:fire-2200@example.org"
-	roomPassword          = "several unrelated words"
-	// kioskSound is the flag with which docs/admin.md starts a display.
-	kioskSound = "autoplay-policy=no-user-gesture-required"
 )
-
-type listedAlarm struct {
-	ID             int64         `json:"id"`
-	Kind           string        `json:"kind"`
-	UserID         string        `json:"user_id"`
-	Raised         time.Time     `json:"raised"`
-	Cleared        *time.Time    `json:"cleared"`
-	AcknowledgedBy string        `json:"acknowledged_by"`
-	Location       *rig.Location `json:"location"`
-}
-
-func (a listedAlarm) String() string {
-	words := a.Kind + " " + a.UserID
-	if a.Cleared != nil {
-		words += " cleared"
-	}
-	if a.AcknowledgedBy != "" {
-		words += " by " + a.AcknowledgedBy
-	}
-	return words
-}
-
-// awaitAlarms waits until exactly these are listed, as their String gives them.
-func awaitAlarms(t testing.TB, api *rig.Client, want ...string) []listedAlarm {
-	t.Helper()
-	return rig.Await(t, "the alarms to be as wanted", func() []listedAlarm {
-		var answer struct{ Alarms []listedAlarm }
-		api.JSON(http.MethodGet, "/api/v1/alarms", nil, &answer)
-		return answer.Alarms
-	}, func(got []listedAlarm) bool {
-		for i := range min(len(got), len(want)) {
-			if got[i].String() != want[i] {
-				return false
-			}
-		}
-		return len(got) == len(want)
-	})
-}
-
-func actOnAlarm(api *rig.Client, a listedAlarm, act string) {
-	api.JSON(http.MethodPost, "/api/v1/alarms/"+strconv.FormatInt(a.ID, 10)+"/"+act, nil, new(any))
-}
-
-func openRoomPage(b *browser.Browser, c *rig.Console, name, role string) *browser.Page {
-	c.Account(name, role, roomPassword)
-	page := b.NewPage()
-	page.SignIn(c.URL, name, roomPassword)
-	page.WaitFor(`body[data-link="up"]`)
-	return page
-}
 
 // tapSpeakers measures what a page sends to its speakers from then on, in the global loudness().
 const tapSpeakers = `{
@@ -93,9 +37,9 @@ const flashing = `document.getAnimations().some((a) => a.animationName === "alar
 func TestAnEmergencyAlarmsTwoDesksAndAWall(t *testing.T) {
 	peer := rig.NewPeer(t, "fire-1")
 	c := rig.Serve(t, `map_url = "https://maps.example.org/{lat}/{lon}"`, peer.Config(), `name = "Fire 1"`)
-	b := browser.Start(t, kioskSound)
-	north, south := openRoomPage(b, c, "north", "dispatcher"), openRoomPage(b, c, "south", "dispatcher")
-	wall := openRoomPage(b, c, "hallway", "wall")
+	b := browser.Start(t, browser.KioskSound)
+	north, south := b.Open(c, "north", "dispatcher"), b.Open(c, "south", "dispatcher")
+	wall := b.Open(c, "hallway", "wall")
 	room := []*browser.Page{north, south, wall}
 	north.Eval(tapSpeakers)
 
@@ -165,9 +109,9 @@ func TestAnEmergencyAlarmsTwoDesksAndAWall(t *testing.T) {
 func TestAnUnansweredAlarmOutlivesReloadAndRestart(t *testing.T) {
 	peer := rig.NewPeer(t, "fire-1")
 	c := rig.Serve(t, peer.Config())
-	c.Account("north", "dispatcher", roomPassword)
+	c.Account("north", "dispatcher", rig.Password)
 	desk := browser.Start(t, "autoplay-policy=document-user-activation-required").NewPage()
-	desk.SignIn(c.URL, "north", roomPassword)
+	desk.SignIn(c.URL, "north", rig.Password)
 
 	peer.Taken(alarmUser, "sip:<b>engine-7@example.org", mcpt.EmergencyCall)
 	peer.Idle()
@@ -205,8 +149,8 @@ func TestAlarmsSurviveACrashAndFollowTheNetwork(t *testing.T) {
 	c := rig.Serve(t, peer.Config())
 	api := c.Token("north", "dispatcher")
 	peer.Taken(alarmUser, alarmAlias, mcpt.EmergencyCall)
-	first := awaitAlarms(t, api, "emergency "+alarmUser)[0]
-	actOnAlarm(api, first, "ack")
+	first := api.AwaitAlarms("emergency " + alarmUser)[0]
+	api.ActOnAlarm(first, "ack")
 	rig.Await(t, "the acknowledgement to be stored", func() []alarm.Alarm {
 		store := c.Store()
 		defer store.Close()
@@ -219,34 +163,34 @@ func TestAlarmsSurviveACrashAndFollowTheNetwork(t *testing.T) {
 	peer.Taken(alarmUser, alarmAlias, mcpt.EmergencyCall)
 	peer.Taken(alarmAnswerer, "", mcpt.EmergencyCall)
 	api.AwaitTalkers("fire-1", alarmAnswerer)
-	same := awaitAlarms(t, api, "emergency "+alarmUser+" by north")[0]
+	same := api.AwaitAlarms("emergency " + alarmUser + " by north")[0]
 	rig.Equal(t, "the alarm after a crash", []any{same.ID, same.Raised}, []any{first.ID, first.Raised})
 
 	// Another user's may have taken its place while the console was down.
 	c.Stop()
 	c.Start()
 	peer.Taken(alarmAnswerer, "", mcpt.EmergencyCall)
-	other := awaitAlarms(t, api, "emergency "+alarmUser+" by north", "emergency "+alarmAnswerer)[1]
-	actOnAlarm(api, other, "ack")
-	actOnAlarm(api, other, "clear")
+	other := api.AwaitAlarms("emergency "+alarmUser+" by north", "emergency "+alarmAnswerer)[1]
+	api.ActOnAlarm(other, "ack")
+	api.ActOnAlarm(other, "clear")
 
 	// It ends while the console is down.
 	c.Stop()
 	c.Start()
-	awaitAlarms(t, api, "emergency "+alarmUser+" by north")
+	api.AwaitAlarms("emergency " + alarmUser + " by north")
 	peer.Idle()
-	awaitAlarms(t, api)
+	api.AwaitAlarms()
 
 	// One that is cleared by hand comes back with the next burst, if the network still indicates it.
 	peer.Taken(alarmUser, alarmAlias, mcpt.EmergencyCall)
 	peer.Idle(mcpt.EmergencyCall)
 	api.AwaitState("fire-1", "idle")
-	second := awaitAlarms(t, api, "emergency "+alarmUser)[0]
-	actOnAlarm(api, second, "ack")
-	actOnAlarm(api, second, "clear")
-	awaitAlarms(t, api)
+	second := api.AwaitAlarms("emergency " + alarmUser)[0]
+	api.ActOnAlarm(second, "ack")
+	api.ActOnAlarm(second, "clear")
+	api.AwaitAlarms()
 	peer.Taken(alarmUser, alarmAlias, mcpt.EmergencyCall)
-	if third := awaitAlarms(t, api, "emergency "+alarmUser)[0]; third.ID <= second.ID || second.ID <= first.ID {
+	if third := api.AwaitAlarms("emergency " + alarmUser)[0]; third.ID <= second.ID || second.ID <= first.ID {
 		t.Errorf("the alarms were numbered %d, %d, %d", first.ID, second.ID, third.ID)
 	}
 }
@@ -258,9 +202,9 @@ func TestAnyFloorMessageCanRaiseAnAlarm(t *testing.T) {
 	for _, kind := range []mcpt.Type{mcpt.Idle, mcpt.Deny, mcpt.Revoke, mcpt.QueuePositionInfo, mcpt.ReleaseMultiTalker} {
 		t.Log(kind)
 		peer.Send(mcpt.New(kind, mcpt.EmergencyCall))
-		actOnAlarm(api, awaitAlarms(t, api, string(floor.AlarmEmergency)+" ")[0], "ack")
+		api.ActOnAlarm(api.AwaitAlarms(string(floor.AlarmEmergency) + " ")[0], "ack")
 		peer.Idle()
-		awaitAlarms(t, api)
+		api.AwaitAlarms()
 	}
 }
 
@@ -270,12 +214,12 @@ func TestCallControlRaisesAlarms(t *testing.T) {
 	c := rig.Serve(t, front.Config(), call.Config)
 	api := c.Token("north", "dispatcher")
 	call.AwaitLinks(1)
-	desk := openRoomPage(browser.Start(t), c, "south", "dispatcher")
+	desk := browser.Start(t).Open(c, "south", "dispatcher")
 	engine := groupcall.Station{UserID: alarmUser, Alias: alarmAlias}
 
 	call.Control.Alert(t.Context(), true, engine, mcpt.At(48.85839, 2.29449))
 	call.Control.Alert(t.Context(), true, engine, mcpt.At(48.85839, 2.29449))
-	if at := awaitAlarms(t, api, "alert "+alarmUser)[0].Location; at == nil || int(at.Lat*1000) != 48858 || int(at.Lon*1000) != 2294 {
+	if at := api.AwaitAlarms("alert " + alarmUser)[0].Location; at == nil || int(at.Lat*1000) != 48858 || int(at.Lon*1000) != 2294 {
 		t.Errorf("the alert is at %v", at)
 	}
 	desk.WaitText(".alarm", "Emergency alert")
@@ -283,18 +227,18 @@ func TestCallControlRaisesAlarms(t *testing.T) {
 	call.Control.Declare(t.Context(), mcpt.EmergencyCall, engine, mcpt.Location{})
 	desk.WaitText(".tile .badge", "Emergency")
 	rig.Equal(t, "marks on a tile that has changed", desk.Count(".tile .alert-mark"), 1)
-	actOnAlarm(api, awaitAlarms(t, api, "alert "+alarmUser, "emergency "+alarmUser)[1], "ack")
+	api.ActOnAlarm(api.AwaitAlarms("alert "+alarmUser, "emergency "+alarmUser)[1], "ack")
 
 	// Joining the call again tells of the same emergency.
 	c.Stop()
 	c.Start()
 	api.AwaitGroup("fire-1", "the emergency", func(g rig.Group) bool { return len(g.Indicators) > 0 })
-	awaitAlarms(t, api, "alert "+alarmUser, "emergency "+alarmUser+" by north")
+	api.AwaitAlarms("alert "+alarmUser, "emergency "+alarmUser+" by north")
 
 	call.Control.Declare(t.Context(), 0, engine, mcpt.Location{})
-	awaitAlarms(t, api, "alert "+alarmUser)
+	api.AwaitAlarms("alert " + alarmUser)
 	call.Control.Alert(t.Context(), false, engine, mcpt.Location{})
-	awaitAlarms(t, api, "alert "+alarmUser+" cleared")
+	api.AwaitAlarms("alert " + alarmUser + " cleared")
 	desk.WaitText(".alarm", "Ended")
 	desk.WaitGone(".tile .badge.emergency, .tile[data-alert]")
 }

@@ -1,4 +1,4 @@
-package e2e
+package desk
 
 import (
 	"fmt"
@@ -15,7 +15,6 @@ import (
 )
 
 const (
-	deskPassword = "correct horse battery"
 	deskLinkUp   = `body[data-link="up"]`
 	deskLinkLost = "#connection-lost"
 )
@@ -39,21 +38,11 @@ func deskButton(group, level string) string {
 
 // newDesk makes a dispatcher's account and opens its desk.
 func newDesk(chromium *browser.Browser, console *rig.Console, name string, flags ...string) *browser.Page {
-	console.Account(name, "dispatcher", deskPassword, flags...)
-	return returnToDesk(chromium, console, name)
-}
-
-// returnToDesk signs in on a computer that the account has not used before.
-func returnToDesk(chromium *browser.Browser, console *rig.Console, name string) *browser.Page {
-	page := chromium.NewPage()
-	page.SignIn(console.URL, name, deskPassword)
-	page.WaitFor(deskLinkUp)
-	return page
+	return chromium.Open(console, name, "dispatcher", flags...)
 }
 
 func newFirstWall(chromium *browser.Browser, console *rig.Console) *browser.Page {
-	console.Account("display", "wall", deskPassword)
-	page := returnToDesk(chromium, console, "display")
+	page := chromium.Open(console, "display", "wall")
 	page.Go(console.URL + "/wall")
 	page.WaitFor(deskLinkUp)
 	return page

@@ -1,4 +1,4 @@
-package e2e
+package desk
 
 import (
 	"fmt"
@@ -51,7 +51,7 @@ func (d *threeGroupDesk) moveToAnotherComputer(saved string) {
 	d.t.Helper()
 	waitSaved(d.Page, "desk", saved)
 	d.Close()
-	d.Page = returnToDesk(d.chromium, d.console, "north")
+	d.Page = d.chromium.Return(d.console, "north")
 }
 
 // waitOnAir waits until the console itself holds exactly these groups' floors, and the page says so.
@@ -167,7 +167,7 @@ func addTab(page *browser.Page, name string) {
 
 func TestTwoWindowsOfOneAccountKeepEachOthersChanges(t *testing.T) {
 	d := newThreeGroupDesk(t)
-	other := returnToDesk(d.chromium, d.console, "north")
+	other := d.chromium.Return(d.console, "north")
 	addTab(other, "Days")
 	other.Click("#show-keys")
 	other.Click(`[data-action="priority"] [data-bind]`)

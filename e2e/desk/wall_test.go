@@ -1,4 +1,4 @@
-package e2e
+package desk
 
 import (
 	"bytes"
@@ -17,17 +17,9 @@ import (
 
 	"floorwatch/e2e/browser"
 	"floorwatch/e2e/rig"
+	"floorwatch/e2e/soak"
 	"floorwatch/internal/wire/mcpt"
 )
-
-// wallPeers returns the far ends of so many groups, g1 and on, and their configuration.
-func wallPeers(t testing.TB, count int) (peers []*rig.Peer, config []string) {
-	for i := range count {
-		peer := rig.NewPeer(t, fmt.Sprint("g", i+1))
-		peers, config = append(peers, peer), append(config, peer.Config()+fmt.Sprintf("\nname = \"Sector %d\"\n", i+1))
-	}
-	return peers, config
-}
 
 func awaitWallOrder(page *browser.Page, groups string) {
 	page.WaitUntil(`document.body.dataset.link === "up" &&
@@ -52,10 +44,10 @@ const noteWakeLocks = `{
 }`
 
 func TestADisplayIsPairedArrangedAndRevoked(t *testing.T) {
-	peers, config := wallPeers(t, 3)
+	peers, config := rig.NewPeers(t, 3)
 	c := rig.Serve(t, config...)
 	b := browser.Start(t)
-	admin, display := openRoomPage(b, c, "chief", "admin"), b.NewPage()
+	admin, display := b.Open(c, "chief", "admin"), b.NewPage()
 
 	admin.Go(c.URL + "/admin/walls/layouts/new")
 	admin.Fill(`[name="name"]`, "North room")
@@ -125,7 +117,7 @@ func upgradedConsole(t *testing.T) string {
 }
 
 func TestADisplayComesBackByItself(t *testing.T) {
-	peers, config := wallPeers(t, 3)
+	peers, config := rig.NewPeers(t, 3)
 	c := rig.Serve(t, append([]string{`base_path = "/radio/"`}, config[:2]...)...)
 	// Behind a proxy, a console that is down gives an error page which no browser loads again.
 	proxy := httptest.NewServer(&httputil.ReverseProxy{
@@ -137,10 +129,10 @@ func TestADisplayComesBackByItself(t *testing.T) {
 	})
 	t.Cleanup(proxy.Close)
 	console := proxy.URL + "/radio"
-	c.Account("chief", "admin", roomPassword)
+	c.Account("chief", "admin", rig.Password)
 	b := browser.Start(t)
 	admin, display := b.NewPage(), b.NewPage()
-	admin.SignIn(console, "chief", roomPassword)
+	admin.SignIn(console, "chief", rig.Password)
 	display.Go(console + "/wall/pair")
 	approveDisplay(admin, display, console, "Hallway", "0")
 	admin.Close()
@@ -200,9 +192,9 @@ func TestTheWallFillsAnyScreen(t *testing.T) {
 	aliases := []string{alarmAlias, "sip:incident-commander-2@example.org", "sip:NETWORK-RAIL.WESTERN.SIGNALLER.PADDINGTON-WORKSTATION-12@example.org"}
 	b := browser.Start(t)
 	for _, groups := range []int{1, 4, 12, 64} {
-		peers, config := wallPeers(t, groups)
+		peers, config := rig.NewPeers(t, groups)
 		c := rig.Serve(t, config...)
-		page := openRoomPage(b, c, "hallway", "wall")
+		page := b.Open(c, "hallway", "wall")
 		for i, peer := range peers {
 			peer.Taken(alarmAnswerer, aliases[(i+1)%3])
 			peer.Taken(alarmUser, aliases[(i+2)%3], mcpt.At(-33.4489, -70.66932))
@@ -228,3 +220,5 @@ func TestTheWallFillsAnyScreen(t *testing.T) {
 		c.Stop()
 	}
 }
+
+func TestTheWallDoesNotGrow(t *testing.T) { soak.Wall(t, 5000) }

@@ -1,4 +1,4 @@
-package e2e
+package history
 
 import (
 	"bytes"
@@ -110,17 +110,17 @@ func TestRoundTripKeepsGroupsApartAndInferredEnds(t *testing.T) {
 }
 
 func TestRoundTripOfARelayAndItsMembers(t *testing.T) {
-	c := newRelayChain(t)
-	c.engine.Talk()
-	c.atInner.AwaitTalkers(regroup, c.engine.UserID)
-	c.atInner.AwaitOutcome(regroup, "priority", "granted")
-	c.atInner.Release(regroup)
-	c.atInner.AwaitState(regroup, "idle")
-	c.commander.Talk()
-	c.atInner.AwaitTalkers(regroup, c.commander.UserID)
-	c.commander.Release()
-	c.atInner.AwaitBursts(regroup, 3)
-	wantRoundTrip(t, c.inner, c.atInner, regroup)
+	c := rig.NewRelayChain(t)
+	c.Engine.Talk()
+	c.AtInner.AwaitTalkers(rig.Regroup, c.Engine.UserID)
+	c.AtInner.AwaitOutcome(rig.Regroup, "priority", "granted")
+	c.AtInner.Release(rig.Regroup)
+	c.AtInner.AwaitState(rig.Regroup, "idle")
+	c.Commander.Talk()
+	c.AtInner.AwaitTalkers(rig.Regroup, c.Commander.UserID)
+	c.Commander.Release()
+	c.AtInner.AwaitBursts(rig.Regroup, 3)
+	wantRoundTrip(t, c.Inner, c.AtInner, rig.Regroup)
 }
 
 func TestRoundTripOffNetwork(t *testing.T) {
@@ -237,9 +237,9 @@ func TestImportCommand(t *testing.T) {
 
 func TestImportInTheBrowser(t *testing.T) {
 	c := rig.Serve(t, rig.NewPeer(t, "fire-1").Config())
-	c.Account("reviewer", "reviewer", accountPassword)
+	c.Account("reviewer", "reviewer", rig.Password)
 	p := browser.Start(t).NewPage()
-	p.SignIn(c.URL, "reviewer", accountPassword)
+	p.SignIn(c.URL, "reviewer", rig.Password)
 	p.Go(c.URL + "/history")
 	p.Click(`a[href$="history/import"]`)
 	p.WaitText("#imports", "Nothing has been imported")

@@ -21,6 +21,9 @@ const (
 	ConsoleAlias = "sip:north-desk@example.org"
 )
 
+// Password is good enough for any account.
+const Password = "correct horse battery"
+
 // PatientTimers is configuration for a test that is not about timeouts, so that a busy machine is not taken for a silent peer.
 const PatientTimers = "[timers]\nt100 = \"20s\"\nt101 = \"20s\"\nt103 = \"20s\"\nt104 = \"20s\"\n"
 

@@ -207,3 +207,12 @@ func (p *Peer) RTP() []rtp.Packet {
 	}
 	return packets
 }
+
+// NewPeers returns the far ends of so many groups, g1 and on, and their configuration.
+func NewPeers(t testing.TB, count int) (peers []*Peer, config []string) {
+	for i := range count {
+		peer := NewPeer(t, fmt.Sprint("g", i+1))
+		peers, config = append(peers, peer), append(config, peer.Config()+fmt.Sprintf("\nname = \"Sector %d\"\n", i+1))
+	}
+	return peers, config
+}

@@ -1,7 +1,6 @@
-package e2e
+package voice
 
 import (
-	"encoding/base64"
 	"errors"
 	"fmt"
 	"math"
@@ -21,59 +20,12 @@ import (
 )
 
 const (
-	voicePassword = "a long enough password"
-	millisecond   = audio.SampleRate / 1000
+	millisecond = audio.SampleRate / 1000
 )
 
 var (
-	grantedMicrophone = []string{"use-fake-device-for-media-stream", "use-fake-ui-for-media-stream", "autoplay-policy=no-user-gesture-required"}
-	patientServer     = arbiter.Rules{T1: time.Minute}
+	patientServer = arbiter.Rules{T1: time.Minute}
 )
-
-// ear is a desk, and all that it sends to its speaker.
-type ear struct {
-	*browser.Page
-	t testing.TB
-}
-
-func openSoundDesk(t testing.TB, chromium *browser.Browser, console *rig.Console, name string) ear {
-	t.Helper()
-	console.Account(name, "dispatcher", voicePassword)
-	e := ear{chromium.NewPage(), t}
-	e.SignIn(console.URL, name, voicePassword)
-	e.reachSpeaker()
-	return e
-}
-
-func (e ear) reachSpeaker() {
-	e.Eval(`import("/static/js/audio/speaker.js").then(({ speaker }) => void (window.speaker = speaker))`)
-}
-
-// tap waits until the desk is listening, and starts to keep its sound.
-func (e ear) tap() {
-	e.WaitFor(`#audio[data-speaker="on"]`)
-	e.Eval(`(async () => {
-		await speaker.context.audioWorklet.addModule("/static/js/audio/capture.worklet.js");
-		window.tap = new AudioWorkletNode(speaker.context, "capture", { numberOfOutputs: 0 });
-		window.played = [];
-		tap.port.onmessage = ({ data }) => played.push(data);
-		speaker.output.connect(tap);
-	})()`)
-	e.WaitUntil(`speaker.groups.length > 0`)
-}
-
-// heard returns what has been played since the last call, once the speaker has been quiet for 600 ms more.
-func (e ear) heard() []int16 {
-	e.t.Helper()
-	e.Eval(`window.enough = played.length + 30`)
-	e.WaitUntil(`played.length >= enough && played.slice(-30).every((frame) => frame.every((sample) => Math.abs(sample) < 50))`)
-	pcm, err := base64.StdEncoding.DecodeString(browser.Value[string](e.Page,
-		`btoa(played.splice(0).map((frame) => String.fromCharCode(...new Uint8Array(frame.buffer))).join(""))`))
-	if err != nil {
-		e.t.Fatal(err)
-	}
-	return audio.ParsePCM(pcm)
-}
 
 // likeness returns nil if got holds what was said: its first and last 60 ms, and four fifths of the rest.
 func likeness(got, said []int16, least float64) error {
@@ -157,11 +109,11 @@ func TestARadioHearsTheDispatchersMicrophoneFromFirstSyllableToLast(t *testing.T
 	leg, radio := call.Leg(), call.Radio("fire-2107", "engine-7")
 	console := rig.Serve(t, leg.Config)
 	api := console.Token("review", "reviewer")
-	chromium := browser.Start(t, append(grantedMicrophone, "use-file-for-fake-audio-capture="+file)...)
-	north, south := openSoundDesk(t, chromium, console, "north"), openSoundDesk(t, chromium, console, "south")
-	north.tap()
-	south.tap()
-	selectOnly(north.Page, "fire-1")
+	chromium := browser.Start(t, append(browser.GrantedMicrophone, "use-file-for-fake-audio-capture="+file)...)
+	north, south := chromium.OpenEar(console, "north"), chromium.OpenEar(console, "south")
+	north.Tap()
+	south.Tap()
+	north.SelectOnly("fire-1")
 	north.WaitFor(`#audio[data-microphone="ready"]`)
 	north.WaitUntil(`parseFloat(document.querySelector(".mic-level i").style.scale) > 0.5`)
 
@@ -171,7 +123,7 @@ func TestARadioHearsTheDispatchersMicrophoneFromFirstSyllableToLast(t *testing.T
 		north.Eval(fmt.Sprintf(pressAroundThePhrase, pauseFrames, len(said)/audio.FrameSamples))
 		bursts++
 		burst := api.AwaitBursts("fire-1", bursts)[bursts-1]
-		own, colleague := north.heard(), south.heard()
+		own, colleague := north.Heard(), south.Heard()
 		all, err := radio.Heard()
 		if err != nil {
 			t.Fatal(err)
@@ -187,7 +139,7 @@ func TestARadioHearsTheDispatchersMicrophoneFromFirstSyllableToLast(t *testing.T
 		if _, correlation := audiotest.Find(colleague, middle); correlation < 0.7 {
 			return fmt.Errorf("what the colleague heard correlates at %.2f", correlation)
 		}
-		recorded := audiotest.FFmpeg(t, fetchSpeech(t, api, burst, "audio", func([]byte) bool { return true }))
+		recorded := audiotest.FFmpeg(t, rig.FetchSpeech(t, api, burst, "audio", func([]byte) bool { return true }))
 		for who, pcm := range map[string][]int16{"the radio": received, "the recording": recorded} {
 			if err := likeness(pcm, said, 0.7); err != nil {
 				return fmt.Errorf("%s: %w", who, err)
@@ -202,16 +154,16 @@ func TestTheDispatcherHearsARadioAtEachGroupsVolume(t *testing.T) {
 	fire, rail := rig.NewCallIn(t, "fire-1", patientServer, audio.AMRWB), rig.NewCall(t, "rail-1", patientServer)
 	console := rig.Serve(t, fire.Leg().Config, rail.Leg().Config)
 	engine, driver := fire.Radio("fire-2107", "engine-7"), rail.Radio("rail-310", "driver-1a23")
-	desk := openSoundDesk(t, browser.Start(t, grantedMicrophone...), console, "north")
-	desk.tap()
-	selectOnly(desk.Page, "fire-1")
+	desk := browser.Start(t, browser.GrantedMicrophone...).OpenEar(console, "north")
+	desk.Tap()
+	desk.SelectOnly("fire-1")
 	desk.WaitText("#hearing", "2 of 2")
 
 	expect := func(radio rig.Radio, least, gain float64) {
 		t.Helper()
 		inRealTime(t, func() error {
 			sayAndWait(radio, said)
-			pcm := desk.heard()
+			pcm := desk.Heard()
 			if got := audiotest.Level(pcm) / audiotest.Level(said) * math.Sqrt(float64(len(pcm))/float64(len(said))); math.Abs(got/gain-1) > 0.2 {
 				return fmt.Errorf("played at a gain of %.2f, want %.2f", got, gain)
 			}
@@ -221,7 +173,7 @@ func TestTheDispatcherHearsARadioAtEachGroupsVolume(t *testing.T) {
 	expect(engine, 0.7, 1)
 	expect(driver, 0.95, 0.16)
 
-	selectOnly(desk.Page, "rail-1")
+	desk.SelectOnly("rail-1")
 	// A narrow tile shows its slider only under the pointer or the focus.
 	desk.Eval(`document.querySelector('[data-group="rail-1"] [data-mute]').focus()`)
 	desk.Click(`[data-group="rail-1"] [data-volume]`)
@@ -233,7 +185,7 @@ func TestTheDispatcherHearsARadioAtEachGroupsVolume(t *testing.T) {
 	}
 	expect(driver, 0.95, volume*volume/1e4)
 	sayAndWait(engine, said[:len(said)/3])
-	if level := audiotest.Level(desk.heard()); level > 0 {
+	if level := audiotest.Level(desk.Heard()); level > 0 {
 		t.Errorf("the muted group played at level %f", level)
 	}
 
@@ -251,7 +203,7 @@ func TestRecallReplaysTheLastBurstAndThenTheOneBefore(t *testing.T) {
 	call := rig.NewCall(t, "fire-1", patientServer)
 	console := rig.Serve(t, call.Leg().Config)
 	api := console.Token("review", "reviewer")
-	desk := openSoundDesk(t, browser.Start(t, grantedMicrophone...), console, "north")
+	desk := browser.Start(t, browser.GrantedMicrophone...).OpenEar(console, "north")
 	api.AwaitState("fire-1", "idle")
 	sayAndWait(call.Radio("fire-2107", "engine-7"), said)
 	sayAndWait(call.Radio("fire-2202", "ladder-2"), said)
@@ -263,7 +215,7 @@ func TestRecallReplaysTheLastBurstAndThenTheOneBefore(t *testing.T) {
 		desk.WaitUntil(fmt.Sprintf(`(({ src, currentTime, duration }) => src.endsWith("/%d/audio") && currentTime > 0 && duration >= %f)(document.querySelector(".replay audio"))`,
 			burst.ID, float64(len(said))/audio.SampleRate))
 	}
-	fetchSpeech(t, api, bursts[1], "audio", func(wav []byte) bool { return len(wav) > len(said) })
+	rig.FetchSpeech(t, api, bursts[1], "audio", func(wav []byte) bool { return len(wav) > len(said) })
 
 	loop()
 	desk.Press("KeyR")
@@ -302,7 +254,7 @@ func TestADeskThatCannotSpeakSaysWhyAndCanStillPreEmpt(t *testing.T) {
 			if state == "insecure" {
 				console.URL = "http://console.test" + console.Address[len("127.0.0.1"):]
 			}
-			desk := openSoundDesk(t, browser.Start(t, test.flags...), console, "north")
+			desk := browser.Start(t, test.flags...).OpenEar(console, "north")
 			if state == "missing" && browser.Value[bool](desk.Page, `navigator.mediaDevices.enumerateDevices().then((all) => all.some(({ kind }) => kind === "audioinput"))`) {
 				t.Skip("this machine has a microphone")
 			}
@@ -325,20 +277,20 @@ func TestADeskThatCannotSpeakSaysWhyAndCanStillPreEmpt(t *testing.T) {
 func TestBlockedSoundStartsOnAClickAndADenialIsHeard(t *testing.T) {
 	peer := rig.NewPeer(t, "fire-1")
 	console := rig.Serve(t, peer.MediaConfig("pcmu"))
-	desk := openSoundDesk(t, browser.Start(t, "autoplay-policy=document-user-activation-required", "use-fake-ui-for-media-stream=deny"), console, "north")
+	desk := browser.Start(t, "autoplay-policy=document-user-activation-required", "use-fake-ui-for-media-stream=deny").OpenEar(console, "north")
 	desk.Go("about:blank")
 	desk.Go(console.URL)
 	desk.WaitText("#audio", "Sound is off: click to start")
 	desk.Click(`#audio [data-of="speaker"] [data-state="blocked"]`)
-	desk.reachSpeaker()
-	desk.tap()
+	desk.ReachSpeaker()
+	desk.Tap()
 
 	release := desk.Hold(`[data-group="fire-1"] [data-level="normal"]`)
 	peer.Expect(mcpt.Request)
 	peer.Send(mcpt.New(mcpt.Deny, mcpt.RejectCause{Code: 1}))
 	desk.WaitUntil(`played.some((frame) => frame.some((sample) => sample > 1000))`)
 	release()
-	if pcm := desk.heard(); !holdsTone(pcm, 330) || holdsTone(pcm, 1320) {
+	if pcm := desk.Heard(); !holdsTone(pcm, 330) || holdsTone(pcm, 1320) {
 		t.Error("a denial did not sound the deny tone alone")
 	}
 
@@ -350,7 +302,7 @@ func TestBlockedSoundStartsOnAClickAndADenialIsHeard(t *testing.T) {
 
 func TestTheChosenMicrophoneAndSpeakerAreUsed(t *testing.T) {
 	console := rig.Serve(t, rig.NewPeer(t, "fire-1").MediaConfig("pcmu"))
-	desk := openSoundDesk(t, browser.Start(t, grantedMicrophone...), console, "north")
+	desk := browser.Start(t, browser.GrantedMicrophone...).OpenEar(console, "north")
 	desk.WaitFor(`#audio[data-microphone="ready"]`)
 	desk.Click("#show-sound")
 	desk.WaitUntil(`document.getElementById("speaker-choice").length > 2`)
@@ -370,16 +322,11 @@ func TestTheChosenMicrophoneAndSpeakerAreUsed(t *testing.T) {
 
 func TestASecondWindowsSpeechCountsAsTheDesksOwn(t *testing.T) {
 	console := rig.Serve(t, rig.NewPeer(t, "fire-1").MediaConfig("pcmu"))
-	desk := openSoundDesk(t, browser.Start(t, grantedMicrophone...), console, "north")
+	desk := browser.Start(t, browser.GrantedMicrophone...).OpenEar(console, "north")
 	desk.Eval(`(() => {
 		const tune = speaker.tune.bind(speaker);
 		speaker.tune = (gains, holders) => tune(gains, (window.leftOut = holders));
 		open("/", "", "noopener");
 	})()`)
 	desk.WaitUntil(`new Set(window.leftOut?.filter(Boolean)).size === 2`)
-}
-
-func selectOnly(desk *browser.Page, group string) {
-	desk.Click(`[data-group="` + group + `"] .face`)
-	desk.WaitFor(`[data-group="` + group + `"] .tile-check[aria-checked="true"]`)
 }

@@ -1,8 +1,7 @@
-package e2e
+package voice
 
 import (
 	"bytes"
-	"context"
 	"fmt"
 	"net/http"
 	"os"
@@ -10,92 +9,17 @@ import (
 	"slices"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/coder/websocket"
 	"github.com/pion/rtp"
 
 	"floorwatch/e2e/rig"
-	"floorwatch/internal/testenv"
 	"floorwatch/internal/wire/audio"
 	"floorwatch/internal/wire/audio/audiotest"
 	"floorwatch/internal/wire/mcpt"
 )
 
 const radioUser = "sip:fire-2107@example.org"
-
-// voiceLine is a desk's control socket, driven without a page and so without a page's restraint.
-type voiceLine struct {
-	t    testing.TB
-	conn *websocket.Conn
-}
-
-func dialVoice(t testing.TB, api *rig.Client, path string) voiceLine {
-	t.Helper()
-	conn, _, err := websocket.Dial(t.Context(), api.URL+path, &websocket.DialOptions{HTTPHeader: http.Header{"Authorization": {"Bearer " + api.Token}}})
-	if err != nil {
-		t.Fatal(err)
-	}
-	conn.SetReadLimit(-1)
-	t.Cleanup(func() { _ = conn.CloseNow() })
-	return voiceLine{t, conn}
-}
-
-func dialDeskLine(t testing.TB, api *rig.Client) voiceLine {
-	l := dialVoice(t, api, "/live?view=desk")
-	go func() {
-		for l.conn.Write(t.Context(), websocket.MessageText, []byte(`{"type": "renew"}`)) == nil {
-			time.Sleep(100 * time.Millisecond)
-		}
-	}()
-	return l
-}
-
-func (l voiceLine) write(kind websocket.MessageType, message []byte) {
-	l.t.Helper()
-	if err := l.conn.Write(l.t.Context(), kind, message); err != nil {
-		l.t.Fatal(err)
-	}
-}
-
-func (l voiceLine) command(kind, group string) {
-	l.write(websocket.MessageText, fmt.Appendf(nil, `{"type": %q, "group": %q, "level": "normal"}`, kind, group))
-}
-
-func (l voiceLine) await(text string) {
-	l.t.Helper()
-	ctx, cancel := context.WithTimeout(l.t.Context(), testenv.Patience)
-	defer cancel()
-	for {
-		_, message, err := l.conn.Read(ctx)
-		if err != nil {
-			l.t.Fatalf("waiting for %s: %v", text, err)
-		}
-		if bytes.Contains(message, []byte(text)) {
-			return
-		}
-	}
-}
-
-func (l voiceLine) speak(pcm []int16) {
-	for frame := range slices.Chunk(pcm, audio.FrameSamples) {
-		l.write(websocket.MessageBinary, audio.AppendPCM(nil, frame))
-		time.Sleep(audio.FrameDuration)
-	}
-}
-
-// settle returns once the console has dealt with all that was sent before.
-func (l voiceLine) settle() {
-	l.command("press", "no-such-group")
-	l.await(`"no-such-group"`)
-}
-
-func (l voiceLine) takeFloor(peer *rig.Peer, grant ...mcpt.Field) {
-	l.command("press", peer.Group)
-	peer.Expect(mcpt.Request)
-	peer.Grant(grant...)
-	l.await(`"granted"`)
-}
 
 // onlyBurst waits for a group's one burst, finished or not, to reach history.
 func onlyBurst(t *testing.T, api *rig.Client, group string) rig.Burst {
@@ -104,23 +28,12 @@ func onlyBurst(t *testing.T, api *rig.Client, group string) rig.Burst {
 	return rig.Await(t, "one burst on "+group, stored, func(all []rig.Burst) bool { return len(all) == 1 })[0]
 }
 
-func fetchSpeech(t testing.TB, api *rig.Client, burst rig.Burst, form string, holds func([]byte) bool) []byte {
-	t.Helper()
-	var file []byte
-	testenv.Eventually(t, "the burst's "+form, func() bool {
-		var status int
-		status, file = api.Do(http.MethodGet, fmt.Sprintf("/api/v1/bursts/%d/%s", burst.ID, form), nil)
-		return status == http.StatusOK && holds(file)
-	})
-	return file
-}
-
 // expectRecorded waits for a burst's whole recording, and has ffmpeg decode it as stored and as WAV.
 func expectRecorded(t *testing.T, api *rig.Client, burst rig.Burst, said []int16, least float64) {
 	t.Helper()
 	for _, form := range []string{"recording", "audio"} {
 		var pcm []int16
-		fetchSpeech(t, api, burst, form, func(file []byte) bool {
+		rig.FetchSpeech(t, api, burst, form, func(file []byte) bool {
 			pcm = audiotest.FFmpeg(t, file)
 			return len(pcm) >= len(said)
 		})
@@ -137,10 +50,10 @@ func TestTsharkReadsOurAMRWBAndFFmpegItsRecording(t *testing.T) {
 		t.Run(codec, func(t *testing.T) {
 			peer := rig.NewPeer(t, "fire-1")
 			api := rig.Serve(t, peer.MediaConfig(codec)).Token("north", "dispatcher")
-			desk := dialDeskLine(t, api)
-			desk.takeFloor(peer, mcpt.AudioSSRC(0xfeed))
-			desk.speak(said)
-			desk.command("release", "fire-1")
+			desk := rig.DialDesk(t, api)
+			desk.TakeFloor(peer, mcpt.AudioSSRC(0xfeed))
+			desk.Speak(said)
+			desk.Command("release", "fire-1")
 			peer.Expect(mcpt.Release)
 			peer.Idle()
 			expectRecorded(t, api, api.AwaitBursts("fire-1", 1)[0], said, 0.75)
@@ -183,15 +96,15 @@ func TestFFmpegsG711IsHeardAndRecorded(t *testing.T) {
 				return len(slices.Concat(all...))-12*len(all) >= len(said)/2
 			})
 
-			listener := dialVoice(t, api, "/api/v1/audio")
-			listener.write(websocket.MessageText, []byte(`{"type": "listen", "groups": ["fire-1"]}`))
-			listener.await("listening")
+			listener := rig.Dial(t, api, "/api/v1/audio")
+			listener.Write(websocket.MessageText, []byte(`{"type": "listen", "groups": ["fire-1"]}`))
+			listener.Await("listening")
 			peer.Taken(radioUser, "")
 			api.AwaitTalkers("fire-1", radioUser)
 			for _, datagram := range datagrams {
 				peer.Media.SendBytes(datagram)
 			}
-			listener.await("fire-1")
+			listener.Await("fire-1")
 			expectRecorded(t, api, onlyBurst(t, api, "fire-1"), said[:len(said)-2], 0.99)
 		})
 	}
@@ -200,35 +113,35 @@ func TestFFmpegsG711IsHeardAndRecorded(t *testing.T) {
 func TestNoSpeechLeavesWithoutAGrant(t *testing.T) {
 	peer := rig.NewPeer(t, "fire-1")
 	console := rig.Serve(t, peer.MediaConfig("pcmu"))
-	north, south := dialDeskLine(t, console.Token("north", "dispatcher")), dialDeskLine(t, console.Token("south", "dispatcher"))
+	north, south := rig.DialDesk(t, console.Token("north", "dispatcher")), rig.DialDesk(t, console.Token("south", "dispatcher"))
 	// All that may be sent is above zero, and all that may not is far below.
 	permitted, forbidden := slices.Repeat([]int16{4000}, 3200), slices.Repeat([]int16{-20000}, 3200)
-	attempt := func(desk voiceLine) { desk.speak(forbidden); desk.settle() }
+	attempt := func(desk rig.Line) { desk.Speak(forbidden); desk.Settle() }
 
 	attempt(north)
-	north.command("press", "fire-1")
+	north.Command("press", "fire-1")
 	peer.Expect(mcpt.Request)
 	peer.Send(mcpt.New(mcpt.QueuePositionInfo, mcpt.QueueInfo{Position: 1}))
-	north.await(`"queued"`)
+	north.Await(`"queued"`)
 	attempt(north)
 
 	peer.Grant()
-	north.await(`"granted"`)
+	north.Await(`"granted"`)
 	attempt(south)
-	south.command("press", "fire-1")
-	south.await(`"denied"`)
+	south.Command("press", "fire-1")
+	south.Await(`"denied"`)
 	attempt(south)
-	north.speak(permitted)
+	north.Speak(permitted)
 	rig.Await(t, "the granted speech", peer.RTP, func(sent []rtp.Packet) bool { return len(sent) >= 10 })
 
 	peer.Send(mcpt.New(mcpt.Revoke, mcpt.RejectCause{Code: 4}))
-	north.await(`"revoked"`)
+	north.Await(`"revoked"`)
 	attempt(north)
 
 	// Whatever had leaked would arrive before this.
 	peer.Idle()
-	south.takeFloor(peer, mcpt.AudioSSRC(0xfeed))
-	south.speak(permitted)
+	south.TakeFloor(peer, mcpt.AudioSSRC(0xfeed))
+	south.Speak(permitted)
 	sent := rig.Await(t, "the next burst", peer.RTP, func(sent []rtp.Packet) bool { return sent[len(sent)-1].SSRC == 0xfeed })
 	for i, packet := range sent {
 		if slices.ContainsFunc(packet.Payload, func(code byte) bool { return code < 0x40 }) {
@@ -267,10 +180,10 @@ func TestRecordingSurvivesABadNetworkAndACrash(t *testing.T) {
 	}
 	whole := func(file []byte) bool { return bytes.Equal(file, want) }
 	burst := onlyBurst(t, api, "fire-1")
-	fetchSpeech(t, api, burst, "recording", whole)
+	rig.FetchSpeech(t, api, burst, "recording", whole)
 	console.Kill()
 	console.Start()
-	fetchSpeech(t, api, burst, "recording", whole)
+	rig.FetchSpeech(t, api, burst, "recording", whole)
 	console.Run("verify", "--data", console.Data)
 }
 
@@ -285,15 +198,15 @@ func TestWithoutTheCodecAMRWBIsStillRecorded(t *testing.T) {
 	console.Start()
 	console.AwaitLog(audio.InstallCommand)
 	api := console.Token("review", "reviewer")
-	listener := dialVoice(t, api, "/api/v1/audio")
-	listener.write(websocket.MessageText, []byte(`{"type": "listen", "groups": ["fire-1"]}`))
-	listener.await(`"groups":[]`)
+	listener := rig.Dial(t, api, "/api/v1/audio")
+	listener.Write(websocket.MessageText, []byte(`{"type": "listen", "groups": ["fire-1"]}`))
+	listener.Await(`"groups":[]`)
 	for _, p := range []*rig.Peer{unrecorded, peer} {
 		p.Taken(radioUser, "")
 		api.AwaitTalkers(p.Group, radioUser)
 		sendSpeech(p, amrwbPayloads(), 0, 1, 2)
 	}
-	fetchSpeech(t, api, onlyBurst(t, api, "fire-1"), "recording", func(file []byte) bool { return len(file) == 9+3*18 })
+	rig.FetchSpeech(t, api, onlyBurst(t, api, "fire-1"), "recording", func(file []byte) bool { return len(file) == 9+3*18 })
 
 	for path, want := range map[string]struct {
 		status int

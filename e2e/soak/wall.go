@@ -1,4 +1,4 @@
-package e2e
+package soak
 
 import (
 	"fmt"
@@ -34,10 +34,11 @@ type soakedWall struct {
 	updates int
 }
 
-type pageSize struct {
-	nodes, listeners int64
-	// heap is the bytes in use by scripts and by the document.
-	heap float64
+// PageSize is what a page holds.
+type PageSize struct {
+	Nodes, Listeners int64
+	// Heap is the bytes in use by scripts and by the document.
+	Heap float64
 }
 
 // everyGroup sends a message on each group, and waits until all their tiles match the selector.
@@ -53,22 +54,23 @@ func (w *soakedWall) everyGroup(send func(*rig.Peer), selector string) {
 
 // runTo gives every burst a new talker, with an alarm now and then, until the page has had so many updates.
 func (w *soakedWall) runTo(updates int) {
+	const alias = "sip:engine-7@example.org"
 	for w.updates < updates {
 		w.rounds++
 		user := fmt.Sprintf("sip:radio-%07d@example.org", w.rounds)
-		talk := func(peer *rig.Peer) { peer.Taken(user, alarmAlias, mcpt.At(51, float64(w.rounds%90))) }
+		talk := func(peer *rig.Peer) { peer.Taken(user, alias, mcpt.At(51, float64(w.rounds%90))) }
 		w.everyGroup(talk, `[data-state="taken"] .talker[title$="`+user+`"]`)
 		if w.rounds%20 == 0 {
-			w.peers[0].Taken(user, alarmAlias, mcpt.EmergencyCall)
+			w.peers[0].Taken(user, alias, mcpt.EmergencyCall)
 			w.page.WaitFor(`body[data-alarm-sound="emergency"]`)
-			actOnAlarm(w.api, awaitAlarms(w.t, w.api, "emergency "+user)[0], "ack")
+			w.api.ActOnAlarm(w.api.AwaitAlarms("emergency " + user)[0], "ack")
 		}
 		w.everyGroup(func(peer *rig.Peer) { peer.Idle() }, `.face[data-state="idle"]`)
 	}
 }
 
 // size is taken with every group idle and no alarm, so that two can be compared.
-func (w *soakedWall) size() pageSize {
+func (w *soakedWall) size() PageSize {
 	w.page.WaitUntil(`!document.querySelector(".alarm, #recent .badge")`)
 	ctx := w.page.Context()
 	for range 3 {
@@ -84,35 +86,24 @@ func (w *soakedWall) size() pageSize {
 	if err != nil {
 		w.t.Fatal(err)
 	}
-	return pageSize{counts.Nodes, counts.JsEventListeners, heap.UsedSize + heap.EmbedderHeapUsedSize}
+	return PageSize{counts.Nodes, counts.JsEventListeners, heap.UsedSize + heap.EmbedderHeapUsedSize}
 }
 
-// soakWall compares a wall that has warmed up with the same wall so many updates later.
-func soakWall(t testing.TB, updates int) (before, after pageSize) {
+// Wall compares a wall that has warmed up with the same wall so many updates later.
+func Wall(t testing.TB, updates int) (before, after PageSize) {
 	const warmUp, nodeSlack, heapSlack = 2000, 200, 1 << 20
-	peers, config := wallPeers(t, 64)
+	peers, config := rig.NewPeers(t, 64)
 	c := rig.Serve(t, config...)
 	w := &soakedWall{t: t, peers: peers, api: c.Token("north", "dispatcher")}
-	w.page = openRoomPage(browser.Start(t, kioskSound), c, "hallway", "wall")
+	w.page = browser.Start(t, browser.KioskSound).Open(c, "hallway", "wall")
 	w.page.Eval(countUpdates)
 	w.runTo(warmUp)
 	before = w.size()
 	w.runTo(w.updates + updates)
 	after = w.size()
 	t.Logf("%+v, and %d updates later %+v", before, updates, after)
-	if before.nodes == 0 || after.nodes > before.nodes+nodeSlack || after.listeners > before.listeners+5 || after.heap > before.heap+heapSlack {
+	if before.Nodes == 0 || after.Nodes > before.Nodes+nodeSlack || after.Listeners > before.Listeners+5 || after.Heap > before.Heap+heapSlack {
 		t.Error("the page grew")
 	}
 	return before, after
-}
-
-func TestTheWallDoesNotGrow(t *testing.T) { soakWall(t, 5000) }
-
-func BenchmarkWallOverAMillionUpdates(b *testing.B) {
-	before, after := soakWall(b, 1_000_000)
-	b.ReportMetric(0, "ns/op")
-	b.ReportMetric(float64(before.nodes), "nodes-before")
-	b.ReportMetric(float64(after.nodes), "nodes-after")
-	b.ReportMetric(before.heap/1e6, "MB-before")
-	b.ReportMetric(after.heap/1e6, "MB-after")
 }

@@ -1,4 +1,4 @@
-package e2e
+package soak
 
 import (
 	"fmt"
@@ -10,27 +10,14 @@ import (
 	"floorwatch/e2e/rig"
 )
 
-func TestHundredKillsLoseOnlyTheTailAndDoubleNothing(t *testing.T) {
-	t.Parallel()
-	killUnderTraffic(t, 100)
-}
-
-// BenchmarkKillUnderTraffic reports how long before a kill the oldest lost talker was announced.
-func BenchmarkKillUnderTraffic(b *testing.B) {
-	var worst time.Duration
-	for b.Loop() {
-		worst = max(worst, killUnderTraffic(b, 100))
-	}
-	b.ReportMetric(float64(worst.Microseconds())/1000, "worst-loss-ms")
-}
-
 // killedRun is what one start of the console was sent.
 type killedRun struct {
 	announced []time.Time
 	killed    time.Time
 }
 
-func killUnderTraffic(t testing.TB, kills int) (worstLoss time.Duration) {
+// Kills kills the console so many times under traffic, and checks that history lost only the tails.
+func Kills(t testing.TB, kills int) (worstLoss time.Duration) {
 	peer := rig.NewPeer(t, "fire-1")
 	console := rig.New(t, peer.Config())
 	api := console.Token("reviewer", "reviewer")

@@ -1,0 +1,2 @@
+// Package desk tests the desk, the wall and their alarms in Chromium.
+package desk

@@ -1,0 +1,2 @@
+// Package faults tests the built console through crashes, floods, bad links and failing disks.
+package faults

@@ -1,0 +1,2 @@
+// Package history tests searching, exporting and importing the record of the built console.
+package history

@@ -1,0 +1,2 @@
+// Package voice tests speech through the built console: on the wire, in recordings and in Chromium.
+package voice
