@@ -1,4 +1,5 @@
-// Package static embeds the style sheets, scripts and fonts. Pages load nothing from another host.
+// Package static embeds the style sheets, scripts and fonts. Under css and js, desk, wall, history and admin
+// each hold one part's own files, and the rest is common. Nothing here may load from another host.
 package static
 
 import (

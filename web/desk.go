@@ -14,7 +14,7 @@ func deskRights(p auth.Principal) views.DeskRights {
 func (s *Server) deskPage(w http.ResponseWriter, r *http.Request) {
 	page := s.page(r, "Desk")
 	page.Frame, page.Live = views.FrameFull, "view="+string(viewDesk)
-	page.Styles = append(page.Styles, "face.css", "desk.css", "talkbar.css")
+	page.Styles = append(page.Styles, "face.css", "desk/desk.css", "desk/talkbar.css")
 	page.Scripts = append(page.Scripts, "desk/main.js")
 	p := principal(r)
 	if deskRights(p).Listen {

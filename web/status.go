@@ -25,7 +25,7 @@ func (s *Server) visibleLegs(r *http.Request) []floor.LegStatus {
 
 func (s *Server) statusPage(w http.ResponseWriter, r *http.Request) {
 	page := s.page(r, "Status")
-	page.Styles, page.Scripts = append(page.Styles, "status.css"), append(page.Scripts, "status.js")
+	page.Styles, page.Scripts = append(page.Styles, "desk/status.css"), append(page.Scripts, "desk/status.js")
 	s.render(w, r, http.StatusOK, views.StatusPage(page, s.visibleLegs(r), s.diskUse(r)))
 }
 

@@ -64,7 +64,7 @@ func (ws *walls) wallPage(w http.ResponseWriter, r *http.Request) {
 	}
 	page := ws.page(r, "Wall")
 	page.Frame, page.Live = views.FrameBare, query.Encode()
-	page.Styles = append(page.Styles, "face.css", "wall.css")
+	page.Styles = append(page.Styles, "face.css", "wall/wall.css")
 	page.Scripts = append(page.Scripts, "wall/main.js")
 	if picture.Layout.Recent {
 		page.Scripts = append(page.Scripts, "recent.js")

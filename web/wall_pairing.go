@@ -21,7 +21,7 @@ func (ws *walls) pairingPage(w http.ResponseWriter, r *http.Request) {
 		ws.redirect(w, r, "/wall")
 	case errors.Is(err, auth.ErrUnknown):
 		page := ws.page(r, "Pair this display")
-		page.Frame, page.Styles, page.Scripts = views.FrameBare, []string{"wall.css"}, []string{"wall/pair.js"}
+		page.Frame, page.Styles, page.Scripts = views.FrameBare, []string{"wall/wall.css"}, []string{"wall/pair.js"}
 		ws.render(w, r, http.StatusOK, views.WallPairing(page))
 	default:
 		// Its credential may be good, so it must neither pair again nor stay on the error page.

@@ -1,10 +1,11 @@
-package views
+package admin
 
 import (
 	"strconv"
 	"time"
 
 	"floorwatch/internal/room/auth"
+	"floorwatch/views/common"
 )
 
 // Roster is the list of accounts or of tokens.
@@ -22,13 +23,8 @@ type PrincipalForm struct {
 	auth.Principal
 	// Limited is set when "only these groups" is chosen, even with none ticked.
 	Limited bool
-	Choices []GroupChoice
+	Choices []common.GroupChoice
 	Problem string
-}
-
-// GroupChoice is a group to which an account can be limited.
-type GroupChoice struct {
-	ID, Name string
 }
 
 type rosterWording struct {

@@ -1,4 +1,4 @@
-package views
+package common
 
 import (
 	"slices"
@@ -72,11 +72,11 @@ func (a Alarm) urgency() string {
 	return "emergency"
 }
 
-func (a Alarm) caption() caption {
+func (a Alarm) caption() Caption {
 	if a.Source == "" {
-		return caption{Lead: "Nobody named", Anonymous: true}
+		return Caption{Lead: "Nobody named", Anonymous: true}
 	}
-	return captionOf(a.Talker)
+	return CaptionOf(a.Talker)
 }
 
 func (a Alarm) status() string {

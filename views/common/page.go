@@ -1,5 +1,4 @@
-// Package views holds the pages and their wording. It makes no queries and no decisions.
-package views
+package common
 
 import (
 	"strings"

@@ -1,4 +1,4 @@
-package views
+package common
 
 import (
 	"fmt"
@@ -21,8 +21,8 @@ func Stamp(t time.Time) int64 {
 // longestCaption is what two lines of a tile can hold.
 const longestCaption = 36
 
-// caption is how a tile names someone.
-type caption struct {
+// Caption is how a tile names someone.
+type Caption struct {
 	// Lead is the largest text, and Under the line below it.
 	Lead, Under string
 	// Whole has every identity in full.
@@ -31,28 +31,28 @@ type caption struct {
 	Anonymous bool
 }
 
-func captionOf(t floor.Talker) caption {
+func CaptionOf(t floor.Talker) Caption {
 	var short, whole []string
-	for _, identity := range [][2]string{{t.Name, t.Name}, {userPart(t.Alias), t.Alias}, {userPart(t.UserID), t.UserID}} {
+	for _, identity := range [][2]string{{t.Name, t.Name}, {UserPart(t.Alias), t.Alias}, {UserPart(t.UserID), t.UserID}} {
 		if identity[1] != "" {
 			short, whole = append(short, elideMiddle(identity[0])), append(whole, identity[1])
 		}
 	}
 	switch {
 	case len(short) > 0:
-		return caption{Lead: short[0], Under: strings.Join(short[1:], " · "), Whole: strings.Join(whole, "\n")}
+		return Caption{Lead: short[0], Under: strings.Join(short[1:], " · "), Whole: strings.Join(whole, "\n")}
 	case t.Private:
-		return caption{Lead: "Private talker", Under: "Identity withheld", Anonymous: true}
+		return Caption{Lead: "Private talker", Under: "Identity withheld", Anonymous: true}
 	}
-	return caption{Lead: "Unknown talker", Under: "Not named by the network", Anonymous: true}
+	return Caption{Lead: "Unknown talker", Under: "Not named by the network", Anonymous: true}
 }
 
-func waitingTalker(w floor.Waiting) floor.Talker {
+func WaitingTalker(w floor.Waiting) floor.Talker {
 	return floor.Talker{UserID: w.UserID, Alias: w.Alias, Name: w.Name}
 }
 
 // length picks the size at which the lead fits.
-func (c caption) length() string {
+func (c Caption) length() string {
 	switch letters := len([]rune(c.Lead)); {
 	case letters > 20:
 		return "long"
@@ -62,8 +62,8 @@ func (c caption) length() string {
 	return "short"
 }
 
-// userPart shortens a SIP or tel URI to what tells one user from another.
-func userPart(uri string) string {
+// UserPart shortens a SIP or tel URI to what tells one user from another.
+func UserPart(uri string) string {
 	user := uri
 	if scheme, rest, _ := strings.Cut(uri, ":"); strings.EqualFold(scheme, "sip") || strings.EqualFold(scheme, "sips") || strings.EqualFold(scheme, "tel") {
 		user = rest
@@ -99,8 +99,8 @@ func whyUnavailable(p floor.Picture) string {
 	return p.Unavailable
 }
 
-// urgency names the gravest of the indications, for style sheets.
-func urgency(i floor.Indicators) string {
+// Urgency names the gravest of the indications, for style sheets.
+func Urgency(i floor.Indicators) string {
 	switch {
 	case i.Has(floor.Emergency):
 		return "emergency"
@@ -110,8 +110,8 @@ func urgency(i floor.Indicators) string {
 	return "none"
 }
 
-// callTypes words the indications that are not urgent.
-func callTypes(i floor.Indicators) []string {
+// CallTypes words the indications that are not urgent.
+func CallTypes(i floor.Indicators) []string {
 	var words []string
 	for _, known := range []struct {
 		bit  floor.Indicators
@@ -154,28 +154,16 @@ func crowd(talkers int) string {
 	return "throng"
 }
 
-func burstLength(d time.Duration) string {
+func BurstLength(d time.Duration) string {
 	if d < time.Minute {
 		return fmt.Sprintf("%.1f s", d.Seconds())
 	}
 	return fmt.Sprintf("%d:%02d", d/time.Minute, d%time.Minute/time.Second)
 }
 
-// DeskRights is what the desk may offer its user.
-type DeskRights struct {
-	Talk     bool
-	MaxLevel floor.Level
-	Listen   bool
-}
-
-func (r DeskRights) allows(level floor.Level) bool { return r.Talk && level <= r.MaxLevel }
-
-// talkButtons are the ways of asking for the floor.
-var talkButtons = []struct {
-	level       floor.Level
-	label, icon string
-}{
-	{floor.LevelNormal, "Talk", "mic"},
-	{floor.LevelPriority, "Priority", "priority"},
-	{floor.LevelEmergency, "Emergency", "emergency"},
+func Counted(n int, noun string) string {
+	if n == 1 {
+		return "1 " + noun
+	}
+	return fmt.Sprintf("%d %ss", n, noun)
 }

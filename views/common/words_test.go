@@ -1,4 +1,4 @@
-package views
+package common
 
 import (
 	"strings"
@@ -25,7 +25,7 @@ func TestCaption(t *testing.T) {
 		{floor.Talker{Private: true}, "Private talker", "Identity withheld"},
 		{floor.Talker{}, "Unknown talker", "Not named by the network"},
 	} {
-		got := captionOf(test.talker)
+		got := CaptionOf(test.talker)
 		if got.Lead != test.lead || got.Under != test.under {
 			t.Errorf("%+v is shown as %q over %q, want %q over %q", test.talker, got.Lead, got.Under, test.lead, test.under)
 		}

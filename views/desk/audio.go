@@ -1,15 +1,16 @@
-package views
+package desk
 
 import (
 	"cmp"
 	"time"
 
 	"floorwatch/internal/floor"
+	"floorwatch/views/common"
 )
 
 // SpeechCaption says whose speech is being replayed.
 func SpeechCaption(b floor.Burst, groupName string, zone *time.Location) string {
-	return cmp.Or(b.Dispatcher, captionOf(b.Talker).Lead) + " · " + groupName + " · " + b.Start.In(zone).Format(time.TimeOnly)
+	return cmp.Or(b.Dispatcher, common.CaptionOf(b.Talker).Lead) + " · " + groupName + " · " + b.Start.In(zone).Format(time.TimeOnly)
 }
 
 // audioFault is why a desk cannot hear or be heard: in short for the talk bar, and with its remedy.

@@ -1,10 +1,12 @@
-package views
+package desk
 
 import (
 	"fmt"
 	"slices"
 
 	"floorwatch/internal/floor"
+	"floorwatch/internal/history/review"
+	"floorwatch/views/common"
 )
 
 var joinWords = map[string]string{"static": "Fixed ports", "chat": "Chat", "prearranged": "Pre-arranged", "off-network": "Off-network"}
@@ -59,4 +61,26 @@ var dropWords = []struct {
 	{floor.DropMalformed, "malformed"},
 	{floor.DropUnauthenticated, "not authenticated"},
 	{floor.DropReplayed, "replayed"},
+}
+
+func diskSize(bytes int64) string {
+	size, unit := float64(bytes)/1e6, "MB"
+	for _, larger := range []string{"GB", "TB"} {
+		if size >= 1000 {
+			size, unit = size/1000, larger
+		}
+	}
+	return fmt.Sprintf("%.1f %s", size, unit)
+}
+
+func daysLeft(u review.Usage) string {
+	switch {
+	case u.PerDay == 0:
+		return "Not known yet"
+	case u.Free < u.PerDay:
+		return "Less than a day"
+	case u.Free/u.PerDay > 3650:
+		return "Over 10 years"
+	}
+	return common.Counted(int(u.Free/u.PerDay), "day")
 }

@@ -1,4 +1,4 @@
-package views
+package history
 
 import (
 	"fmt"
@@ -12,11 +12,12 @@ import (
 
 	"floorwatch/internal/history/review"
 	"floorwatch/internal/history/when"
+	"floorwatch/views/common"
 )
 
 // History is what the history page shows.
 type History struct {
-	Page
+	common.Page
 	Zone      *time.Location
 	Now       time.Time
 	MayImport bool
@@ -36,8 +37,8 @@ type History struct {
 	Selected int64
 }
 
-func (h History) page() Page {
-	h.Styles, h.Scripts = []string{"history.css", "timeline.css", "audio.css"}, []string{"history/main.js", "audio/replay.js"}
+func (h History) page() common.Page {
+	h.Styles, h.Scripts = []string{"history/history.css", "history/timeline.css", "audio.css"}, []string{"history/main.js", "audio/replay.js"}
 	return h.Page
 }
 

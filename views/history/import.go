@@ -1,10 +1,12 @@
-package views
+package history
 
 import (
 	"net/url"
 	"time"
 
 	"github.com/a-h/templ"
+
+	"floorwatch/views/common"
 )
 
 const (
@@ -15,7 +17,7 @@ const (
 
 // CaptureImport is the page on which captures are uploaded.
 type CaptureImport struct {
-	Page
+	common.Page
 	Zone *time.Location
 	// Limit is the largest upload, in bytes.
 	Limit   int64
@@ -33,8 +35,8 @@ type ImportedCapture struct {
 // ImportedGroup is one of a capture's groups.
 type ImportedGroup struct{ ID, Name string }
 
-func (c CaptureImport) page() Page {
-	c.Styles, c.Scripts = []string{"history.css", "import.css"}, []string{"import.js"}
+func (c CaptureImport) page() common.Page {
+	c.Styles, c.Scripts = []string{"history/history.css", "history/import.css"}, []string{"history/import.js"}
 	return c.Page
 }
 

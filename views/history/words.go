@@ -1,4 +1,4 @@
-package views
+package history
 
 import (
 	"cmp"
@@ -9,6 +9,7 @@ import (
 
 	"floorwatch/internal/floor"
 	"floorwatch/internal/history/review"
+	"floorwatch/views/common"
 )
 
 var storedNameWords = map[string]string{
@@ -34,7 +35,7 @@ func outcomeOfBurst(b *floor.Burst) string {
 func stretch(d time.Duration) string {
 	switch {
 	case d < time.Minute:
-		return burstLength(d)
+		return common.BurstLength(d)
 	case d < time.Hour:
 		return fmt.Sprintf("%d min %02d s", d/time.Minute, d%time.Minute/time.Second)
 	case d < 48*time.Hour:
@@ -105,7 +106,7 @@ func groupNames(ids []string, groups review.Groups) string {
 
 // identities returns a talker's name, alias and user ID in full, as far as they are known.
 func identities(t floor.Talker) []string {
-	c := captionOf(t)
+	c := common.CaptionOf(t)
 	if c.Anonymous {
 		return []string{c.Lead}
 	}
@@ -125,7 +126,7 @@ func lineClass(line review.Line) string {
 	case line.Gap:
 		return "gap hatched"
 	case review.Alarm(line.Event.Kind):
-		return "event notable alarm-event " + urgency(review.Urgency(line.Event))
+		return "event notable alarm-event " + common.Urgency(review.Urgency(line.Event))
 	case review.Refusal(line.Event.Kind):
 		return "event notable"
 	}
@@ -140,7 +141,7 @@ func markWidth(m review.Mark) string { return percentOf(max(m.Right-m.Left, 0.00
 func markTitle(m review.Mark, zone *time.Location) string {
 	var title string
 	if b := m.Burst; b != nil {
-		title = fmt.Sprintf("%s, %s, %s", captionOf(b.Talker).Lead, clockTime(b.Start, zone), stretch(b.Duration))
+		title = fmt.Sprintf("%s, %s, %s", common.CaptionOf(b.Talker).Lead, clockTime(b.Start, zone), stretch(b.Duration))
 	} else {
 		title = strings.Join(strings.Fields(fmt.Sprintf("%s, %s %s %s", storedNameInWords(m.Event.Kind), clockTime(m.Event.At, zone), m.Event.Actor, m.Event.Detail)), " ")
 	}
@@ -158,35 +159,6 @@ func accessBandName(band review.AccessBand) string {
 		return "Up to 1 s"
 	}
 	return "Up to " + accessTime(band.UpTo)
-}
-
-func counted(n int, noun string) string {
-	if n == 1 {
-		return "1 " + noun
-	}
-	return fmt.Sprintf("%d %ss", n, noun)
-}
-
-func diskSize(bytes int64) string {
-	size, unit := float64(bytes)/1e6, "MB"
-	for _, larger := range []string{"GB", "TB"} {
-		if size >= 1000 {
-			size, unit = size/1000, larger
-		}
-	}
-	return fmt.Sprintf("%.1f %s", size, unit)
-}
-
-func daysLeft(u review.Usage) string {
-	switch {
-	case u.PerDay == 0:
-		return "Not known yet"
-	case u.Free < u.PerDay:
-		return "Less than a day"
-	case u.Free/u.PerDay > 3650:
-		return "Over 10 years"
-	}
-	return counted(int(u.Free/u.PerDay), "day")
 }
 
 // zoneChanges lists, for a page's script, the zone's offset and name from each moment of a span at which they change.

@@ -1,4 +1,4 @@
-package views
+package wall
 
 import (
 	"slices"
@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"floorwatch/internal/room/wall"
+	"floorwatch/views/common"
 )
 
 // sightingLife is how long a display counts as showing: it calls in twice as often.
@@ -16,7 +17,7 @@ const sightingLife = 70 * time.Second
 type WallsAdmin struct {
 	Layouts  []wall.Layout
 	Displays []PairedDisplay
-	Groups   []GroupChoice
+	Groups   []common.GroupChoice
 	// StartAddress is what a display is told to open.
 	StartAddress  string
 	Pairing       PairingForm
@@ -45,7 +46,7 @@ type PairedDisplay struct {
 // LayoutForm is the state of the page that adds or changes a layout.
 type LayoutForm struct {
 	wall.Layout
-	Choices []GroupChoice
+	Choices []common.GroupChoice
 	Problem string
 }
 
@@ -77,11 +78,11 @@ func (f LayoutForm) title() string {
 	return "Edit layout"
 }
 
-func choiceNamed(choices []GroupChoice, id string) GroupChoice {
-	if i := slices.IndexFunc(choices, func(c GroupChoice) bool { return c.ID == id }); i >= 0 {
+func choiceNamed(choices []common.GroupChoice, id string) common.GroupChoice {
+	if i := slices.IndexFunc(choices, func(c common.GroupChoice) bool { return c.ID == id }); i >= 0 {
 		return choices[i]
 	}
-	return GroupChoice{ID: id, Name: id + " (not joined)"}
+	return common.GroupChoice{ID: id, Name: id + " (not joined)"}
 }
 
 // groupsOf names a layout's first groups.

@@ -1,11 +1,11 @@
 // What a dispatcher can do about an alarm.
 
-import { desk } from "../desk/api.js";
+import { desk } from "./api.js";
 import { closest, findAll } from "../dom.js";
 import { link } from "../live.js";
 import { inWords, request } from "../request.js";
-import "./alert-marks.js";
-import { subdue } from "./sound.js";
+import "../alarms/alert-marks.js";
+import { subdue } from "../alarms/sound.js";
 
 /** @param {HTMLElement} button */
 async function act({ dataset: { act: verb, alarms = "" } }) {

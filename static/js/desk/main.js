@@ -1,4 +1,4 @@
-import "../alarms/desk.js";
+import "./alarms.js";
 import { closest, setText } from "../dom.js";
 import "../recent.js";
 import "./buttons.js";

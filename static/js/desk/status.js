@@ -1,8 +1,8 @@
 // Keeps the status page's table of groups up to date.
 
-import { showTimes } from "./clock.js";
-import { find, parse, patchChildren, setText } from "./dom.js";
-import { inWords, request } from "./request.js";
+import { showTimes } from "../clock.js";
+import { find, parse, patchChildren, setText } from "../dom.js";
+import { inWords, request } from "../request.js";
 
 const refreshEvery = 2000;
 const patience = 5000;

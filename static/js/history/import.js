@@ -1,6 +1,6 @@
 // Uploads a capture, and shows how far the console has got with it and what came of it.
 
-import { find, parse, setText } from "./dom.js";
+import { find, parse, setText } from "../dom.js";
 
 /**
  * One line of the answer: progress, an error, or the summary.
