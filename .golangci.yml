@@ -78,7 +78,7 @@ linters:
         machines:
           files: ["${config-path}/internal/floor/**", "!$test"]
           list-mode: lax
-          allow: [floorwatch/internal/wire/mcpt]
+          allow: [floorwatch/internal/floor, floorwatch/internal/wire/mcpt]
           deny: *ours
         no-io:
           files: ["${config-path}/internal/wire/mcpt/**", "${config-path}/internal/floor/**", "!$test"]

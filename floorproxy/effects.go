@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"floorwatch/internal/floor"
+	"floorwatch/internal/floor/station"
 )
 
 // flush carries out what the station has asked for. The picture changes before a dispatcher hears the outcome.
@@ -34,7 +35,7 @@ func (l *leg) flush(now time.Time) {
 	}
 }
 
-func (l *leg) report(report floor.Report) {
+func (l *leg) report(report station.Report) {
 	if report.Kind == floor.OutcomeGranted {
 		l.startSpeaking(report.Holder)
 	}

@@ -10,6 +10,8 @@ import (
 	"floorwatch/floorproxy/protect"
 	"floorwatch/internal/config"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/floor/relay"
+	"floorwatch/internal/floor/station"
 	"floorwatch/internal/wire/audio"
 )
 
@@ -17,7 +19,7 @@ import (
 type leg struct {
 	group   config.Group
 	options *Options
-	station *floor.Station
+	station *station.Station
 	ssrc    uint32
 	status  status
 
@@ -52,7 +54,7 @@ func startLeg(group config.Group, p *Proxy) (*leg, error) {
 		media:     newMedia(group, p.options.Identity.MCPTTID, &p.onAir, p.options.Now()),
 		listeners: map[string]func(floor.Outcome){}, errands: map[uint64]chan<- string{},
 	}
-	l.station = floor.NewStation(stationConfig(group, l.options))
+	l.station = station.New(stationConfig(group, l.options))
 	l.status.start(group)
 	if err := l.open(p.sip); err != nil {
 		return nil, err
@@ -63,7 +65,7 @@ func startLeg(group config.Group, p *Proxy) (*leg, error) {
 		l.signalling.group = p.sip.Add(group, l.floor.conn, l.speech.conn, l.signalled)
 	} else {
 		l.media.format = audio.Format{Codec: audio.Codec(group.Codec), PayloadType: group.PayloadType}
-		l.station.Join(floor.Call{SSRC: l.ssrc, HasMedia: l.speech != nil, Queueing: group.Queueing}, now)
+		l.station.Join(station.Call{SSRC: l.ssrc, HasMedia: l.speech != nil, Queueing: group.Queueing}, now)
 		l.status.progress("Listening", "")
 	}
 	l.flush(now)
@@ -74,9 +76,9 @@ func startLeg(group config.Group, p *Proxy) (*leg, error) {
 	return l, nil
 }
 
-func stationConfig(group config.Group, options *Options) floor.StationConfig {
+func stationConfig(group config.Group, options *Options) station.Config {
 	t := options.Timers
-	station := floor.StationConfig{
+	c := station.Config{
 		Group: group.ID, Name: group.Name, UserID: options.Identity.MCPTTID, Alias: options.Identity.FunctionalAlias,
 		NormalPriority: group.NormalPriority, PreemptPriority: group.PreemptPriority, MaxTalk: group.MaxTalk,
 		Timers: floor.Timers{
@@ -87,11 +89,11 @@ func stationConfig(group config.Group, options *Options) floor.StationConfig {
 		NextID: options.Recorder.NewBurstID, NameOf: options.NameOf, Random: rand.Uint32,
 	}
 	for _, m := range group.Members {
-		station.Members = append(station.Members, floor.Member{
+		c.Members = append(c.Members, relay.Member{
 			UserID: m.MCPTTID, ParticipantType: m.ParticipantType, Queueing: m.Queueing, Privacy: m.Privacy, Relay: m.Relay,
 		})
 	}
-	return station
+	return c
 }
 
 func (l *leg) run() {

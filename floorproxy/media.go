@@ -9,6 +9,7 @@ import (
 	"floorwatch/floorproxy/protect"
 	"floorwatch/internal/config"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/floor/station"
 	"floorwatch/internal/wire/audio"
 )
 
@@ -72,7 +73,7 @@ func (l *leg) receiveSpeech(d datagram, now time.Time) {
 	if packet, ok := l.parseSpeech(data); ok {
 		if burst := l.station.Speech(packet.SSRC, now); burst != 0 {
 			l.play(packet, burst, "", now)
-			l.sendToMembers(data, floor.Peer)
+			l.sendToMembers(data, station.Peer)
 		}
 	}
 }

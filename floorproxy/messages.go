@@ -8,6 +8,7 @@ import (
 
 	"floorwatch/internal/config"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/floor/station"
 	"floorwatch/internal/wire/mcpt"
 )
 
@@ -85,16 +86,16 @@ func (l *leg) decode(d datagram, now time.Time) []mcpt.Message {
 	return messages
 }
 
-func (l *leg) sendMessage(send floor.Send, now time.Time) {
+func (l *leg) sendMessage(send station.Send, now time.Time) {
 	from, to := l.floor, l.floor.peer
-	if send.To != floor.Peer {
+	if send.To != station.Peer {
 		from, to = l.membersFloor, l.group.Members[send.To].FloorRemote
 	} else if l.group.Release13Fields {
 		send.Message = send.Message.Without(func(f mcpt.Field) bool { return f.ID() > mcpt.IDAudioSSRC })
 	}
 	data, err := send.Message.Encode()
 	wire := data
-	if err == nil && send.To == floor.Peer {
+	if err == nil && send.To == station.Peer {
 		wire, err = l.floorKeys.Protect(data)
 	}
 	if err == nil {

@@ -12,6 +12,7 @@ import (
 	"floorwatch/floorproxy/sipcall"
 	"floorwatch/internal/config"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/floor/station"
 )
 
 // Floor messages and speech can overtake the 200 OK; this many are kept for this long.
@@ -67,10 +68,10 @@ func (l *leg) progressed(progress sipcall.Progress, now time.Time) {
 }
 
 // tune points the leg's sockets at a call.
-func (l *leg) tune(channel sipcall.Channel) floor.Call {
+func (l *leg) tune(channel sipcall.Channel) station.Call {
 	l.floor.peer, l.speech.peer, l.media.format = plain(channel.Floor), plain(channel.Media), channel.Format
 	l.status.addresses(l.floor)
-	call := floor.Call{SSRC: l.ssrc, HasMedia: channel.Media.IsValid(), Queueing: channel.Queueing}
+	call := station.Call{SSRC: l.ssrc, HasMedia: channel.Media.IsValid(), Queueing: channel.Queueing}
 	if channel.HasFloorSSRC {
 		call.SSRC = channel.FloorSSRC
 	}

@@ -7,7 +7,7 @@ import (
 
 	"github.com/pion/rtp"
 
-	"floorwatch/internal/floor"
+	"floorwatch/internal/floor/station"
 	"floorwatch/internal/wire/audio"
 )
 
@@ -121,7 +121,7 @@ func (l *leg) sendFrames(holder string, s *speaker, payloads [][]byte, now time.
 		l.media.sequence = s.sequence
 		if data, err := packet.Marshal(); err == nil {
 			l.sendToPeer(data)
-			l.sendToMembers(data, floor.Peer)
+			l.sendToMembers(data, station.Peer)
 			l.play(packet, burst, holder, now)
 		}
 	}

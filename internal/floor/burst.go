@@ -1,26 +1,9 @@
-// Package floor holds the console's vocabulary and its floor control machines. A machine takes an
-// input and the time, and returns effects and its next deadline: none has a goroutine, socket or clock.
+// Package floor is the console's vocabulary: talkers, bursts, pictures and events. Anything may import it,
+// so it holds no machine. Those are its subpackages: each takes an input and the time, gives effects and
+// its next deadline, and has no goroutine, socket or clock.
 package floor
 
 import "time"
-
-// Talker is someone who has the floor. Unknown text is empty. Text is valid UTF-8, but untrusted.
-type Talker struct {
-	// UserID is empty for a talker who is private or not yet known.
-	UserID string
-	Alias  string
-	// Name is the directory's name for the talker when the burst was named.
-	Name string
-	// Private is set when the network announced the talker and withheld the identity.
-	Private  bool
-	SSRC     *uint32
-	Location *Location
-}
-
-// Location is a point in degrees.
-type Location struct {
-	Lat, Lon float64
-}
 
 // EndReason says why a burst ended; it is empty while the burst lasts.
 type EndReason string
@@ -37,6 +20,9 @@ const (
 
 // Inferred reports whether the end was deduced rather than announced.
 func (r EndReason) Inferred() bool { return r == TimedOut || r == Interrupted }
+
+// StragglerWindow is how long after a burst's end its last RTP packets may still arrive.
+const StragglerWindow = 300 * time.Millisecond
 
 // Burst is one talker's turn on one group.
 type Burst struct {

@@ -15,6 +15,9 @@ const (
 	TemporaryGroup = Indicators(mcpt.TemporaryGroup)
 	MultiTalker    = Indicators(mcpt.MultiTalker)
 
+	// InDistress is either of the indications that raise an alarm.
+	InDistress = Emergency | ImminentPeril
+
 	allIndicators = Broadcast | System | Emergency | ImminentPeril | DualFloor | TemporaryGroup | MultiTalker
 )
 

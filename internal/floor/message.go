@@ -1,44 +1,44 @@
 package floor
 
 import (
-	"fmt"
+	"cmp"
+	"slices"
 	"strings"
-	"unicode/utf8"
 
 	"floorwatch/internal/wire/mcpt"
 )
 
-// newcomer returns the talker whom an on-network Floor Taken is about.
-func newcomer(m mcpt.Message) Talker {
-	talker := identified(string(mcpt.Value[mcpt.GrantedParty](m)), string(mcpt.Value[mcpt.FunctionalAlias](m)))
-	talker.SSRC = audioSSRC(m)
+// Newcomer returns the talker whom an on-network Floor Taken is about.
+func Newcomer(m mcpt.Message) Talker {
+	talker := Identified(string(mcpt.Value[mcpt.GrantedParty](m)), string(mcpt.Value[mcpt.FunctionalAlias](m)))
+	talker.SSRC = AudioSSRC(m)
 	talker.Location = point(mcpt.Value[mcpt.Location](m))
 	return talker
 }
 
-// listed returns everyone in a Floor Taken's multi-talker lists, which may be of unequal length.
-func listed(m mcpt.Message) []Talker {
+// Listed returns everyone in a Floor Taken's multi-talker lists, which may be of unequal length.
+func Listed(m mcpt.Message) []Talker {
 	users := mcpt.Value[mcpt.GrantedUsers](m)
 	aliases, ssrcs, places := mcpt.Value[mcpt.FunctionalAliases](m), mcpt.Value[mcpt.SSRCs](m), mcpt.Value[mcpt.Locations](m)
-	latest := newcomer(m)
+	latest := Newcomer(m)
 	talkers := make([]Talker, len(users))
 	for i, user := range users {
-		talker := identified(user, entry(aliases, i))
+		talker := Identified(user, entry(aliases, i))
 		talker.Location = point(entry(places, i))
 		if i < len(ssrcs) {
 			talker.SSRC = &ssrcs[i]
 		}
 		if talker.UserID != "" && talker.UserID == latest.UserID {
-			talker.fillFrom(latest)
+			talker.FillFrom(latest)
 		}
 		talkers[i] = talker
 	}
 	return talkers
 }
 
-// sender returns the user that a Floor Request, or an off-network message, names in User ID.
-func sender(m mcpt.Message) Talker {
-	talker := identified(string(mcpt.Value[mcpt.UserID](m)), string(mcpt.Value[mcpt.FunctionalAlias](m)))
+// Sender returns the user that a Floor Request, or an off-network message, names in User ID.
+func Sender(m mcpt.Message) Talker {
+	talker := Identified(string(mcpt.Value[mcpt.UserID](m)), string(mcpt.Value[mcpt.FunctionalAlias](m)))
 	talker.Location = point(mcpt.Value[mcpt.Location](m))
 	return talker
 }
@@ -50,15 +50,17 @@ func entry[T any](list []T, i int) (found T) {
 	return found
 }
 
-func identified(userID, alias string) Talker {
+// Identified returns the talker whom a message gives this ID and alias: a private one if the ID is withheld.
+func Identified(userID, alias string) Talker {
 	switch strings.TrimPrefix(strings.ToLower(userID), "sip:") {
 	case "", "anonymous@invalid.invalid", "anonymous@anonymous.invalid":
-		return Talker{Private: true, Alias: printable(alias)}
+		return Talker{Private: true, Alias: Printable(alias)}
 	}
-	return Talker{UserID: printable(userID), Alias: printable(alias)}
+	return Talker{UserID: Printable(userID), Alias: Printable(alias)}
 }
 
-func audioSSRC(m mcpt.Message) *uint32 {
+// AudioSSRC returns the stream that a message names, or nil.
+func AudioSSRC(m mcpt.Message) *uint32 {
 	if ssrc, ok := mcpt.Get[mcpt.AudioSSRC](m); ok {
 		return new(uint32(ssrc))
 	}
@@ -72,47 +74,24 @@ func point(location mcpt.Location) *Location {
 	return nil
 }
 
-// printable writes NUL and octets that are not UTF-8 as \xNN, so that different identities stay different.
-func printable(text string) string {
-	if utf8.ValidString(text) && !strings.Contains(text, "\x00") {
-		return text
+// Grantee returns the user to whom an off-network Floor Granted gives the floor, and that user's stream.
+// The queue's entries use the same fields, but follow Queue Size. An originator that grants itself
+// may give no SSRC, and one sender names a grantee from the queue in Queued User ID.
+func Grantee(m mcpt.Message) (Talker, uint32) {
+	talker := Sender(m)
+	if end := slices.IndexFunc(m.Fields, func(f mcpt.Field) bool { return f.ID() == mcpt.IDQueueSize }); end >= 0 {
+		m.Fields = m.Fields[:end]
 	}
-	var out strings.Builder
-	for text != "" {
-		r, size := utf8.DecodeRuneInString(text)
-		if r == 0 || r == utf8.RuneError && size == 1 {
-			fmt.Fprintf(&out, `\x%02x`, text[0])
-		} else {
-			out.WriteString(text[:size])
-		}
-		text = text[size:]
+	if talker.Private {
+		talker = Identified(string(mcpt.Value[mcpt.QueuedUserID](m)), talker.Alias)
 	}
-	return out.String()
+	return talker, cmp.Or(uint32(mcpt.Value[mcpt.AudioSSRC](m)), m.SSRC)
 }
 
-// announced is false for speech that no floor message has put a name, or a wish for privacy, to.
-func (t Talker) announced() bool { return t.UserID != "" || t.Private }
-
-// couldBe reports whether nothing tells two announcements apart.
-// An alias is never lent to a private talker on no better grounds than that.
-func (t Talker) couldBe(other Talker) bool {
-	bothStreams := t.SSRC != nil && other.SSRC != nil
-	if t.UserID != other.UserID || t.Private != other.Private || bothStreams && *t.SSRC != *other.SSRC {
-		return false
+// CauseWords says why a Floor Deny or Floor Revoke was sent.
+func CauseWords(in mcpt.Type, cause mcpt.RejectCause) string {
+	if cause.Code == 0 && cause.Phrase == "" {
+		return "No reason was given"
 	}
-	return t.Alias == other.Alias || (t.Alias == "" || other.Alias == "") && (bothStreams || !t.Private)
+	return Printable(cause.Words(in))
 }
-
-func (t *Talker) fillFrom(other Talker) {
-	if t.Alias == "" {
-		t.Alias = other.Alias
-	}
-	if t.SSRC == nil {
-		t.SSRC = other.SSRC
-	}
-	if t.Location == nil {
-		t.Location = other.Location
-	}
-}
-
-func isSSRC(known *uint32, ssrc uint32) bool { return known != nil && *known == ssrc }

@@ -16,7 +16,8 @@ type Timers struct {
 	T201, T203, T205, T233 time.Duration
 }
 
-func (t Timers) withDefaults() Timers {
+// WithDefaults fills in what is not set.
+func (t Timers) WithDefaults() Timers {
 	return Timers{
 		T100: cmp.Or(t.T100, time.Second),
 		T101: cmp.Or(t.T101, time.Second),
@@ -29,13 +30,6 @@ func (t Timers) withDefaults() Timers {
 	}
 }
 
-const (
-	// transmissions is C100, C101, C104, C201 and C204: how often a message is sent in all.
-	transmissions = 3
-	// revokeGrace is the server's T3: how long a revoked talker may go on.
-	revokeGrace = 3 * time.Second
-)
-
 // Earliest returns the soonest of some deadlines, where zero means none.
 func Earliest(deadlines ...time.Time) (soonest time.Time) {
 	for _, deadline := range deadlines {
@@ -46,11 +40,13 @@ func Earliest(deadlines ...time.Time) (soonest time.Time) {
 	return soonest
 }
 
-func latest(a, b time.Time) time.Time {
+// Latest returns the later of two times.
+func Latest(a, b time.Time) time.Time {
 	if b.After(a) {
 		return b
 	}
 	return a
 }
 
-func due(deadline, now time.Time) bool { return !deadline.IsZero() && !now.Before(deadline) }
+// Due reports whether a deadline is set and has come.
+func Due(deadline, now time.Time) bool { return !deadline.IsZero() && !now.Before(deadline) }

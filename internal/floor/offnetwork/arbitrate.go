@@ -1,10 +1,12 @@
-package floor
+package offnetwork
 
 import (
 	"cmp"
 	"slices"
 	"time"
 
+	"floorwatch/internal/floor"
+	"floorwatch/internal/floor/participant"
 	"floorwatch/internal/wire/mcpt"
 )
 
@@ -38,8 +40,8 @@ func rankOf(indicator mcpt.Indicator, priority uint8) rank {
 	return rank{0, priority}
 }
 
-func (c contender) rank() rank { return rankOf(c.indicator, c.priority) }
-func (a ask) rank() rank       { return rankOf(a.indicator, a.priority) }
+func (c contender) rank() rank         { return rankOf(c.indicator, c.priority) }
+func rankAsked(a participant.Ask) rank { return rankOf(a.Indicator, a.Priority) }
 
 func (r rank) compare(other rank) int {
 	return cmp.Or(cmp.Compare(r.callType, other.callType), cmp.Compare(r.priority, other.priority))
@@ -74,7 +76,7 @@ func queueIn(m mcpt.Message, now time.Time) (queue []contender) {
 }
 
 // TS 24.380 7.2.3.5
-func (p *peer) inHasPermission(m mcpt.Message, now time.Time) {
+func (p *Peer) inHasPermission(m mcpt.Message, now time.Time) {
 	switch m.Type {
 	case mcpt.Request:
 		p.arbitrate(contenderIn(m, now), now)
@@ -86,25 +88,25 @@ func (p *peer) inHasPermission(m mcpt.Message, now time.Time) {
 		if m.SSRC == p.arbitrator {
 			// Whoever granted us the floor heard no speech and has passed it to the next in line.
 			p.enter(peerListening)
-			p.report(result{kind: OutcomeRevoked, causeText: "The floor passed on because no speech was sent"})
+			p.Report(participant.Result{Kind: floor.OutcomeRevoked, CauseText: "The floor passed on because no speech was sent"})
 		}
 	default:
 	}
 }
 
 // TS 24.380 7.2.3.5.4
-func (p *peer) arbitrate(rival contender, now time.Time) {
+func (p *Peer) arbitrate(rival contender, now time.Time) {
 	place := placeOf(p.queue, rival.userID)
 	switch {
-	case rival.rank().compare(p.ask.rank()) > 0:
+	case rival.rank().compare(rankAsked(p.ask)) > 0:
 		p.dequeue(rival.userID)
-		p.report(revoked(mcpt.RevokePreempted))
+		p.Report(participant.Revoked(mcpt.RevokePreempted))
 		p.handOver(rival, now)
-	case !p.queueing || !rival.indicator.Has(mcpt.QueueingSupported):
+	case !p.Queueing || !rival.indicator.Has(mcpt.QueueingSupported):
 		p.deny(rival, mcpt.DenyFloorTaken)
 	case place > 0 && p.queue[place-1].priority == rival.priority:
 		p.sendPosition(rival)
-	case place == 0 && len(p.queue) >= p.queueSize:
+	case place == 0 && len(p.queue) >= p.QueueSize:
 		p.deny(rival, mcpt.DenyQueueFull)
 	default:
 		p.dequeue(rival.userID)
@@ -117,26 +119,26 @@ func (p *peer) arbitrate(rival contender, now time.Time) {
 	}
 }
 
-func (p *peer) deny(rival contender, cause uint16) {
-	p.send(mcpt.New(mcpt.Deny, mcpt.RejectCause{Code: cause}, mcpt.UserID(rival.userID)))
+func (p *Peer) deny(rival contender, cause uint16) {
+	p.Send(mcpt.New(mcpt.Deny, mcpt.RejectCause{Code: cause}, mcpt.UserID(rival.userID)))
 }
 
-func (p *peer) dequeue(userID string) {
+func (p *Peer) dequeue(userID string) {
 	p.queue = slices.DeleteFunc(p.queue, func(c contender) bool { return c.userID == userID })
 }
 
 // Versions differ on which field names the queued user, so both do.
-func (p *peer) sendPosition(to contender) {
+func (p *Peer) sendPosition(to contender) {
 	info := mcpt.QueueInfo{Position: mcpt.NotQueued}
 	if place := placeOf(p.queue, to.userID); place > 0 {
 		info = mcpt.QueueInfo{Position: uint8(place), Priority: p.queue[place-1].priority}
 	}
-	p.send(mcpt.New(mcpt.QueuePositionInfo,
+	p.Send(mcpt.New(mcpt.QueuePositionInfo,
 		mcpt.UserID(to.userID), mcpt.AudioSSRC(to.ssrc), mcpt.QueuedUserID(to.userID), info))
 }
 
 // passOn gives the floor to the head of the queue, or frees it.
-func (p *peer) passOn(now time.Time) {
+func (p *Peer) passOn(now time.Time) {
 	if len(p.queue) == 0 {
 		p.sendRelease()
 		return
@@ -146,7 +148,7 @@ func (p *peer) passOn(now time.Time) {
 	p.handOver(head, now)
 }
 
-func (p *peer) handOver(to contender, now time.Time) {
+func (p *Peer) handOver(to contender, now time.Time) {
 	grant := mcpt.New(mcpt.Granted,
 		mcpt.AudioSSRC(to.ssrc), mcpt.Priority(to.priority), mcpt.UserID(to.userID), cmp.Or(to.indicator, mcpt.NormalCall),
 		mcpt.QueueSize(len(p.queue)))
@@ -159,11 +161,11 @@ func (p *peer) handOver(to contender, now time.Time) {
 	}
 	p.enter(peerPendingGranted)
 	p.grantee = to
-	p.startRepeating(&p.pending, grant, p.timers.T205, now)
+	p.StartRepeating(&p.pending, grant, p.Timers.T205, now)
 }
 
 // TS 24.380 7.2.3.7. Anything that the grantee says as a talker shows that it has taken over.
-func (p *peer) inPendingGranted(m mcpt.Message) {
+func (p *Peer) inPendingGranted(m mcpt.Message) {
 	from := contenderIn(m, time.Time{})
 	switch {
 	case m.SSRC == p.grantee.ssrc:
@@ -179,10 +181,10 @@ func (p *peer) inPendingGranted(m mcpt.Message) {
 	}
 }
 
-// cancelQueued removes the named requests, or all, from the queue that we hold, and says how many.
-func (p *peer) cancelQueued(userIDs []string) (removed int) {
+// CancelQueued removes the named requests, or all, from the queue that we hold, and says how many.
+func (p *Peer) CancelQueued(userIDs []string) (removed int) {
 	for _, waiting := range slices.Clone(p.queue) {
-		if len(userIDs) == 0 || slices.Contains(userIDs, printable(waiting.userID)) {
+		if len(userIDs) == 0 || slices.Contains(userIDs, floor.Printable(waiting.userID)) {
 			p.dequeue(waiting.userID)
 			p.deny(waiting, mcpt.CauseOther)
 			removed++
@@ -191,13 +193,17 @@ func (p *peer) cancelQueued(userIDs []string) (removed int) {
 	return removed
 }
 
-func (p *peer) waiting() (queue []Waiting) {
-	if p.state != peerHasPermission {
+// Arbitrating reports whether we have the floor, and so hold the queue.
+func (p *Peer) Arbitrating() bool { return p.state == peerHasPermission }
+
+// Waiting is the queue that we hold.
+func (p *Peer) Waiting() (queue []floor.Waiting) {
+	if !p.Arbitrating() {
 		return nil
 	}
 	for _, c := range p.queue {
-		who := identified(c.userID, c.alias)
-		queue = append(queue, Waiting{UserID: who.UserID, Alias: who.Alias, Priority: c.priority, Since: c.since})
+		who := floor.Identified(c.userID, c.alias)
+		queue = append(queue, floor.Waiting{UserID: who.UserID, Alias: who.Alias, Priority: c.priority, Since: c.since})
 	}
 	return queue
 }

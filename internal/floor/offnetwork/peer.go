@@ -1,9 +1,13 @@
-package floor
+// Package offnetwork asks for the floor where there is no server, and arbitrates while it has it (TS 24.380 7.2.3).
+// What is shown of the other talkers is left to the tracker.
+package offnetwork
 
 import (
 	"cmp"
 	"time"
 
+	"floorwatch/internal/floor"
+	"floorwatch/internal/floor/participant"
 	"floorwatch/internal/wire/mcpt"
 )
 
@@ -25,20 +29,25 @@ const (
 	deafTalkerLimit = 3 * time.Second
 )
 
-// peer is the off-network floor participant of TS 24.380 7.2.3. Whoever talks arbitrates.
-type peer struct {
-	outbox
-	timers    Timers
-	userID    string
-	ssrc      uint32
-	queueing  bool
-	queueSize int
-	// deaf is set on a floor-only leg, where a grantee's speech cannot confirm a hand-over.
-	deaf bool
+// Config is a peer's place in the group.
+type Config struct {
+	Timers    floor.Timers
+	UserID    string
+	SSRC      uint32
+	Queueing  bool
+	QueueSize int
+	// Deaf is set on a floor-only leg, where a grantee's speech cannot confirm a hand-over.
+	Deaf bool
+}
+
+// Peer is the off-network floor participant of TS 24.380 7.2.3. Whoever talks arbitrates.
+type Peer struct {
+	participant.Outbox
+	Config
 
 	state   peerState
-	ask     ask
-	pending repeater
+	ask     participant.Ask
+	pending participant.Repeater
 	// limit is the wait for an answer, T203 while queued, the end of our talk time, or T233 while a grantee is awaited.
 	limit      time.Time
 	arbitrator uint32
@@ -53,42 +62,48 @@ type spentGrant struct {
 	until time.Time
 }
 
-func (p *peer) request(ask ask, now time.Time) {
+// New returns a peer that listens.
+func New(config Config) *Peer {
+	config.QueueSize = min(config.QueueSize, mcpt.NotQueued-1)
+	return &Peer{Config: config}
+}
+
+func (p *Peer) Request(ask participant.Ask, now time.Time) {
 	p.ask = ask
 	switch p.state {
 	case peerHasPermission:
-		p.send(p.signed(mcpt.New(mcpt.Taken, p.ask.indicator)))
+		p.Send(p.signed(mcpt.New(mcpt.Taken, p.ask.Indicator)))
 		p.reportGrant()
 	case peerPendingGranted:
-		p.report(denied(mcpt.DenyFloorTaken)) // we have just promised it to someone else
+		p.Report(participant.Denied(mcpt.DenyFloorTaken)) // we have just promised it to someone else
 	default:
 		p.sendRequest(now)
 	}
 }
 
-func (p *peer) sendRequest(now time.Time) {
+func (p *Peer) sendRequest(now time.Time) {
 	p.enter(peerPendingRequest)
-	p.limit = now.Add(transmissions*p.timers.T201 + deafTalkerLimit)
-	p.startRepeating(&p.pending, p.ask.message().With(mcpt.UserID(p.userID)), p.timers.T201, now)
+	p.limit = now.Add(participant.Transmissions*p.Timers.T201 + deafTalkerLimit)
+	p.StartRepeating(&p.pending, p.ask.Message().With(mcpt.UserID(p.UserID)), p.Timers.T201, now)
 }
 
-func (p *peer) signed(m mcpt.Message) mcpt.Message {
-	m = m.With(mcpt.UserID(p.userID))
-	if m.Type == mcpt.Taken && p.ask.alias != "" {
-		m = m.With(mcpt.FunctionalAlias(p.ask.alias))
+func (p *Peer) signed(m mcpt.Message) mcpt.Message {
+	m = m.With(mcpt.UserID(p.UserID))
+	if m.Type == mcpt.Taken && p.ask.Alias != "" {
+		m = m.With(mcpt.FunctionalAlias(p.ask.Alias))
 	}
 	return m
 }
 
-func (p *peer) enter(state peerState) {
+func (p *Peer) enter(state peerState) {
 	p.state, p.limit = state, time.Time{}
-	p.pending.stop()
+	p.pending.Stop()
 	if state != peerHasPermission && state != peerPendingGranted {
 		p.queue = nil
 	}
 }
 
-func (p *peer) release(now time.Time) {
+func (p *Peer) Release(now time.Time) {
 	switch p.state {
 	case peerHasPermission:
 		p.passOn(now)
@@ -98,25 +113,25 @@ func (p *peer) release(now time.Time) {
 	}
 }
 
-func (p *peer) sendRelease() {
+func (p *Peer) sendRelease() {
 	p.enter(peerListening)
-	p.send(p.signed(mcpt.New(mcpt.Release, p.ask.indicator&^mcpt.EmergencyCall|mcpt.NormalCall)))
+	p.Send(p.signed(mcpt.New(mcpt.Release, p.ask.Indicator&^mcpt.EmergencyCall|mcpt.NormalCall)))
 }
 
-func (p *peer) askPosition(now time.Time) {
-	if p.state == peerQueued && p.pending.count == 0 {
-		p.startRepeating(&p.pending, p.signed(mcpt.New(mcpt.QueuePositionRequest)), p.timers.T205, now)
+func (p *Peer) AskPosition(now time.Time) {
+	if p.state == peerQueued && p.pending.Count == 0 {
+		p.StartRepeating(&p.pending, p.signed(mcpt.New(mcpt.QueuePositionRequest)), p.Timers.T205, now)
 	}
 }
 
-func (p *peer) spoke(time.Time) {}
+func (p *Peer) Spoke(time.Time) {}
 
-func (p *peer) heard(ssrc uint32, now time.Time) {
+func (p *Peer) Heard(ssrc uint32, now time.Time) {
 	switch p.state {
 	case peerPendingRequest:
-		p.pending.count = 1 // a live talker is never seized from
+		p.pending.Count = 1 // a live talker is never seized from
 	case peerQueued:
-		p.arbitrator, p.limit = ssrc, now.Add(p.timers.T203)
+		p.arbitrator, p.limit = ssrc, now.Add(p.Timers.T203)
 	case peerPendingGranted:
 		if ssrc == p.grantee.ssrc {
 			p.enter(peerListening)
@@ -125,9 +140,9 @@ func (p *peer) heard(ssrc uint32, now time.Time) {
 	}
 }
 
-func (p *peer) message(m mcpt.Message, now time.Time) {
+func (p *Peer) Message(m mcpt.Message, now time.Time) {
 	if m.Type == mcpt.Granted {
-		_, to := grantee(m)
+		_, to := floor.Grantee(m)
 		if to == p.spent.from {
 			p.spent = spentGrant{}
 		}
@@ -152,18 +167,18 @@ func (p *peer) message(m mcpt.Message, now time.Time) {
 	}
 }
 
-func (p *peer) grantsUs(m mcpt.Message) bool {
-	talker, ssrc := grantee(m)
-	return ssrc == p.ssrc || ssrc == m.SSRC && talker.UserID == p.userID && (p.state == peerPendingRequest || p.state == peerQueued)
+func (p *Peer) grantsUs(m mcpt.Message) bool {
+	talker, ssrc := floor.Grantee(m)
+	return ssrc == p.SSRC || ssrc == m.SSRC && talker.UserID == p.UserID && (p.state == peerPendingRequest || p.state == peerQueued)
 }
 
 // The queue travels with the grant. One that comes after the press is over is passed straight on.
-func (p *peer) acceptGrant(m mcpt.Message, now time.Time) {
+func (p *Peer) acceptGrant(m mcpt.Message, now time.Time) {
 	if p.state == peerHasPermission || m.SSRC == p.spent.from && now.Before(p.spent.until) {
 		return
 	}
 	wanted := p.state == peerPendingRequest || p.state == peerQueued
-	p.spent = spentGrant{from: m.SSRC, until: now.Add(2 * grantTransmissions * p.timers.T205)}
+	p.spent = spentGrant{from: m.SSRC, until: now.Add(2 * grantTransmissions * p.Timers.T205)}
 	p.arbitrator, p.queue = m.SSRC, queueIn(m, now)
 	if wanted {
 		p.talk(now)
@@ -172,20 +187,20 @@ func (p *peer) acceptGrant(m mcpt.Message, now time.Time) {
 	}
 }
 
-func (p *peer) talk(now time.Time) {
+func (p *Peer) talk(now time.Time) {
 	p.enter(peerHasPermission)
 	p.limit = now.Add(offNetworkTalkTime)
 	p.reportGrant()
 }
 
-func (p *peer) reportGrant() {
-	p.report(result{kind: OutcomeGranted, until: p.limit, indicators: Indicators(p.ask.indicator) & distress})
+func (p *Peer) reportGrant() {
+	p.Report(participant.Result{Kind: floor.OutcomeGranted, Until: p.limit, Indicators: floor.Indicators(p.ask.Indicator) & floor.InDistress})
 }
 
-func (p *peer) inPendingRequest(m mcpt.Message, now time.Time) {
+func (p *Peer) inPendingRequest(m mcpt.Message, now time.Time) {
 	switch m.Type {
 	case mcpt.Request:
-		if rival := contenderIn(m, now); cmp.Or(rival.rank().compare(p.ask.rank()), cmp.Compare(rival.ssrc, p.ssrc)) > 0 {
+		if rival := contenderIn(m, now); cmp.Or(rival.rank().compare(rankAsked(p.ask)), cmp.Compare(rival.ssrc, p.SSRC)) > 0 {
 			p.countAfresh(now)
 		}
 	case mcpt.Taken, mcpt.Granted:
@@ -195,15 +210,15 @@ func (p *peer) inPendingRequest(m mcpt.Message, now time.Time) {
 	}
 }
 
-func (p *peer) countAfresh(now time.Time) {
-	p.pending.count, p.pending.next = 1, now.Add(p.timers.T201)
+func (p *Peer) countAfresh(now time.Time) {
+	p.pending.Count, p.pending.Next = 1, now.Add(p.Timers.T201)
 }
 
-func (p *peer) inQueued(m mcpt.Message, now time.Time) {
+func (p *Peer) inQueued(m mcpt.Message, now time.Time) {
 	switch {
 	case m.Type == mcpt.Granted:
-		_, p.arbitrator = grantee(m)
-		p.limit = now.Add(p.timers.T203)
+		_, p.arbitrator = floor.Grantee(m)
+		p.limit = now.Add(p.Timers.T203)
 		p.followQueue(queueIn(m, now), now)
 	case m.Type == mcpt.Taken, m.Type == mcpt.Release && m.SSRC == p.arbitrator:
 		p.sendRequest(now) // the queue that held us is gone
@@ -212,58 +227,58 @@ func (p *peer) inQueued(m mcpt.Message, now time.Time) {
 	}
 }
 
-func (p *peer) followQueue(queue []contender, now time.Time) {
-	if place := placeOf(queue, p.userID); place > 0 {
-		p.report(result{kind: OutcomeQueued, position: place})
+func (p *Peer) followQueue(queue []contender, now time.Time) {
+	if place := placeOf(queue, p.UserID); place > 0 {
+		p.Report(participant.Result{Kind: floor.OutcomeQueued, Position: place})
 	} else {
 		p.sendRequest(now)
 	}
 }
 
 // Every message goes to the whole group, so only its identity fields say whom it answers.
-func (p *peer) answered(m mcpt.Message, now time.Time) {
+func (p *Peer) answered(m mcpt.Message, now time.Time) {
 	addressee := cmp.Or(string(mcpt.Value[mcpt.QueuedUserID](m)), string(mcpt.Value[mcpt.UserID](m)))
 	switch {
-	case addressee != p.userID:
+	case addressee != p.UserID:
 	case m.Type == mcpt.Deny:
 		p.enter(peerListening)
-		p.report(refusal(OutcomeDenied, m.Type, mcpt.Value[mcpt.RejectCause](m)))
+		p.Report(participant.Refusal(floor.OutcomeDenied, m.Type, mcpt.Value[mcpt.RejectCause](m)))
 	case m.Type != mcpt.QueuePositionInfo:
 	case p.state == peerQueued && mcpt.Value[mcpt.QueueInfo](m).Position == mcpt.NotQueued:
 		p.sendRequest(now)
 	default:
 		p.enter(peerQueued)
-		p.arbitrator, p.limit = m.SSRC, now.Add(p.timers.T203)
-		p.report(queuedAt(m))
+		p.arbitrator, p.limit = m.SSRC, now.Add(p.Timers.T203)
+		p.Report(participant.QueuedAt(m))
 	}
 }
 
-func (p *peer) tick(now time.Time) {
-	limit := transmissions
+func (p *Peer) Tick(now time.Time) {
+	limit := participant.Transmissions
 	if p.state == peerPendingGranted {
 		limit = grantTransmissions
 	}
-	exhausted, expired := p.repeat(&p.pending, limit, now), due(p.limit, now)
+	exhausted, expired := p.Repeat(&p.pending, limit, now), floor.Due(p.limit, now)
 	switch {
 	case p.state == peerPendingRequest && exhausted:
-		p.send(p.signed(mcpt.New(mcpt.Taken, p.ask.indicator)))
-		p.arbitrator = p.ssrc
+		p.Send(p.signed(mcpt.New(mcpt.Taken, p.ask.Indicator)))
+		p.arbitrator = p.SSRC
 		p.talk(now)
 	case p.state == peerPendingRequest && expired:
-		p.report(result{kind: OutcomeTimeout, causeText: "No answer from the talker"})
+		p.Report(participant.Result{Kind: floor.OutcomeTimeout, CauseText: "No answer from the talker"})
 		p.sendRelease()
 	case p.state == peerQueued && (exhausted || expired):
 		p.sendRequest(now) // the arbitrator is lost
 	case p.state == peerHasPermission && expired:
-		p.report(revoked(mcpt.RevokeTooLong))
+		p.Report(participant.Revoked(mcpt.RevokeTooLong))
 		p.passOn(now)
-	case p.state == peerPendingGranted && exhausted && (p.deaf || len(p.queue) == 0):
+	case p.state == peerPendingGranted && exhausted && (p.Deaf || len(p.queue) == 0):
 		p.enter(peerListening)
 	case p.state == peerPendingGranted && exhausted:
-		p.limit = now.Add(p.timers.T233)
+		p.limit = now.Add(p.Timers.T233)
 	case p.state == peerPendingGranted && expired:
 		p.passOn(now)
 	}
 }
 
-func (p *peer) deadline() time.Time { return Earliest(p.pending.next, p.limit) }
+func (p *Peer) Deadline() time.Time { return floor.Earliest(p.pending.Next, p.limit) }

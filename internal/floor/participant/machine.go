@@ -1,114 +1,119 @@
-package floor
+package participant
 
 import (
 	"time"
 
+	"floorwatch/internal/floor"
 	"floorwatch/internal/wire/mcpt"
 )
 
-// A requester is a floor participant's machine: on-network or off-network.
-type requester interface {
-	// request asks for the floor, or asks again at a higher level.
-	request(ask ask, now time.Time)
-	release(now time.Time)
-	askPosition(now time.Time)
-	message(m mcpt.Message, now time.Time)
-	// heard is someone else's RTP, and spoke our own.
-	heard(ssrc uint32, now time.Time)
-	spoke(now time.Time)
-	tick(now time.Time)
-	deadline() time.Time
-	drain() outbox
+const (
+	// Transmissions is C100, C101, C104, C201 and C204: how often a message is sent in all.
+	Transmissions = 3
+	// RevokeGrace is the server's T3: how long a revoked talker may go on.
+	RevokeGrace = 3 * time.Second
+)
+
+// A Machine is a floor participant's machine: on-network or off-network.
+type Machine interface {
+	// Request asks for the floor, or asks again at a higher level.
+	Request(ask Ask, now time.Time)
+	Release(now time.Time)
+	AskPosition(now time.Time)
+	Message(m mcpt.Message, now time.Time)
+	// Heard is someone else's RTP, and Spoke our own.
+	Heard(ssrc uint32, now time.Time)
+	Spoke(now time.Time)
+	Tick(now time.Time)
+	Deadline() time.Time
+	Drain() Outbox
 }
 
-// An ask is what a Floor Request says.
-type ask struct {
-	priority   uint8
-	indicator  mcpt.Indicator
-	alias      string
-	preemptive bool
+// An Ask is what a Floor Request says.
+type Ask struct {
+	Priority   uint8
+	Indicator  mcpt.Indicator
+	Alias      string
+	Preemptive bool
 }
 
-func (a ask) message() mcpt.Message {
-	m := mcpt.New(mcpt.Request, mcpt.Priority(a.priority), a.indicator)
-	if a.alias != "" {
-		m.Fields = append(m.Fields, mcpt.FunctionalAlias(a.alias))
+func (a Ask) Message() mcpt.Message {
+	m := mcpt.New(mcpt.Request, mcpt.Priority(a.Priority), a.Indicator)
+	if a.Alias != "" {
+		m.Fields = append(m.Fields, mcpt.FunctionalAlias(a.Alias))
 	}
 	return m
 }
 
-// A result is a step in a request's life.
-type result struct {
-	kind      OutcomeKind
-	cause     int
-	causeText string
-	position  int
+// A Result is a step in a request's life.
+type Result struct {
+	Kind      floor.OutcomeKind
+	Cause     int
+	CauseText string
+	Position  int
 	// With a grant: its end, the RTP SSRC to use if one was assigned, and the kind of call.
-	until      time.Time
-	ssrc       *uint32
-	indicators Indicators
+	Until      time.Time
+	SSRC       *uint32
+	Indicators floor.Indicators
 }
 
-func refusal(kind OutcomeKind, in mcpt.Type, cause mcpt.RejectCause) result {
-	if cause.Code == 0 && cause.Phrase == "" {
-		return result{kind: kind, causeText: "No reason was given"}
-	}
-	return result{kind: kind, cause: int(cause.Code), causeText: printable(cause.Words(in))}
+func Refusal(kind floor.OutcomeKind, in mcpt.Type, cause mcpt.RejectCause) Result {
+	return Result{Kind: kind, Cause: int(cause.Code), CauseText: floor.CauseWords(in, cause)}
 }
 
-func denied(code uint16) result {
-	return refusal(OutcomeDenied, mcpt.Deny, mcpt.RejectCause{Code: code})
+func Denied(code uint16) Result {
+	return Refusal(floor.OutcomeDenied, mcpt.Deny, mcpt.RejectCause{Code: code})
 }
 
-func revoked(code uint16) result {
-	return refusal(OutcomeRevoked, mcpt.Revoke, mcpt.RejectCause{Code: code})
+func Revoked(code uint16) Result {
+	return Refusal(floor.OutcomeRevoked, mcpt.Revoke, mcpt.RejectCause{Code: code})
 }
 
-func queuedAt(m mcpt.Message) result {
-	return result{kind: OutcomeQueued, position: mcpt.Value[mcpt.QueueInfo](m).Place()}
+func QueuedAt(m mcpt.Message) Result {
+	return Result{Kind: floor.OutcomeQueued, Position: mcpt.Value[mcpt.QueueInfo](m).Place()}
 }
 
-// An outbox collects a requester's effects.
-type outbox struct {
-	sends   []mcpt.Message
-	results []result
+// An Outbox collects a Machine's effects.
+type Outbox struct {
+	Sends   []mcpt.Message
+	Results []Result
 }
 
-func (o *outbox) send(m mcpt.Message) { o.sends = append(o.sends, m) }
-func (o *outbox) report(r result)     { o.results = append(o.results, r) }
+func (o *Outbox) Send(m mcpt.Message) { o.Sends = append(o.Sends, m) }
+func (o *Outbox) Report(r Result)     { o.Results = append(o.Results, r) }
 
-func (o *outbox) drain() outbox {
+func (o *Outbox) Drain() Outbox {
 	drained := *o
-	*o = outbox{}
+	*o = Outbox{}
 	return drained
 }
 
-// A repeater sends one message again until it is answered.
-type repeater struct {
+// A Repeater sends one message again until it is answered.
+type Repeater struct {
 	message mcpt.Message
 	every   time.Duration
-	count   int
-	next    time.Time
+	Count   int
+	Next    time.Time
 }
 
-func (o *outbox) startRepeating(r *repeater, m mcpt.Message, every time.Duration, now time.Time) {
-	*r = repeater{message: m, every: every, count: 1, next: now.Add(every)}
-	o.send(m)
+func (o *Outbox) StartRepeating(r *Repeater, m mcpt.Message, every time.Duration, now time.Time) {
+	*r = Repeater{message: m, every: every, Count: 1, Next: now.Add(every)}
+	o.Send(m)
 }
 
-// repeat sends the message again when that is due, and reports whether the limit has run out instead.
-func (o *outbox) repeat(r *repeater, limit int, now time.Time) (exhausted bool) {
-	if !due(r.next, now) {
+// Repeat sends the message again when that is due, and reports whether the limit has run out instead.
+func (o *Outbox) Repeat(r *Repeater, limit int, now time.Time) (exhausted bool) {
+	if !floor.Due(r.Next, now) {
 		return false
 	}
-	if r.count >= limit {
-		r.stop()
+	if r.Count >= limit {
+		r.Stop()
 		return true
 	}
-	r.count++
-	r.next = now.Add(r.every)
-	o.send(r.message)
+	r.Count++
+	r.Next = now.Add(r.every)
+	o.Send(r.message)
 	return false
 }
 
-func (r *repeater) stop() { *r = repeater{} }
+func (r *Repeater) Stop() { *r = Repeater{} }

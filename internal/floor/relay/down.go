@@ -1,14 +1,15 @@
-package floor
+package relay
 
 import (
 	"time"
 
+	"floorwatch/internal/floor"
 	"floorwatch/internal/wire/mcpt"
 )
 
-// fromServer routes a message by its last reference, or copies it to everyone. Apart from the
+// FromServer routes a message by its last reference, or copies it to everyone. Apart from the
 // numbering, this direction is inferred from TS 24.380 6.5.4 and unconfirmed.
-func (r *relay) fromServer(m mcpt.Message, now time.Time) {
+func (r *Relay) FromServer(m mcpt.Message, now time.Time) {
 	track, addressed := mcpt.Get[mcpt.TrackInfo](m)
 	if !addressed {
 		r.copyToAll(m, now)
@@ -33,12 +34,12 @@ func (r *relay) fromServer(m mcpt.Message, now time.Time) {
 	r.route(to, path, m, now)
 }
 
-func (r *relay) route(to *relayed, path []uint32, m mcpt.Message, now time.Time) {
+func (r *Relay) route(to *Participant, path []uint32, m mcpt.Message, now time.Time) {
 	request := to.request(path)
 	switch {
 	case m.Type == mcpt.Granted && request != nil && !request.granted:
-		request.granted, request.expires, request.talker.SSRC = true, time.Time{}, audioSSRC(m)
-		request.overriding = IndicatorsOf(m).Has(DualFloor)
+		request.granted, request.expires, request.talker.SSRC = true, time.Time{}, floor.AudioSSRC(m)
+		request.overriding = floor.IndicatorsOf(m).Has(floor.DualFloor)
 		r.announce(to, request, m, now)
 	case m.Type == mcpt.Granted && request == nil && !to.local:
 		// Its sender has withdrawn the request, or given it up.
@@ -61,8 +62,8 @@ func (r *relay) route(to *relayed, path []uint32, m mcpt.Message, now time.Time)
 }
 
 // announce builds the Floor Taken that the server, which sees one participant here, does not send.
-func (r *relay) announce(winner *relayed, request *relayedRequest, grant mcpt.Message, now time.Time) {
-	call := IndicatorsOf(grant)
+func (r *Relay) announce(winner *Participant, request *relayedRequest, grant mcpt.Message, now time.Time) {
+	call := floor.IndicatorsOf(grant)
 	taken := mcpt.New(mcpt.Taken)
 	add := func(present bool, field mcpt.Field) {
 		if present {
@@ -72,23 +73,23 @@ func (r *relay) announce(winner *relayed, request *relayedRequest, grant mcpt.Me
 	talker := request.talker
 	indicator, hasIndicator := mcpt.Get[mcpt.Indicator](grant)
 	add(!talker.Private, mcpt.GrantedParty(talker.UserID))
-	add(true, mcpt.Permission(!call.Has(Broadcast)))
+	add(true, mcpt.Permission(!call.Has(floor.Broadcast)))
 	add(hasIndicator, indicator)
 	add(talker.SSRC != nil, mcpt.Value[mcpt.AudioSSRC](grant))
 	add(talker.Alias != "", mcpt.FunctionalAlias(talker.Alias))
 	if talker.Location != nil {
 		add(true, mcpt.At(talker.Location.Lat, talker.Location.Lon))
 	}
-	if call.Has(MultiTalker) {
+	if call.Has(floor.MultiTalker) {
 		taken.Fields = append(taken.Fields, talkerLists(r.tracker.Picture().Talkers, talker)...)
 	}
 	taken = r.renumbered(taken)
 
 	if !winner.local {
-		r.tracker.apply(taken, now)
+		r.tracker.Apply(taken, now)
 	}
 	for _, member := range r.members {
-		if !call.Has(DualFloor | MultiTalker) {
+		if !call.Has(floor.DualFloor | floor.MultiTalker) {
 			if member.local && member != winner && member.permitted() {
 				// Dispatchers can share an ID, so the Taken alone might seem to name this one.
 				member.deliver(mcpt.New(mcpt.Revoke, mcpt.RejectCause{Code: mcpt.RevokePreempted}), now)
@@ -101,18 +102,18 @@ func (r *relay) announce(winner *relayed, request *relayedRequest, grant mcpt.Me
 	}
 }
 
-func talkerLists(present []Burst, newcomer Talker) []mcpt.Field {
+func talkerLists(present []floor.Burst, newcomer floor.Talker) []mcpt.Field {
 	var users mcpt.GrantedUsers
 	var aliases mcpt.FunctionalAliases
 	for _, burst := range present {
-		if burst.announced() && !burst.couldBe(newcomer) {
+		if burst.Announced() && !burst.CouldBe(newcomer) {
 			users, aliases = append(users, burst.UserID), append(aliases, burst.Alias)
 		}
 	}
 	return []mcpt.Field{append(users, newcomer.UserID), append(aliases, newcomer.Alias)}
 }
 
-func (r *relay) copyToAll(m mcpt.Message, now time.Time) {
+func (r *Relay) copyToAll(m mcpt.Message, now time.Time) {
 	if m.AckRequired {
 		r.up(m.Acknowledge(mcpt.FromNonControllingFunction))
 		m.AckRequired = false
@@ -130,7 +131,7 @@ func (r *relay) copyToAll(m mcpt.Message, now time.Time) {
 	for _, member := range r.members {
 		about := false
 		member.forgetIf(func(request *relayedRequest) bool {
-			ownTaken := m.Type == mcpt.Taken && request.granted && request.talker.couldBe(newcomer(m))
+			ownTaken := m.Type == mcpt.Taken && request.granted && request.talker.CouldBe(floor.Newcomer(m))
 			about = about || ownTaken && len(request.path) == 0
 			over := !ownTaken && request.endedBy(m)
 			request.overriding = request.overriding && m.Type != mcpt.Idle
@@ -144,22 +145,22 @@ func (r *relay) copyToAll(m mcpt.Message, now time.Time) {
 
 // endedBy reports whether a message for everyone shows that the request no longer waits, or no longer talks.
 func (request *relayedRequest) endedBy(m mcpt.Message) bool {
-	call := IndicatorsOf(m)
+	call := floor.IndicatorsOf(m)
 	_, hasList := mcpt.Get[mcpt.GrantedUsers](m)
 	switch {
 	case m.Type == mcpt.ReleaseMultiTalker:
-		return request.granted && request.talker.couldBe(sender(m))
-	case call.Has(DualFloor), m.Type == mcpt.Idle && request.overriding:
+		return request.granted && request.talker.CouldBe(floor.Sender(m))
+	case call.Has(floor.DualFloor), m.Type == mcpt.Idle && request.overriding:
 		return false
 	case m.Type == mcpt.Idle:
 		// One that has had no answer yet may have crossed the Idle on its way.
 		return request.expires.IsZero()
 	}
-	return request.granted && !call.Has(MultiTalker) && !hasList
+	return request.granted && !call.Has(floor.MultiTalker) && !hasList
 }
 
 // The relay counts its own Floor Taken and Floor Idle (TS 24.380 6.5.2.2).
-func (r *relay) renumbered(m mcpt.Message) mcpt.Message {
+func (r *Relay) renumbered(m mcpt.Message) mcpt.Message {
 	r.number++
 	return m.With(mcpt.Sequence(r.number))
 }

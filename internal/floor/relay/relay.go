@@ -1,10 +1,14 @@
-package floor
+// Package relay lets members and dispatchers share one leg, each under an identity of its own (TS 24.380 6.5).
+// It passes messages on, and never decides who has the floor.
+package relay
 
 import (
 	"cmp"
 	"slices"
 	"time"
 
+	"floorwatch/internal/floor"
+	"floorwatch/internal/floor/tracker"
 	"floorwatch/internal/wire/mcpt"
 )
 
@@ -27,8 +31,8 @@ type Member struct {
 	Relay *bool
 }
 
-// A relayed is a participant that shares the relay's leg: a member, or one of the console's dispatchers.
-type relayed struct {
+// A Participant shares the relay's leg: a member, or one of the console's dispatchers.
+type Participant struct {
 	Member
 	reference uint32
 	deliver   func(mcpt.Message, time.Time)
@@ -43,7 +47,7 @@ type relayed struct {
 type relayedRequest struct {
 	// path is the references that were on the request when it reached us.
 	path     []uint32
-	talker   Talker
+	talker   floor.Talker
 	priority uint8
 	since    time.Time
 	// queueable puts it in the passive queue.
@@ -54,17 +58,30 @@ type relayedRequest struct {
 	overriding bool
 }
 
-// relay is the non-controlling function of TS 24.380 6.5. It decides nothing about the floor.
-type relay struct {
+// Relay is the non-controlling function of TS 24.380 6.5. It decides nothing about the floor.
+type Relay struct {
 	random  func() uint32
 	up      func(mcpt.Message)
-	tracker *Tracker
-	members []*relayed
+	tracker *tracker.Tracker
+	members []*Participant
 	number  uint16
 }
 
-func (r *relay) add(member Member, deliver func(mcpt.Message, time.Time)) *relayed {
-	added := &relayed{Member: member, reference: r.random(), deliver: deliver, owesAck: map[mcpt.Type]int{}}
+// New returns a relay without members. It sends to the server through up, and tells talkers of its members' grants.
+func New(random func() uint32, talkers *tracker.Tracker, up func(mcpt.Message)) *Relay {
+	return &Relay{random: random, tracker: talkers, up: up}
+}
+
+// AddDispatcher adds one of the console's own dispatchers.
+func (r *Relay) AddDispatcher(userID string, queueing bool, deliver func(mcpt.Message, time.Time)) *Participant {
+	added := r.Add(Member{UserID: userID, ParticipantType: "dispatcher", Queueing: queueing}, deliver)
+	added.local = true
+	return added
+}
+
+// Add adds a member, whose messages go to deliver.
+func (r *Relay) Add(member Member, deliver func(mcpt.Message, time.Time)) *Participant {
+	added := &Participant{Member: member, reference: r.random(), deliver: deliver, owesAck: map[mcpt.Type]int{}}
 	for r.byReference(added.reference) != nil {
 		added.reference = r.random()
 	}
@@ -72,19 +89,19 @@ func (r *relay) add(member Member, deliver func(mcpt.Message, time.Time)) *relay
 	return added
 }
 
-func (r *relay) remove(gone *relayed) {
-	r.members = slices.DeleteFunc(slices.Clone(r.members), func(m *relayed) bool { return m == gone })
+func (r *Relay) Remove(gone *Participant) {
+	r.members = slices.DeleteFunc(slices.Clone(r.members), func(m *Participant) bool { return m == gone })
 }
 
-func (r *relay) byReference(reference uint32) *relayed {
-	if i := slices.IndexFunc(r.members, func(m *relayed) bool { return m.reference == reference }); i >= 0 {
+func (r *Relay) byReference(reference uint32) *Participant {
+	if i := slices.IndexFunc(r.members, func(m *Participant) bool { return m.reference == reference }); i >= 0 {
 		return r.members[i]
 	}
 	return nil
 }
 
-// fromMember passes a participant's message up to the server.
-func (r *relay) fromMember(from *relayed, m mcpt.Message, now time.Time) {
+// FromMember passes a participant's message up to the server.
+func (r *Relay) FromMember(from *Participant, m mcpt.Message, now time.Time) {
 	path := mcpt.Value[mcpt.TrackInfo](m).References
 	switch m.Type {
 	case mcpt.Request:
@@ -106,7 +123,7 @@ func (r *relay) fromMember(from *relayed, m mcpt.Message, now time.Time) {
 }
 
 // push adds the participant's temporary identifier to the way back (TS 24.380 6.5.4.2).
-func (p *relayed) push(m mcpt.Message) mcpt.Message {
+func (p *Participant) push(m mcpt.Message) mcpt.Message {
 	track, ok := mcpt.Get[mcpt.TrackInfo](m)
 	if !ok {
 		track = mcpt.TrackInfo{Queueing: p.Queueing, ParticipantType: cmp.Or(p.ParticipantType, "unknown")}
@@ -117,7 +134,7 @@ func (p *relayed) push(m mcpt.Message) mcpt.Message {
 
 // vouch makes User ID say what this relay knows. Only a further relay is believed about whom it speaks
 // for, and that includes its silence about someone who asked for privacy.
-func (p *relayed) vouch(m mcpt.Message) mcpt.Message {
+func (p *Participant) vouch(m mcpt.Message) mcpt.Message {
 	_, hasTrack := mcpt.Get[mcpt.TrackInfo](m)
 	if hasTrack && !p.Privacy && (p.Relay == nil || *p.Relay) {
 		return m
@@ -129,14 +146,14 @@ func (p *relayed) vouch(m mcpt.Message) mcpt.Message {
 	return m.With(mcpt.UserID(p.UserID))
 }
 
-func (p *relayed) vouchIfNamed(m mcpt.Message) mcpt.Message {
+func (p *Participant) vouchIfNamed(m mcpt.Message) mcpt.Message {
 	if _, named := mcpt.Get[mcpt.UserID](m); named {
 		return p.vouch(m)
 	}
 	return m
 }
 
-func (p *relayed) request(path []uint32) *relayedRequest {
+func (p *Participant) request(path []uint32) *relayedRequest {
 	if i := slices.IndexFunc(p.requests, func(r *relayedRequest) bool { return slices.Equal(r.path, path) }); i >= 0 {
 		return p.requests[i]
 	}
@@ -144,15 +161,15 @@ func (p *relayed) request(path []uint32) *relayedRequest {
 }
 
 // One entry serves a request and its repeats.
-func (p *relayed) remember(path []uint32, outgoing mcpt.Message, now time.Time) {
+func (p *Participant) remember(path []uint32, outgoing mcpt.Message, now time.Time) {
 	request := p.request(path)
 	if request == nil {
 		request = &relayedRequest{path: path, since: now}
 		p.requests = append(p.requests[max(0, len(p.requests)+1-maxRelayedRequests):], request)
 	}
-	request.talker = sender(outgoing)
+	request.talker = floor.Sender(outgoing)
 	if request.talker.Private {
-		request.talker = Talker{Private: true}
+		request.talker = floor.Talker{Private: true}
 	}
 	request.priority = uint8(mcpt.Value[mcpt.Priority](outgoing))
 	request.queueable = mcpt.Value[mcpt.TrackInfo](outgoing).Queueing
@@ -161,20 +178,20 @@ func (p *relayed) remember(path []uint32, outgoing mcpt.Message, now time.Time) 
 	}
 }
 
-func (p *relayed) forget(path []uint32) {
+func (p *Participant) forget(path []uint32) {
 	p.forgetIf(func(r *relayedRequest) bool { return slices.Equal(r.path, path) })
 }
 
-func (p *relayed) forgetIf(over func(*relayedRequest) bool) {
+func (p *Participant) forgetIf(over func(*relayedRequest) bool) {
 	p.requests = slices.DeleteFunc(p.requests, over)
 }
 
-func (p *relayed) permitted() bool {
+func (p *Participant) permitted() bool {
 	return slices.ContainsFunc(p.requests, func(r *relayedRequest) bool { return r.granted })
 }
 
-// speech reports whether a member's RTP may be passed on, and tells a member that has no permission so.
-func (r *relay) speech(from *relayed, now time.Time) bool {
+// Speech reports whether a member's RTP may be passed on, and tells a member that has no permission so.
+func (r *Relay) Speech(from *Participant, now time.Time) bool {
 	if from.permitted() {
 		return true
 	}
@@ -185,8 +202,8 @@ func (r *relay) speech(from *relayed, now time.Time) bool {
 	return false
 }
 
-// releaseAll gives up whatever the members hold or wait for, because the relay is leaving.
-func (r *relay) releaseAll(now time.Time) {
+// ReleaseAll gives up whatever the members hold or wait for, because the relay is leaving.
+func (r *Relay) ReleaseAll(now time.Time) {
 	for _, member := range r.members {
 		for _, request := range slices.Clone(member.requests) {
 			release, revoke := mcpt.New(mcpt.Release), mcpt.New(mcpt.Revoke, mcpt.RejectCause{Code: mcpt.RevokeNoResources})
@@ -194,39 +211,39 @@ func (r *relay) releaseAll(now time.Time) {
 				track := mcpt.TrackInfo{ParticipantType: "unknown", References: request.path}
 				release, revoke = release.With(track), revoke.With(track)
 			}
-			r.fromMember(member, release, now)
+			r.FromMember(member, release, now)
 			member.deliver(revoke, now)
 		}
 	}
 }
 
-func (r *relay) tick(now time.Time) {
+func (r *Relay) Tick(now time.Time) {
 	for _, member := range r.members {
-		member.forgetIf(func(request *relayedRequest) bool { return due(request.expires, now) })
+		member.forgetIf(func(request *relayedRequest) bool { return floor.Due(request.expires, now) })
 	}
 }
 
-func (r *relay) deadline() (next time.Time) {
+func (r *Relay) Deadline() (next time.Time) {
 	for _, member := range r.members {
 		for _, request := range member.requests {
-			next = Earliest(next, request.expires)
+			next = floor.Earliest(next, request.expires)
 		}
 	}
 	return next
 }
 
-// passiveQueue is a shadow of the server's queue; it never grants anything.
-func (r *relay) passiveQueue() (queue []Waiting) {
+// PassiveQueue is a shadow of the server's queue; it never grants anything.
+func (r *Relay) PassiveQueue() (queue []floor.Waiting) {
 	for _, member := range r.members {
 		for _, request := range member.requests {
 			if request.queueable && !request.granted {
-				queue = append(queue, Waiting{
+				queue = append(queue, floor.Waiting{
 					UserID: request.talker.UserID, Alias: request.talker.Alias, Priority: request.priority, Since: request.since,
 				})
 			}
 		}
 	}
-	slices.SortStableFunc(queue, func(a, b Waiting) int {
+	slices.SortStableFunc(queue, func(a, b floor.Waiting) int {
 		return cmp.Or(cmp.Compare(b.Priority, a.Priority), a.Since.Compare(b.Since))
 	})
 	return queue

@@ -1,10 +1,12 @@
-package floor
+package station
 
 import (
 	"cmp"
 	"maps"
 	"slices"
 	"time"
+
+	"floorwatch/internal/floor"
 )
 
 // A concern that keeps changing or coming back is journalled this often, so that a flood cannot fill the journal.
@@ -13,12 +15,12 @@ const concernJournalPause = 10 * time.Second
 type concerns struct {
 	byCause map[string]*concern
 	// shown is replaced and never changed, since pictures share it.
-	shown  Concerns
+	shown  floor.Concerns
 	raised map[string]uint64
 }
 
 type concern struct {
-	Concern
+	floor.Concern
 	standing bool
 	lapses   time.Time
 	// journalled is what the journal last said of it, or empty if that was its end.
@@ -27,7 +29,7 @@ type concern struct {
 }
 
 // Raise shows a concern, in place of an earlier one of the same cause.
-func (s *Station) Raise(raised Concern, now time.Time) {
+func (s *Station) Raise(raised floor.Concern, now time.Time) {
 	if s.concerns.byCause == nil {
 		s.concerns.byCause, s.concerns.raised = map[string]*concern{}, map[string]uint64{}
 	}
@@ -36,7 +38,7 @@ func (s *Station) Raise(raised Concern, now time.Time) {
 		c = &concern{}
 		s.concerns.byCause[raised.Cause] = c
 	}
-	raised.Words, raised.Remedy, raised.Since = printable(raised.Words), printable(raised.Remedy), c.Since
+	raised.Words, raised.Remedy, raised.Since = floor.Printable(raised.Words), floor.Printable(raised.Remedy), c.Since
 	if !c.standing {
 		raised.Since = now
 	}
@@ -49,7 +51,7 @@ func (s *Station) Raise(raised Concern, now time.Time) {
 	if raised.Lasts > 0 {
 		c.lapses = now.Add(raised.Lasts)
 	}
-	if raised.Harm&Mute != 0 {
+	if raised.Harm&floor.Mute != 0 {
 		s.silence(raised.Words, now)
 	}
 	s.reviewConcerns(now)
@@ -75,25 +77,25 @@ func (s *Station) silence(why string, now time.Time) {
 		}
 		s.conclude(p, p.lossOfCall(why), now)
 		if p.machine != nil {
-			p.machine.release(now)
+			p.machine.Release(now)
 		}
 	}
 }
 
 func (s *Station) reviewConcerns(now time.Time) {
-	var shown Concerns
+	var shown floor.Concerns
 	for _, cause := range slices.Sorted(maps.Keys(s.concerns.byCause)) {
 		c := s.concerns.byCause[cause]
-		if c.standing = c.standing && !due(c.lapses, now); c.standing {
+		if c.standing = c.standing && !floor.Due(c.lapses, now); c.standing {
 			shown = append(shown, c.Concern)
 		}
 		if c.present() == c.journalled || now.Before(c.quietUntil) {
 			continue
 		}
 		if c.standing {
-			s.journal(Event{Kind: EventConcern, Detail: c.String()}, now)
+			s.journal(floor.Event{Kind: floor.EventConcern, Detail: c.String()}, now)
 		} else {
-			s.journal(Event{Kind: EventConcernOver, Detail: c.Words}, now)
+			s.journal(floor.Event{Kind: floor.EventConcernOver, Detail: c.Words}, now)
 		}
 		// The first change after a concern's start is usually its end, whose time should be exact.
 		if c.journalled != "" {
@@ -101,8 +103,8 @@ func (s *Station) reviewConcerns(now time.Time) {
 		}
 		c.journalled = c.present()
 	}
-	slices.SortStableFunc(shown, func(a, b Concern) int {
-		return cmp.Or(cmp.Compare(b.Harm&Deaf, a.Harm&Deaf), cmp.Compare(b.Harm, a.Harm))
+	slices.SortStableFunc(shown, func(a, b floor.Concern) int {
+		return cmp.Or(cmp.Compare(b.Harm&floor.Deaf, a.Harm&floor.Deaf), cmp.Compare(b.Harm, a.Harm))
 	})
 	s.concerns.shown = shown
 }
@@ -117,10 +119,10 @@ func (c *concern) present() string {
 func (all *concerns) deadline() (next time.Time) {
 	for _, c := range all.byCause {
 		if c.standing {
-			next = Earliest(next, c.lapses)
+			next = floor.Earliest(next, c.lapses)
 		}
 		if c.present() != c.journalled {
-			next = Earliest(next, c.quietUntil)
+			next = floor.Earliest(next, c.quietUntil)
 		}
 	}
 	return next

@@ -1,4 +1,4 @@
-package floor
+package station
 
 import (
 	"fmt"
@@ -6,6 +6,9 @@ import (
 	"testing"
 	"time"
 
+	"floorwatch/internal/floor"
+	"floorwatch/internal/floor/floortest"
+	"floorwatch/internal/floor/relay"
 	"floorwatch/internal/training/arbiter"
 	"floorwatch/internal/wire/mcpt"
 )
@@ -28,8 +31,8 @@ type user struct {
 	name    string
 	route   func(Send)
 	speak   func(ssrc uint32)
-	bursts  ledger
-	outcome OutcomeKind
+	bursts  floortest.Ledger
+	outcome floor.OutcomeKind
 	pressed int
 	actAt   int
 	grants  int
@@ -39,7 +42,7 @@ func newNetwork(t *testing.T, seed uint64, loss float64, longestTrip int) *netwo
 	return &network{T: t, random: rand.New(rand.NewPCG(seed, 0)), loss: loss, longestTrip: longestTrip, inFlight: map[int][]func(){}}
 }
 
-func (n *network) now() time.Time { return epoch.Add(time.Duration(n.ms) * time.Millisecond) }
+func (n *network) now() time.Time { return floortest.Epoch.Add(time.Duration(n.ms) * time.Millisecond) }
 
 func (n *network) carry(deliver func()) {
 	for _, sent := range []bool{n.random.Float64() >= n.loss, n.random.Float64() < n.loss} {
@@ -62,8 +65,8 @@ func (n *network) carryMessage(m mcpt.Message, deliver func(mcpt.Message, time.T
 	})
 }
 
-func (n *network) add(config StationConfig, call Call) *user {
-	u := &user{Station: NewStation(config), name: config.UserID, bursts: ledger{}, outcome: OutcomeReleased, speak: func(uint32) {}}
+func (n *network) add(config Config, call Call) *user {
+	u := &user{Station: New(config), name: config.UserID, bursts: floortest.Ledger{}, outcome: floor.OutcomeReleased, speak: func(uint32) {}}
 	u.actAt = n.random.IntN(300)
 	u.Join(call, n.now())
 	n.users = append(n.users, u)
@@ -79,7 +82,7 @@ func (n *network) run(everyStep func()) {
 		}
 		delete(n.inFlight, n.ms)
 		for _, u := range n.users {
-			if due(u.Deadline(), n.now()) {
+			if floor.Due(u.Deadline(), n.now()) {
 				u.Tick(n.now())
 			}
 			n.act(u, n.ms < pressing)
@@ -91,7 +94,7 @@ func (n *network) run(everyStep func()) {
 	for _, u := range n.users {
 		grants += u.grants
 		if p := u.Picture(); !u.outcome.Final() || len(p.Talkers) > 0 || len(p.Queue) > 0 {
-			n.Errorf("%s ends %s, showing %q with %d waiting", u.name, u.outcome, shown(p), len(p.Queue))
+			n.Errorf("%s ends %s, showing %q with %d waiting", u.name, u.outcome, floortest.Shown(p), len(p.Queue))
 		}
 	}
 	if grants < 10 {
@@ -100,10 +103,10 @@ func (n *network) run(everyStep func()) {
 }
 
 func (n *network) act(u *user, mayPress bool) {
-	if u.outcome == OutcomeRequesting && n.ms-u.pressed > 7000 {
+	if u.outcome == floor.OutcomeRequesting && n.ms-u.pressed > 7000 {
 		n.Fatalf("%s's request at %d ms has had no outcome", u.name, u.pressed)
 	}
-	if u.outcome == OutcomeGranted && n.ms%20 == 0 {
+	if u.outcome == floor.OutcomeGranted && n.ms%20 == 0 {
 		if _, ssrc, ok := u.Speak("x", n.now()); ok {
 			u.speak(ssrc)
 		}
@@ -114,19 +117,19 @@ func (n *network) act(u *user, mayPress bool) {
 		u.Release("x", n.now())
 		u.actAt = n.ms + n.random.IntN(2000)
 	case mayPress:
-		u.Press(wish("x", Level(n.random.IntN(6)/5)), n.now())
+		u.Press(wish("x", floor.Level(n.random.IntN(6)/5)), n.now())
 		u.pressed, u.actAt = n.ms, n.ms+1+n.random.IntN(1+n.random.IntN(9000))
 	}
 }
 
 func (n *network) drain(u *user) {
 	effects := u.Drain()
-	u.bursts.save(n, effects.Bursts)
+	u.bursts.Save(n, effects.Bursts)
 	for _, send := range effects.Sends {
 		u.route(send)
 	}
 	for _, report := range effects.Reports {
-		if report.Kind == OutcomeGranted && u.outcome != OutcomeGranted {
+		if report.Kind == floor.OutcomeGranted && u.outcome != floor.OutcomeGranted {
 			u.grants++
 		}
 		u.outcome = report.Kind
@@ -135,7 +138,7 @@ func (n *network) drain(u *user) {
 
 func (n *network) talking() (names []string) {
 	for _, u := range n.users {
-		if u.outcome == OutcomeGranted {
+		if u.outcome == floor.OutcomeGranted {
 			names = append(names, u.name)
 		}
 	}
@@ -186,7 +189,7 @@ func TestChainedRelaysUnderAServer(t *testing.T) {
 			config := stationConfig(name)
 			config.NonControlling = len(members) > 0
 			for _, member := range members {
-				config.Members = append(config.Members, Member{UserID: member, Queueing: true})
+				config.Members = append(config.Members, relay.Member{UserID: member, Queueing: true})
 			}
 			return n.add(config, Call{SSRC: n.random.Uint32(), Queueing: true})
 		}
@@ -216,7 +219,7 @@ func TestChainedRelaysUnderAServer(t *testing.T) {
 		wire(b, toRelay(far, 1))
 
 		n.run(func() {
-			if due(server.Deadline(), n.now()) {
+			if floor.Due(server.Deadline(), n.now()) {
 				server.Tick(n.now())
 			}
 			for _, d := range server.Deliveries() {

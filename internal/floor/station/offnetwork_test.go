@@ -1,9 +1,10 @@
-package floor
+package station
 
 import (
 	"testing"
 	"time"
 
+	"floorwatch/internal/floor"
 	"floorwatch/internal/wire/mcpt"
 )
 
@@ -16,12 +17,8 @@ func offNetwork(t *testing.T, queueing bool) *desk {
 }
 
 func arbitrating(t *testing.T, queueing bool) *desk {
-	d := offNetwork(t, queueing).press("x", LevelNormal).at(119).told("x requesting").at(120)
+	d := offNetwork(t, queueing).press("x", floor.LevelNormal).at(119).told("x requesting").at(120)
 	return d.sent("Request", "Request", "Request", "Taken").told("x granted")
-}
-
-func by(ssrc uint32, kind mcpt.Type, user string, fields ...mcpt.Field) mcpt.Message {
-	return mcpt.Message{Type: kind, SSRC: ssrc, Fields: append([]mcpt.Field{mcpt.UserID(user)}, fields...)}
 }
 
 func rival(ssrc uint32, user string, priority uint8) mcpt.Message {
@@ -40,7 +37,7 @@ func TestTheTalkerAnswersARequest(t *testing.T) {
 	d.fields(mcpt.UserID("b"), mcpt.AudioSSRC(2), mcpt.QueuedUserID("b"), mcpt.QueueInfo{Position: 1, Priority: 5}).sent(info)
 	d.gets(rival(1, "a", 2)).sent(info).waiting("b", "a")
 	d.gets(rival(3, "c", 5)).fields(mcpt.RejectCause{Code: 7}, mcpt.UserID("c")).sent("Deny")
-	d.gets(by(2, mcpt.Release, "b")).waiting("a").shows("console/desk").CancelQueued(1, wish("x", LevelPriority), nil, d.now)
+	d.gets(by(2, mcpt.Release, "b")).waiting("a").shows("console/desk").CancelQueued(1, wish("x", floor.LevelPriority), nil, d.now)
 	d.sent("Deny").waiting().answered("The requests were removed").release("x").sent("Release").shows("idle")
 }
 
@@ -57,7 +54,7 @@ func TestTheQueueTravelsWithTheGrant(t *testing.T) {
 func TestPreemptionBothWays(t *testing.T) {
 	d := arbitrating(t, false).gets(rival(1, "a", 6)).sent("Granted").told("x revoked 4: Pre-empted by a higher priority").maySpeak("x", false)
 	d.at(150).Speech(1, d.now)
-	d.shows("a").press("x", LevelPriority).sent("Request")
+	d.shows("a").press("x", floor.LevelPriority).sent("Request")
 	grant := by(1, mcpt.Granted, "console", mcpt.AudioSSRC(99), mcpt.QueueSize(1), mcpt.AudioSSRC(2), mcpt.QueuedUserID("b"), mcpt.QueueInfo{Position: 1})
 	d.at(160).gets(grant).gets(grant).told("x requesting", "x granted").waiting("b")
 	d.recorded("console/desk 120-120 revoked; a 150-160 superseded; console/desk 160-")
@@ -66,7 +63,7 @@ func TestPreemptionBothWays(t *testing.T) {
 }
 
 func TestALiveTalkerIsNeverSeizedFrom(t *testing.T) {
-	d := offNetwork(t, true).press("x", LevelNormal)
+	d := offNetwork(t, true).press("x", floor.LevelNormal)
 	for ms := 0; ms < 1000; ms += 20 {
 		d.at(ms).Speech(1, d.now)
 	}
@@ -80,29 +77,11 @@ func TestOffNetworkTalkTimeIsLimited(t *testing.T) {
 }
 
 func TestATalkerWhoNeverAnswers(t *testing.T) {
-	d := offNetwork(t, true).press("x", LevelNormal)
+	d := offNetwork(t, true).press("x", floor.LevelNormal)
 	for ms := 0; ms <= 3120; ms += 20 {
 		d.at(ms).Speech(1, d.now)
 	}
 	d.told("x requesting", "x timeout: No answer from the talker")
-}
-
-func TestAFloorOnlyListenerFollowsTheGrants(t *testing.T) {
-	l := listen(t, 0)
-	l.config.OffNetwork = true
-	toB := by(1, mcpt.Granted, "b", mcpt.AudioSSRC(2))
-	l.gets(by(1, mcpt.Taken, "a"), "a")
-	l.gets(toB, "b")
-	l.at(50).gets(by(2, mcpt.Granted, "c", mcpt.AudioSSRC(3)), "c")
-	l.at(80).gets(toB, "c")
-	l.gets(by(3, mcpt.Release, "c"), "idle")
-	l.at(200).gets(by(1, mcpt.Taken, "a"), "a")
-	l.gets(toB, "b")
-
-	l.gets(by(2, mcpt.Granted, "a"), "a")
-	l.gets(by(1, mcpt.Granted, "new"), "new")
-	l.gets(by(1, mcpt.Release, "a"), "new")
-	l.gets(by(9, mcpt.Release, "new"), "idle")
 }
 
 func TestAFreeFloorIsTakenHoweverSlowTheRepeats(t *testing.T) {
@@ -110,5 +89,5 @@ func TestAFreeFloorIsTakenHoweverSlowTheRepeats(t *testing.T) {
 	config.OffNetwork, config.Timers.T201 = true, 2*time.Second
 	d := newDesk(t, config)
 	d.Join(Call{SSRC: 99}, d.now)
-	d.press("x", LevelNormal).at(6000).told("x requesting", "x granted")
+	d.press("x", floor.LevelNormal).at(6000).told("x requesting", "x granted")
 }

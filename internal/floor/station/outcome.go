@@ -1,40 +1,40 @@
-package floor
+package station
 
 import (
 	"cmp"
 	"fmt"
 	"time"
+
+	"floorwatch/internal/floor"
+	"floorwatch/internal/floor/participant"
 )
 
-var finalEvents = map[OutcomeKind]EventKind{
-	OutcomeDenied: EventDenied, OutcomeRevoked: EventRevoked, OutcomeTimeout: EventNoAnswer, OutcomeReleased: EventReleased,
+var finalEvents = map[floor.OutcomeKind]floor.EventKind{
+	floor.OutcomeDenied: floor.EventDenied, floor.OutcomeRevoked: floor.EventRevoked, floor.OutcomeTimeout: floor.EventNoAnswer, floor.OutcomeReleased: floor.EventReleased,
 }
 
 // conclude applies a machine's result to the press that it serves: to the burst, the journal and the dispatcher.
-func (s *Station) conclude(p *position, r result, now time.Time) {
+func (s *Station) conclude(p *position, r participant.Result, now time.Time) {
 	held := p.press
 	switch {
 	case held == nil:
-	case r.kind == OutcomeGranted && held.errand != nil:
+	case r.Kind == floor.OutcomeGranted && held.errand != nil:
 		s.preempted(p, now)
-	case r.kind == OutcomeGranted:
+	case r.Kind == floor.OutcomeGranted:
 		s.goOnAir(p, r, now)
-	case r.kind == OutcomeQueued:
-		if held.outcome.Kind != OutcomeQueued || held.outcome.Position != r.position {
-			s.journal(Event{Kind: EventQueued, Actor: held.Dispatcher, Detail: positionWords(r.position)}, now)
+	case r.Kind == floor.OutcomeQueued:
+		if held.outcome.Kind != floor.OutcomeQueued || held.outcome.Position != r.Position {
+			s.journal(floor.Event{Kind: floor.EventQueued, Actor: held.Dispatcher, Detail: positionWords(r.Position)}, now)
 		}
-		held.outcome.Kind, held.outcome.Position = OutcomeQueued, r.position
+		held.outcome.Kind, held.outcome.Position = floor.OutcomeQueued, r.Position
 		s.tell(held)
 	default:
 		p.press = nil
-		var burst int64
-		if u := s.tracker.localTurn(held.Holder); u != nil {
-			burst = u.ID
-		}
-		if r.kind == OutcomeReleased {
-			s.tracker.endLocal(held.Holder, Released, now)
+		burst := s.tracker.LocalBurst(held.Holder)
+		if r.Kind == floor.OutcomeReleased {
+			s.tracker.EndLocal(held.Holder, floor.Released, now)
 		} else {
-			s.tracker.endLocal(held.Holder, Revoked, now)
+			s.tracker.EndLocal(held.Holder, floor.Revoked, now)
 		}
 		s.finish(held, r, burst, now)
 	}
@@ -47,31 +47,31 @@ func positionWords(position int) string {
 	return fmt.Sprintf("position %d", position)
 }
 
-func (s *Station) goOnAir(p *position, grant result, now time.Time) {
+func (s *Station) goOnAir(p *position, grant participant.Result, now time.Time) {
 	held := p.press
 	if held.onAir {
-		s.tracker.raiseLocal(held.Holder, grant.indicators, grant.ssrc)
+		s.tracker.RaiseLocal(held.Holder, grant.Indicators, grant.SSRC)
 	} else {
-		talker := Talker{UserID: p.userID, Alias: p.alias, SSRC: cmp.Or(grant.ssrc, &s.call.SSRC)}
-		s.tracker.beginLocal(held.Holder, talker, held.Dispatcher, grant.indicators, now)
+		talker := floor.Talker{UserID: p.userID, Alias: p.alias, SSRC: cmp.Or(grant.SSRC, &s.call.SSRC)}
+		s.tracker.BeginLocal(held.Holder, talker, held.Dispatcher, grant.Indicators, now)
 	}
-	if held.outcome.Kind != OutcomeGranted {
-		s.journal(Event{
-			Kind: EventGranted, Actor: held.Dispatcher, Detail: held.Level.String(),
-			Burst: s.tracker.localTurn(held.Holder).ID, Wait: now.Sub(held.since),
+	if held.outcome.Kind != floor.OutcomeGranted {
+		s.journal(floor.Event{
+			Kind: floor.EventGranted, Actor: held.Dispatcher, Detail: held.Level.String(),
+			Burst: s.tracker.LocalBurst(held.Holder), Wait: now.Sub(held.since),
 		}, now)
 	}
 	held.onAir = true
-	held.outcome.Kind, held.outcome.Position, held.outcome.Until = OutcomeGranted, 0, grant.until
+	held.outcome.Kind, held.outcome.Position, held.outcome.Until = floor.OutcomeGranted, 0, grant.Until
 	s.tell(held)
 }
 
-func (s *Station) finish(held *press, r result, burst int64, now time.Time) {
-	s.journal(Event{Kind: finalEvents[r.kind], Actor: held.Dispatcher, Detail: r.causeText, Burst: burst}, now)
-	held.outcome = Outcome{Group: s.config.Group, Kind: r.kind, Level: held.Level, Cause: r.cause, CauseText: r.causeText, Notice: held.outcome.Notice}
+func (s *Station) finish(held *press, r participant.Result, burst int64, now time.Time) {
+	s.journal(floor.Event{Kind: finalEvents[r.Kind], Actor: held.Dispatcher, Detail: r.CauseText, Burst: burst}, now)
+	held.outcome = floor.Outcome{Group: s.config.Group, Kind: r.Kind, Level: held.Level, Cause: r.Cause, CauseText: r.CauseText, Notice: held.outcome.Notice}
 	s.tell(held)
-	if held.errand != nil && r.kind != OutcomeReleased {
-		s.answer(held.errand, "The talker could not be cut off: "+r.causeText, now)
+	if held.errand != nil && r.Kind != floor.OutcomeReleased {
+		s.answer(held.errand, "The talker could not be cut off: "+r.CauseText, now)
 	}
 }
 

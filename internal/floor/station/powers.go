@@ -1,4 +1,4 @@
-package floor
+package station
 
 import (
 	"cmp"
@@ -7,6 +7,9 @@ import (
 	"strings"
 	"time"
 
+	"floorwatch/internal/floor"
+	"floorwatch/internal/floor/offnetwork"
+	"floorwatch/internal/floor/participant"
 	"floorwatch/internal/wire/mcpt"
 )
 
@@ -27,8 +30,8 @@ type Answer struct {
 // An errand is the use of a special power that still waits for its result.
 type errand struct {
 	id       uint64
-	kind     EventKind
-	by       Press
+	kind     floor.EventKind
+	by       floor.Press
 	deadline time.Time
 	// target is the burst to be cut off, and preempting says that the fallback is under way.
 	target     int64
@@ -39,53 +42,53 @@ func (e *errand) holder() string { return fmt.Sprintf("cut-off %d", e.id) }
 
 // CutOff asks the server to revoke a talker, the only one if userID is empty, and
 // falls back to pre-empting the talker and releasing the floor (TS 24.380 6.2.4.3.10).
-func (s *Station) CutOff(id uint64, by Press, userID string, now time.Time) {
+func (s *Station) CutOff(id uint64, by floor.Press, userID string, now time.Time) {
 	s.Tick(now)
 	defer s.settle(now)
-	e := s.startErrand(id, EventCutOff, by, "Asked to cut off "+cmp.Or(userID, "the talker"), now)
+	e := s.startErrand(id, floor.EventCutOff, by, "Asked to cut off "+cmp.Or(userID, "the talker"), now)
 	talkers := s.tracker.Picture().Talkers
-	i := slices.IndexFunc(talkers, func(b Burst) bool { return b.UserID == userID || userID == "" && len(talkers) == 1 })
+	i := slices.IndexFunc(talkers, func(b floor.Burst) bool { return b.UserID == userID || userID == "" && len(talkers) == 1 })
 	if i < 0 {
 		s.answer(e, "That user is not talking", now)
 		return
 	}
 	target := talkers[i]
 	e.target, e.deadline = target.ID, now
-	if u := s.tracker.find(func(u *turn) bool { return u.ID == target.ID }); u.local != "" {
-		s.cutOffColleague(e, s.positionOf(u.local), now)
+	if holder := s.tracker.LocalKey(target.ID); holder != "" {
+		s.cutOffColleague(e, s.positionOf(holder), now)
 		return
 	}
 	if target.UserID != "" && !s.config.OffNetwork {
-		request := mcpt.New(mcpt.RevokeRequest, mcpt.RevokeUserID(target.UserID), mcpt.Priority(s.priority(LevelPriority)))
+		request := mcpt.New(mcpt.RevokeRequest, mcpt.RevokeUserID(target.UserID), mcpt.Priority(s.priority(floor.LevelPriority)))
 		if target.SSRC != nil {
 			request = request.With(mcpt.AudioSSRC(*target.SSRC))
 		}
 		s.send(Peer, request)
 		if e.deadline = now.Add(revokeRequestWait); s.severalMayTalk() {
-			e.deadline = e.deadline.Add(revokeGrace) // there is no fallback to hurry to
+			e.deadline = e.deadline.Add(participant.RevokeGrace) // there is no fallback to hurry to
 		}
 	}
 }
 
 func (s *Station) severalMayTalk() bool {
-	return len(s.tracker.Picture().Talkers) > 1 || s.tracker.indicators.Has(MultiTalker)
+	return len(s.tracker.Picture().Talkers) > 1 || s.tracker.Indicators().Has(floor.MultiTalker)
 }
 
 func (s *Station) cutOffColleague(e *errand, p *position, now time.Time) {
-	if p.press.Level > e.by.Level && p.press.Level > LevelPriority {
+	if p.press.Level > e.by.Level && p.press.Level > floor.LevelPriority {
 		s.answer(e, fmt.Sprintf("%s is talking at %s level and was not cut off", p.press.Dispatcher, p.press.Level), now)
 		return
 	}
-	s.conclude(p, result{kind: OutcomeRevoked, cause: mcpt.RevokeByAnotherClient, causeText: "Cut off by " + e.by.Dispatcher}, now)
-	p.machine.release(now)
+	s.conclude(p, participant.Result{Kind: floor.OutcomeRevoked, Cause: mcpt.RevokeByAnotherClient, CauseText: "Cut off by " + e.by.Dispatcher}, now)
+	p.machine.Release(now)
 	s.answer(e, "The talker was cut off", now)
 }
 
 // CancelQueued removes the named users' queued requests, or all of them (TS 24.380 6.2.4.7.4).
-func (s *Station) CancelQueued(id uint64, by Press, userIDs []string, now time.Time) {
+func (s *Station) CancelQueued(id uint64, by floor.Press, userIDs []string, now time.Time) {
 	s.Tick(now)
 	defer s.settle(now)
-	e := s.startErrand(id, EventCancelQueued, by, "Asked to remove from the queue: "+cmp.Or(strings.Join(userIDs, ", "), "everyone"), now)
+	e := s.startErrand(id, floor.EventCancelQueued, by, "Asked to remove from the queue: "+cmp.Or(strings.Join(userIDs, ", "), "everyone"), now)
 	if s.call == nil {
 		s.answer(e, "There is no call, so nothing is queued", now)
 		return
@@ -107,22 +110,22 @@ func (s *Station) CancelQueued(id uint64, by Press, userIDs []string, now time.T
 }
 
 func (s *Station) cancelOwnQueue(userIDs []string) string {
-	arbitrator, ok := s.sharedPosition().machine.(*peer)
+	arbitrator, ok := s.sharedPosition().machine.(*offnetwork.Peer)
 	switch {
-	case !ok || arbitrator.state != peerHasPermission:
+	case !ok || !arbitrator.Arbitrating():
 		return "Off-network, only whoever is talking holds the queue"
-	case len(arbitrator.queue) == 0:
+	case len(arbitrator.Waiting()) == 0:
 		return mcpt.QueueWasEmpty.String()
-	case arbitrator.cancelQueued(userIDs) == 0:
+	case arbitrator.CancelQueued(userIDs) == 0:
 		return mcpt.NoneWasQueued.String()
 	}
 	return mcpt.AllRemoved.String()
 }
 
-func (s *Station) startErrand(id uint64, kind EventKind, by Press, words string, now time.Time) *errand {
+func (s *Station) startErrand(id uint64, kind floor.EventKind, by floor.Press, words string, now time.Time) *errand {
 	e := &errand{id: id, kind: kind, by: by}
 	s.errands = append(s.errands, e)
-	s.journal(Event{Kind: kind, Actor: by.Dispatcher, Detail: words}, now)
+	s.journal(floor.Event{Kind: kind, Actor: by.Dispatcher, Detail: words}, now)
 	return e
 }
 
@@ -131,10 +134,10 @@ func (s *Station) errandsHear(m mcpt.Message, now time.Time) {
 	if m.Type != mcpt.QueuedFloorRequests || mcpt.Value[mcpt.QueuePurpose](m) != mcpt.CancelResult || forMember {
 		return
 	}
-	if i := slices.IndexFunc(s.errands, func(e *errand) bool { return e.kind == EventCancelQueued }); i >= 0 {
+	if i := slices.IndexFunc(s.errands, func(e *errand) bool { return e.kind == floor.EventCancelQueued }); i >= 0 {
 		words := mcpt.Value[mcpt.QueueResult](m).String()
 		if left := mcpt.Value[mcpt.QueuedUsers](m); len(left) > 0 {
-			words += ": " + printable(strings.Join(left, ", "))
+			words += ": " + floor.Printable(strings.Join(left, ", "))
 		}
 		s.answer(s.errands[i], words, now)
 	}
@@ -142,13 +145,13 @@ func (s *Station) errandsHear(m mcpt.Message, now time.Time) {
 
 func (s *Station) runErrands(now time.Time) {
 	for _, e := range slices.Clone(s.errands) {
-		talking := s.tracker.find(func(u *turn) bool { return u.ID == e.target && !u.parted() }) != nil
+		talking := s.tracker.Talking(e.target)
 		switch {
-		case e.kind == EventCutOff && !talking:
+		case e.kind == floor.EventCutOff && !talking:
 			// Stopping here keeps the fallback from hitting whoever talks next.
 			s.answer(e, "The talker has stopped", now)
-		case !due(e.deadline, now):
-		case e.kind == EventCancelQueued:
+		case !floor.Due(e.deadline, now):
+		case e.kind == floor.EventCancelQueued:
 			s.answer(e, "No answer: the server may not support removing queued requests", now)
 		case e.preempting:
 			s.answer(e, "The talker could not be cut off: the server did not give way", now)
@@ -157,7 +160,7 @@ func (s *Station) runErrands(now time.Time) {
 		default:
 			e.preempting, e.deadline = true, now.Add(preemptionWait)
 			wish := e.by
-			wish.Holder, wish.Level, wish.Lease = e.holder(), LevelPriority, 2*preemptionWait
+			wish.Holder, wish.Level, wish.Lease = e.holder(), floor.LevelPriority, 2*preemptionWait
 			s.press(wish, e, now)
 		}
 	}
@@ -166,11 +169,11 @@ func (s *Station) runErrands(now time.Time) {
 // preempted gives back at once the floor that was won only to end someone's turn.
 func (s *Station) preempted(p *position, now time.Time) {
 	e := p.press.errand
-	if machine, ok := p.machine.(*participant); ok && machine.grant.indicators.Has(DualFloor) {
+	if machine, ok := p.machine.(*participant.OnNetwork); ok && machine.GrantedDual() {
 		s.answer(e, "The talker could not be cut off: the server opened a dual floor instead", now)
 		return
 	}
-	s.tracker.closeOthers(Revoked, now)
+	s.tracker.EndOthers(floor.Revoked, now)
 	s.answer(e, "The talker was cut off by pre-emption", now)
 }
 
@@ -183,7 +186,7 @@ func (s *Station) answer(e *errand, words string, now time.Time) {
 	if p := s.positionOf(e.holder()); p != nil {
 		s.withdraw(p, "", now)
 	}
-	s.journal(Event{Kind: e.kind, Actor: e.by.Dispatcher, Detail: words, Burst: e.target}, now)
+	s.journal(floor.Event{Kind: e.kind, Actor: e.by.Dispatcher, Detail: words, Burst: e.target}, now)
 	s.effects.Answers = append(s.effects.Answers, Answer{ID: e.id, Words: words})
 }
 

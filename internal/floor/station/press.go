@@ -1,4 +1,4 @@
-package floor
+package station
 
 import (
 	"cmp"
@@ -6,6 +6,10 @@ import (
 	"slices"
 	"time"
 
+	"floorwatch/internal/floor"
+	"floorwatch/internal/floor/offnetwork"
+	"floorwatch/internal/floor/participant"
+	"floorwatch/internal/floor/relay"
 	"floorwatch/internal/wire/mcpt"
 )
 
@@ -17,28 +21,28 @@ const callSetUpLimit = 10 * time.Second
 type position struct {
 	userID, alias string
 	// machine is nil until there is a call.
-	machine requester
-	relayed *relayed
+	machine participant.Machine
+	relayed *relay.Participant
 	press   *press
 }
 
 type press struct {
-	Press
+	floor.Press
 	since, lapses time.Time
-	outcome       Outcome
+	outcome       floor.Outcome
 	onAir         bool
 	// errand is set on the press that the console makes to cut a talker off.
 	errand *errand
 }
 
 // Press asks for the floor. Pressing again renews the lease, or asks again if the level is higher.
-func (s *Station) Press(wish Press, now time.Time) {
+func (s *Station) Press(wish floor.Press, now time.Time) {
 	s.Tick(now)
 	s.press(wish, nil, now)
 	s.settle(now)
 }
 
-func (s *Station) press(wish Press, errand *errand, now time.Time) {
+func (s *Station) press(wish floor.Press, errand *errand, now time.Time) {
 	own := s.positionOf(wish.Holder)
 	if own != nil {
 		own.press.lapses = now.Add(wish.Lease)
@@ -48,8 +52,8 @@ func (s *Station) press(wish Press, errand *errand, now time.Time) {
 		}
 	}
 	fresh := &press{Press: wish, since: now, lapses: now.Add(wish.Lease), errand: errand}
-	fresh.outcome = Outcome{Group: s.config.Group, Kind: OutcomeRequesting, Level: wish.Level, Notice: s.capNotice(wish.Level)}
-	s.journal(Event{Kind: EventRequested, Actor: wish.Dispatcher, Detail: wish.Level.String()}, now)
+	fresh.outcome = floor.Outcome{Group: s.config.Group, Kind: floor.OutcomeRequesting, Level: wish.Level, Notice: s.capNotice(wish.Level)}
+	s.journal(floor.Event{Kind: floor.EventRequested, Actor: wish.Dispatcher, Detail: wish.Level.String()}, now)
 
 	p := own
 	if own != nil {
@@ -61,7 +65,7 @@ func (s *Station) press(wish Press, errand *errand, now time.Time) {
 	s.tell(fresh)
 	s.effects.Requested = &wish.Level
 	if s.call != nil {
-		p.machine.request(s.ask(p), now)
+		p.machine.Request(s.ask(p), now)
 	}
 }
 
@@ -75,7 +79,7 @@ func (s *Station) CallRefused(why string, now time.Time) {
 // UpgradeRefused tells whoever presses at emergency level that the call has stayed an ordinary one.
 func (s *Station) UpgradeRefused(why string) {
 	for _, p := range s.positions {
-		if p.press != nil && p.press.Level == LevelEmergency {
+		if p.press != nil && p.press.Level == floor.LevelEmergency {
 			p.press.outcome.Notice = "The call was not made an emergency call: " + why
 			s.tell(p.press)
 		}
@@ -85,7 +89,7 @@ func (s *Station) UpgradeRefused(why string) {
 // admit finds the position for a new press, or turns the press down.
 func (s *Station) admit(fresh *press, now time.Time) *position {
 	turnDown := func(cause int, why string) *position {
-		s.finish(fresh, result{kind: OutcomeDenied, cause: cause, causeText: why}, 0, now)
+		s.finish(fresh, participant.Result{Kind: floor.OutcomeDenied, Cause: cause, CauseText: why}, 0, now)
 		return nil
 	}
 	if why := s.unavailable(fresh.Level); why != "" {
@@ -94,7 +98,7 @@ func (s *Station) admit(fresh *press, now time.Time) *position {
 		}
 		return turnDown(mcpt.DenyReceiveOnly, why)
 	}
-	if mute, is := s.concerns.shown.Causing(Mute); is && fresh.errand == nil {
+	if mute, is := s.concerns.shown.Causing(floor.Mute); is && fresh.errand == nil {
 		return turnDown(0, mute.Words)
 	}
 	if s.config.NonControlling {
@@ -105,21 +109,21 @@ func (s *Station) admit(fresh *press, now time.Time) *position {
 		if fresh.Level <= held.Level {
 			return turnDown(mcpt.DenyFloorTaken, fmt.Sprintf("%s is using this group at %s level", held.Dispatcher, held.Level))
 		}
-		taken := result{kind: OutcomeRevoked, cause: mcpt.RevokePreempted, causeText: fmt.Sprintf("%s took over at %s level", fresh.Dispatcher, fresh.Level)}
+		taken := participant.Result{Kind: floor.OutcomeRevoked, Cause: mcpt.RevokePreempted, CauseText: fmt.Sprintf("%s took over at %s level", fresh.Dispatcher, fresh.Level)}
 		s.conclude(p, taken, now)
 	}
 	return p
 }
 
 // unavailable says why the floor cannot be requested. An emergency is always put to the server.
-func (s *Station) unavailable(level Level) string {
-	forbidden := s.tracker.forbidden && len(s.tracker.others()) > 0
+func (s *Station) unavailable(level floor.Level) string {
+	forbidden := s.tracker.Forbidden()
 	switch {
-	case s.call == nil && (!s.config.StartsCalls || s.absence != StateIdle):
+	case s.call == nil && (!s.config.StartsCalls || s.absence != floor.StateIdle):
 		return "Not in the group's call: " + s.absenceReason
-	case level == LevelEmergency || s.call == nil:
+	case level == floor.LevelEmergency || s.call == nil:
 		return ""
-	case s.call.Broadcast || forbidden && s.tracker.indicators.Has(Broadcast):
+	case s.call.Broadcast || forbidden && s.tracker.Indicators().Has(floor.Broadcast):
 		return "Broadcast call: only its originator may talk"
 	case forbidden:
 		return "The network does not permit floor requests at present"
@@ -129,12 +133,12 @@ func (s *Station) unavailable(level Level) string {
 
 func (s *Station) sharedPosition() *position {
 	if len(s.positions) == 0 {
-		return s.newPosition(Press{})
+		return s.newPosition(floor.Press{})
 	}
 	return s.positions[0]
 }
 
-func (s *Station) newPosition(by Press) *position {
+func (s *Station) newPosition(by floor.Press) *position {
 	p := &position{userID: s.config.UserID, alias: cmp.Or(by.Alias, s.config.Alias)}
 	if by.UserID != "" {
 		p.userID, p.alias = by.UserID, by.Alias
@@ -148,16 +152,15 @@ func (s *Station) newPosition(by Press) *position {
 
 func (s *Station) equip(p *position) {
 	if s.config.OffNetwork {
-		p.machine = &peer{
-			timers: s.config.Timers, userID: p.userID, ssrc: s.call.SSRC,
-			queueing: s.call.Queueing, queueSize: min(s.config.QueueSize, mcpt.NotQueued-1), deaf: !s.call.HasMedia,
-		}
+		p.machine = offnetwork.New(offnetwork.Config{
+			Timers: s.config.Timers, UserID: p.userID, SSRC: s.call.SSRC,
+			Queueing: s.call.Queueing, QueueSize: s.config.QueueSize, Deaf: !s.call.HasMedia,
+		})
 		return
 	}
-	p.machine = &participant{timers: s.config.Timers, userID: p.userID, queueing: s.call.Queueing}
+	p.machine = participant.New(s.config.Timers, p.userID, s.call.Queueing)
 	if s.relay != nil {
-		p.relayed = s.relay.add(Member{UserID: p.userID, ParticipantType: "dispatcher", Queueing: s.call.Queueing}, p.machine.message)
-		p.relayed.local = true
+		p.relayed = s.relay.AddDispatcher(p.userID, s.call.Queueing, p.machine.Message)
 	}
 }
 
@@ -168,58 +171,58 @@ func (s *Station) vacate(p *position) bool {
 		return false
 	case p.machine == nil:
 		return true
-	case p.relayed == nil || !p.machine.deadline().IsZero():
+	case p.relayed == nil || !p.machine.Deadline().IsZero():
 		return false
 	}
-	s.relay.remove(p.relayed)
+	s.relay.Remove(p.relayed)
 	return true
 }
 
 // TS 24.380 6.2.4.2.2
 func (s *Station) requestAtSetUp(p *position, now time.Time) {
 	p.press.outcome.Notice = s.capNotice(p.press.Level)
-	machine, ok := p.machine.(*participant)
+	machine, ok := p.machine.(*participant.OnNetwork)
 	if !ok || !s.call.ImplicitRequest || s.relay != nil {
-		p.machine.request(s.ask(p), now)
+		p.machine.Request(s.ask(p), now)
 		return
 	}
-	machine.requestedImplicitly(s.ask(p), now)
+	machine.RequestedImplicitly(s.ask(p), now)
 	if s.call.Granted {
 		grant := mcpt.New(mcpt.Granted)
 		if s.call.AudioSSRC != nil {
 			grant = grant.With(mcpt.AudioSSRC(*s.call.AudioSSRC))
 		}
-		machine.message(grant, now)
+		machine.Message(grant, now)
 	}
 }
 
-func (s *Station) ask(p *position) ask {
-	a := ask{priority: s.priority(p.press.Level), indicator: mcpt.NormalCall, alias: p.alias, preemptive: p.press.Level > LevelNormal}
-	if p.press.Level == LevelEmergency {
-		a.indicator = mcpt.EmergencyCall
+func (s *Station) ask(p *position) participant.Ask {
+	a := participant.Ask{Priority: s.priority(p.press.Level), Indicator: mcpt.NormalCall, Alias: p.alias, Preemptive: p.press.Level > floor.LevelNormal}
+	if p.press.Level == floor.LevelEmergency {
+		a.Indicator = mcpt.EmergencyCall
 	}
 	if s.call.Queueing {
-		a.indicator |= mcpt.QueueingSupported
+		a.Indicator |= mcpt.QueueingSupported
 	}
 	return a
 }
 
-func (s *Station) configuredPriority(level Level) uint8 {
-	if level == LevelNormal {
+func (s *Station) configuredPriority(level floor.Level) uint8 {
+	if level == floor.LevelNormal {
 		return s.config.NormalPriority
 	}
 	return s.config.PreemptPriority
 }
 
-func (s *Station) priority(level Level) uint8 {
+func (s *Station) priority(level floor.Level) uint8 {
 	if s.call != nil && s.call.MaxPriority != nil {
 		return min(s.configuredPriority(level), *s.call.MaxPriority)
 	}
 	return s.configuredPriority(level)
 }
 
-func (s *Station) capNotice(level Level) string {
-	if allowed, wanted := s.priority(level), s.configuredPriority(level); level > LevelNormal && allowed < wanted {
+func (s *Station) capNotice(level floor.Level) string {
+	if allowed, wanted := s.priority(level), s.configuredPriority(level); level > floor.LevelNormal && allowed < wanted {
 		return fmt.Sprintf("The server allows priority %d, below the configured %d: this may not pre-empt a talker", allowed, wanted)
 	}
 	return ""
@@ -260,9 +263,9 @@ func (s *Station) Dismiss(dispatcher string, now time.Time) {
 
 // AskPosition asks where a holder's queued request stands; the answer comes as an outcome.
 func (s *Station) AskPosition(holder string, now time.Time) {
-	if p := s.positionOf(holder); p != nil && p.press.outcome.Kind == OutcomeQueued {
-		s.journal(Event{Kind: EventPositionAsked, Actor: p.press.Dispatcher}, now)
-		p.machine.askPosition(now)
+	if p := s.positionOf(holder); p != nil && p.press.outcome.Kind == floor.OutcomeQueued {
+		s.journal(floor.Event{Kind: floor.EventPositionAsked, Actor: p.press.Dispatcher}, now)
+		p.machine.AskPosition(now)
 		s.settle(now)
 	}
 }
@@ -270,52 +273,49 @@ func (s *Station) AskPosition(holder string, now time.Time) {
 // Speak reports whether a holder may send speech now, and if so in which burst and under which SSRC.
 func (s *Station) Speak(holder string, now time.Time) (burst int64, ssrc uint32, ok bool) {
 	s.Tick(now)
-	p, u := s.positionOf(holder), s.tracker.localTurn(holder)
-	if p == nil || u == nil || !s.call.HasMedia {
+	p := s.positionOf(holder)
+	if p == nil || s.tracker.LocalBurst(holder) == 0 || !s.call.HasMedia {
 		return 0, 0, false
 	}
-	p.machine.spoke(now)
-	if u.LastSpeech = now; !u.heard() {
-		u.FirstSpeech = now
-		s.tracker.changed(u)
-	}
-	return u.ID, *u.SSRC, true
+	p.machine.Spoke(now)
+	burst, ssrc = s.tracker.SpokeLocal(holder, now)
+	return burst, ssrc, true
 }
 
 func (s *Station) withdraw(p *position, why string, now time.Time) {
-	s.conclude(p, result{kind: OutcomeReleased, causeText: why}, now)
+	s.conclude(p, participant.Result{Kind: floor.OutcomeReleased, CauseText: why}, now)
 	if p.machine != nil {
-		p.machine.release(now)
+		p.machine.Release(now)
 	}
 }
 
 func (s *Station) tickPosition(p *position, now time.Time) {
 	switch {
-	case p.press != nil && due(p.press.lapses, now):
+	case p.press != nil && floor.Due(p.press.lapses, now):
 		s.withdraw(p, "The press was not renewed in time", now)
-	case p.machine == nil && due(p.deadline(), now):
-		s.conclude(p, result{kind: OutcomeTimeout, causeText: "The call could not be started in time"}, now)
+	case p.machine == nil && floor.Due(p.deadline(), now):
+		s.conclude(p, participant.Result{Kind: floor.OutcomeTimeout, CauseText: "The call could not be started in time"}, now)
 	}
 	if p.machine != nil {
-		p.machine.tick(now)
+		p.machine.Tick(now)
 	}
 }
 
 func (p *position) deadline() (next time.Time) {
 	if p.machine != nil {
-		next = p.machine.deadline()
+		next = p.machine.Deadline()
 	} else if p.press != nil {
 		next = p.press.since.Add(callSetUpLimit)
 	}
 	if p.press != nil {
-		next = Earliest(next, p.press.lapses)
+		next = floor.Earliest(next, p.press.lapses)
 	}
 	return next
 }
 
-func (p *position) lossOfCall(why string) result {
+func (p *position) lossOfCall(why string) participant.Result {
 	if p.press != nil && p.press.onAir {
-		return result{kind: OutcomeRevoked, causeText: why}
+		return participant.Result{Kind: floor.OutcomeRevoked, CauseText: why}
 	}
-	return result{kind: OutcomeDenied, causeText: why}
+	return participant.Result{Kind: floor.OutcomeDenied, CauseText: why}
 }

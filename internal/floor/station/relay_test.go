@@ -1,8 +1,10 @@
-package floor
+package station
 
 import (
 	"testing"
 
+	"floorwatch/internal/floor"
+	"floorwatch/internal/floor/relay"
 	"floorwatch/internal/wire/mcpt"
 )
 
@@ -10,7 +12,7 @@ import (
 func relaying(t *testing.T) *desk {
 	config := stationConfig("console")
 	config.NonControlling = true
-	config.Members = []Member{
+	config.Members = []relay.Member{
 		{UserID: "engine", Queueing: true, ParticipantType: "driver"}, {UserID: "covert", Privacy: true}, {UserID: "radio", Relay: new(false)},
 	}
 	d := newDesk(t, config)
@@ -92,12 +94,12 @@ func TestThePassiveQueue(t *testing.T) {
 
 func TestDispatchersOnARelayAreThemselves(t *testing.T) {
 	d := relaying(t)
-	own := wish("x", LevelNormal)
+	own := wish("x", floor.LevelNormal)
 	own.UserID, own.Alias = "north", "north-desk"
 	d.Press(own, d.now)
 	d.fields(mcpt.Priority(5), mcpt.NormalCall|mcpt.QueueingSupported, mcpt.FunctionalAlias("north-desk"), mcpt.UserID("north"), trail(true, "dispatcher", 4))
 	d.sent("Request").gets(mcpt.New(mcpt.Granted, trail(true, "dispatcher", 4))).sent("Taken>0", "Taken>1", "Taken>2").shows("north/north-desk")
-	d.press("y", LevelNormal).sent("Request").gets(placed(1).With(trail(true, "dispatcher", 5))).waiting("console")
+	d.press("y", floor.LevelNormal).sent("Request").gets(placed(1).With(trail(true, "dispatcher", 5))).waiting("console")
 	d.at(900).release("x").gets(mcpt.New(mcpt.Granted, trail(true, "dispatcher", 5))).maySpeak("y", true).maySpeak("x", false)
 	d.told("x requesting", "x granted", "y requesting", "y queued 1", "x released", "y granted")
 	d.recorded("north/north-desk 0-900 released; console/desk 900-")
@@ -118,6 +120,6 @@ func TestAnOverridingMemberOutlastsTheFirstTalker(t *testing.T) {
 }
 
 func TestDispatchersUnderOneIDAreNeverBothOnAir(t *testing.T) {
-	d := relaying(t).press("x", LevelNormal).gets(mcpt.New(mcpt.Granted, trail(true, "dispatcher", 4)))
-	d.press("y", LevelPriority).gets(mcpt.New(mcpt.Granted, trail(true, "dispatcher", 5))).maySpeak("x", false).maySpeak("y", true)
+	d := relaying(t).press("x", floor.LevelNormal).gets(mcpt.New(mcpt.Granted, trail(true, "dispatcher", 4)))
+	d.press("y", floor.LevelPriority).gets(mcpt.New(mcpt.Granted, trail(true, "dispatcher", 5))).maySpeak("x", false).maySpeak("y", true)
 }

@@ -1,27 +1,33 @@
-package floor
+// Package station joins the tracker, the machines that ask for the floor and the dispatchers' leases, for one group.
+// It says what is to be sent, shown and recorded, and does none of that itself.
+package station
 
 import (
 	"slices"
 	"time"
 
+	"floorwatch/internal/floor"
+	"floorwatch/internal/floor/offnetwork"
+	"floorwatch/internal/floor/relay"
+	"floorwatch/internal/floor/tracker"
 	"floorwatch/internal/wire/mcpt"
 )
 
-// StationConfig describes the console's place in one group.
-type StationConfig struct {
+// Config describes the console's place in one group.
+type Config struct {
 	Group, Name string
 	// UserID and Alias are the console's own.
 	UserID, Alias                   string
 	NormalPriority, PreemptPriority uint8
 	MaxTalk                         time.Duration
-	Timers                          Timers
+	Timers                          floor.Timers
 	// StartsCalls makes a press start the group's call when there is none.
 	StartsCalls bool
 	OffNetwork  bool
 	QueueSize   int
 	// NonControlling gives every dispatcher, and each of Members, an identity of its own on the leg.
 	NonControlling bool
-	Members        []Member
+	Members        []relay.Member
 
 	NextID func() int64
 	NameOf func(userID, alias string) string
@@ -56,7 +62,7 @@ type Send struct {
 // Report is an outcome for one holder's press.
 type Report struct {
 	Holder string
-	Outcome
+	floor.Outcome
 }
 
 // Effects is what a Station wants done.
@@ -64,25 +70,24 @@ type Effects struct {
 	Sends    []Send
 	Reports  []Report
 	Answers  []Answer
-	Events   []Event
-	Bursts   []Burst
-	Distress []Distress
+	Events   []floor.Event
+	Bursts   []floor.Burst
+	Distress []floor.Distress
 	// Requested is the level of a new press, for call control to start a call or upgrade it.
-	Requested *Level
+	Requested *floor.Level
 }
 
-// Station is the console in one group: it joins the tracker, the participant machines and the
-// dispatchers' leases. A group outlives its calls, and so does its station.
+// Station is the console in one group. A group outlives its calls, and so does its station.
 type Station struct {
-	config  StationConfig
-	tracker *Tracker
+	config  Config
+	tracker *tracker.Tracker
 	call    *Call
 	// Without a call the group is shown in this state, for this reason.
-	absence       State
+	absence       floor.State
 	absenceReason string
 	positions     []*position
-	relay         *relay
-	members       []*relayed
+	relay         *relay.Relay
+	members       []*relay.Participant
 	errands       []*errand
 	alarm         alarmState
 	concerns      concerns
@@ -90,12 +95,12 @@ type Station struct {
 	effects       Effects
 }
 
-// NewStation returns a station that is in no call yet.
-func NewStation(config StationConfig) *Station {
-	config.Timers = config.Timers.withDefaults()
+// New returns a station that is in no call yet.
+func New(config Config) *Station {
+	config.Timers = config.Timers.WithDefaults()
 	return &Station{
-		config: config, absence: StateUnknown, absenceReason: "Joining",
-		tracker: NewTracker(TrackerConfig{
+		config: config, absence: floor.StateUnknown, absenceReason: "Joining",
+		tracker: tracker.New(tracker.Config{
 			Group: config.Group, MaxTalk: config.MaxTalk, OffNetwork: config.OffNetwork, NextID: config.NextID, Name: config.NameOf,
 		}),
 	}
@@ -104,11 +109,13 @@ func NewStation(config StationConfig) *Station {
 // Join enters a call, or takes changed terms for the present one.
 func (s *Station) Join(call Call, now time.Time) {
 	defer s.settle(now)
-	s.tracker.config.Silence = 0
-	if call.HasMedia && s.config.OffNetwork {
-		s.tracker.config.Silence = s.config.Timers.T203
-	} else if call.HasMedia {
-		s.tracker.config.Silence = s.config.Timers.T103
+	switch {
+	case !call.HasMedia:
+		s.tracker.SetSilence(0)
+	case s.config.OffNetwork:
+		s.tracker.SetSilence(s.config.Timers.T203)
+	default:
+		s.tracker.SetSilence(s.config.Timers.T103)
 	}
 	if s.call != nil {
 		call.Broadcast, s.call = s.call.Broadcast, &call
@@ -128,15 +135,15 @@ func (s *Station) Join(call Call, now time.Time) {
 }
 
 func (s *Station) startRelay() {
-	s.relay = &relay{random: s.config.Random, tracker: s.tracker, up: func(m mcpt.Message) { s.send(Peer, m) }}
+	s.relay = relay.New(s.config.Random, s.tracker, func(m mcpt.Message) { s.send(Peer, m) })
 	s.members = nil
 	for i, member := range s.config.Members {
-		s.members = append(s.members, s.relay.add(member, func(m mcpt.Message, _ time.Time) { s.send(i, m) }))
+		s.members = append(s.members, s.relay.Add(member, func(m mcpt.Message, _ time.Time) { s.send(i, m) }))
 	}
 }
 
 // Leave ends the call. The group is then shown as Absent has it.
-func (s *Station) Leave(end EndReason, shown State, reason string, now time.Time) {
+func (s *Station) Leave(end floor.EndReason, shown floor.State, reason string, now time.Time) {
 	s.tracker.End(end, now)
 	s.dropPresses(reason, now)
 	s.call, s.relay, s.members, s.participants = nil, nil, nil, nil
@@ -144,9 +151,9 @@ func (s *Station) Leave(end EndReason, shown State, reason string, now time.Time
 }
 
 // Absent says how the group is shown while there is no call, and why in words.
-func (s *Station) Absent(shown State, reason string, now time.Time) {
+func (s *Station) Absent(shown floor.State, reason string, now time.Time) {
 	s.absence, s.absenceReason = shown, reason
-	if shown == StateOffline {
+	if shown == floor.StateOffline {
 		s.alarm.doubted = s.alarm.signalled
 		s.dropPresses(reason, now)
 	}
@@ -168,7 +175,7 @@ func (s *Station) ReleaseAll(reason string, now time.Time) {
 	}
 	s.settle(now)
 	if s.relay != nil {
-		s.relay.releaseAll(now)
+		s.relay.ReleaseAll(now)
 	}
 }
 
@@ -179,24 +186,24 @@ func (s *Station) Message(m mcpt.Message, now time.Time) {
 	}
 	s.Tick(now)
 	defer s.settle(now)
-	if !s.config.OffNetwork && !s.tracker.sequence.accept(m, now) {
+	if !s.config.OffNetwork && !s.tracker.Accept(m, now) {
 		s.acknowledge(m)
 		return
 	}
 	s.alarm.hearCalm(m)
 	s.errandsHear(m, now)
 	if s.relay != nil {
-		s.relay.fromServer(m, now)
+		s.relay.FromServer(m, now)
 	} else {
-		s.sharedPosition().machine.message(m, now)
+		s.sharedPosition().machine.Message(m, now)
 	}
 	// Our own turn must end before the one that this message begins. A plain Idle begins none,
 	// and needs our turn to be there to know that an overriding talker goes on.
-	if m.Type != mcpt.Idle || IndicatorsOf(m).Has(DualFloor) {
+	if m.Type != mcpt.Idle || floor.IndicatorsOf(m).Has(floor.DualFloor) {
 		s.pump(now)
 	}
 	if !s.grantsUsOffNetwork(m) {
-		s.tracker.apply(m, now)
+		s.tracker.Apply(m, now)
 	}
 }
 
@@ -204,7 +211,7 @@ func (s *Station) grantsUsOffNetwork(m mcpt.Message) bool {
 	if !s.config.OffNetwork || m.Type != mcpt.Granted {
 		return false
 	}
-	talker, ssrc := grantee(m)
+	talker, ssrc := floor.Grantee(m)
 	return ssrc == s.call.SSRC || ssrc == m.SSRC && talker.UserID == s.config.UserID
 }
 
@@ -227,7 +234,7 @@ func (s *Station) acknowledge(m mcpt.Message) {
 func (s *Station) MemberMessage(member int, m mcpt.Message, now time.Time) {
 	if s.relay != nil {
 		s.Tick(now)
-		s.relay.fromMember(s.members[member], m, now)
+		s.relay.FromMember(s.members[member], m, now)
 		s.settle(now)
 	}
 }
@@ -239,14 +246,14 @@ func (s *Station) Speech(ssrc uint32, now time.Time) int64 {
 	}
 	defer s.settle(now)
 	for _, p := range s.positions {
-		p.machine.heard(ssrc, now)
+		p.machine.Heard(ssrc, now)
 	}
 	return s.tracker.Speech(ssrc, now)
 }
 
 // MemberSpeech takes an RTP packet from a member and returns its burst, or 0 if it may not be passed on.
 func (s *Station) MemberSpeech(member int, ssrc uint32, now time.Time) int64 {
-	if s.relay == nil || !s.relay.speech(s.members[member], now) {
+	if s.relay == nil || !s.relay.Speech(s.members[member], now) {
 		return 0
 	}
 	return s.Speech(ssrc, now)
@@ -256,36 +263,36 @@ func (s *Station) MemberSpeech(member int, ssrc uint32, now time.Time) int64 {
 func (s *Station) SetParticipants(userIDs []string) {
 	s.participants = nil
 	for _, id := range userIDs {
-		s.participants = append(s.participants, printable(id))
+		s.participants = append(s.participants, floor.Printable(id))
 	}
 }
 
 // Tick runs the timers that are due.
 func (s *Station) Tick(now time.Time) {
 	s.tracker.Tick(now)
-	if due(s.concerns.deadline(), now) {
+	if floor.Due(s.concerns.deadline(), now) {
 		s.reviewConcerns(now)
 	}
 	for _, p := range s.positions {
 		s.tickPosition(p, now)
 	}
 	if s.relay != nil {
-		s.relay.tick(now)
+		s.relay.Tick(now)
 	}
 	s.settle(now)
 }
 
 // Deadline is when Tick is next needed, or zero.
 func (s *Station) Deadline() time.Time {
-	next := Earliest(s.tracker.Deadline(), s.concerns.deadline())
+	next := floor.Earliest(s.tracker.Deadline(), s.concerns.deadline())
 	for _, p := range s.positions {
-		next = Earliest(next, p.deadline())
+		next = floor.Earliest(next, p.deadline())
 	}
 	for _, e := range s.errands {
-		next = Earliest(next, e.deadline)
+		next = floor.Earliest(next, e.deadline)
 	}
 	if s.relay != nil {
-		next = Earliest(next, s.relay.deadline())
+		next = floor.Earliest(next, s.relay.Deadline())
 	}
 	return next
 }
@@ -298,45 +305,45 @@ func (s *Station) Drain() Effects {
 }
 
 // Picture is the group as the room should see it now.
-func (s *Station) Picture() Picture {
+func (s *Station) Picture() floor.Picture {
 	picture := s.tracker.Picture()
 	picture.Name, picture.Participants = s.config.Name, s.participants
 	picture.Indicators |= s.alarm.signalled
-	picture.Unavailable = s.unavailable(LevelNormal)
+	picture.Unavailable = s.unavailable(floor.LevelNormal)
 	picture.Queue = s.queue()
 	switch {
-	case s.call == nil && s.absence == StateIdle:
-		picture.State = StateIdle
+	case s.call == nil && s.absence == floor.StateIdle:
+		picture.State = floor.StateIdle
 	case s.call == nil:
 		picture.State, picture.Reason = s.absence, s.absenceReason
-	case picture.State == StateUnknown:
+	case picture.State == floor.StateUnknown:
 		picture.Reason = "Nothing heard from the network yet"
 	}
 	picture.Concerns = s.concerns.shown
-	if deaf, is := picture.Concerns.Causing(Deaf); is && (picture.State == StateIdle || picture.State == StateUnknown) {
-		picture.State, picture.Reason = StateUnknown, deaf.String()
+	if deaf, is := picture.Concerns.Causing(floor.Deaf); is && (picture.State == floor.StateIdle || picture.State == floor.StateUnknown) {
+		picture.State, picture.Reason = floor.StateUnknown, deaf.String()
 	}
-	if mute, is := picture.Concerns.Causing(Mute); is && picture.Unavailable == "" {
+	if mute, is := picture.Concerns.Causing(floor.Mute); is && picture.Unavailable == "" {
 		picture.Unavailable = mute.Words
 	}
 	picture.HasMedia = s.call != nil && s.call.HasMedia || s.call == nil && s.config.StartsCalls
 	return picture
 }
 
-func (s *Station) queue() (queue []Waiting) {
+func (s *Station) queue() (queue []floor.Waiting) {
 	if s.relay != nil {
-		queue = s.relay.passiveQueue()
+		queue = s.relay.PassiveQueue()
 	}
 	for _, p := range s.positions {
-		if arbitrator, ok := p.machine.(*peer); ok {
-			queue = append(queue, arbitrator.waiting()...)
+		if arbitrator, ok := p.machine.(*offnetwork.Peer); ok {
+			queue = append(queue, arbitrator.Waiting()...)
 		}
-		if s.relay == nil && p.press != nil && p.press.outcome.Kind == OutcomeQueued {
-			queue = append(queue, Waiting{UserID: p.userID, Alias: p.alias, Priority: s.priority(p.press.Level), Since: p.press.since})
+		if s.relay == nil && p.press != nil && p.press.outcome.Kind == floor.OutcomeQueued {
+			queue = append(queue, floor.Waiting{UserID: p.userID, Alias: p.alias, Priority: s.priority(p.press.Level), Since: p.press.since})
 		}
 	}
 	for i := range queue {
-		queue[i].Name = s.tracker.named(Talker{UserID: queue[i].UserID, Alias: queue[i].Alias}).Name
+		queue[i].Name = s.tracker.Named(floor.Talker{UserID: queue[i].UserID, Alias: queue[i].Alias}).Name
 	}
 	return queue
 }
@@ -346,7 +353,7 @@ func (s *Station) send(to int, m mcpt.Message) {
 	s.effects.Sends = append(s.effects.Sends, Send{To: to, Message: m})
 }
 
-func (s *Station) journal(event Event, now time.Time) {
+func (s *Station) journal(event floor.Event, now time.Time) {
 	event.At, event.Group = now, s.config.Group
 	s.effects.Events = append(s.effects.Events, event)
 }
@@ -368,12 +375,12 @@ func (s *Station) pump(now time.Time) {
 			if p.machine == nil {
 				continue
 			}
-			out := p.machine.drain()
-			busy = busy || len(out.results) > 0 || len(out.sends) > 0
-			for _, r := range out.results {
+			out := p.machine.Drain()
+			busy = busy || len(out.Results) > 0 || len(out.Sends) > 0
+			for _, r := range out.Results {
 				s.conclude(p, r, now)
 			}
-			for _, m := range out.sends {
+			for _, m := range out.Sends {
 				s.transmit(p, m, now)
 			}
 		}
@@ -382,15 +389,15 @@ func (s *Station) pump(now time.Time) {
 
 func (s *Station) transmit(from *position, m mcpt.Message, now time.Time) {
 	if s.relay != nil {
-		s.relay.fromMember(from.relayed, m, now)
+		s.relay.FromMember(from.relayed, m, now)
 		return
 	}
 	s.send(Peer, m)
 	// Off-network nobody else will say what became of the floor that we gave up.
 	if s.config.OffNetwork && m.Type == mcpt.Granted {
 		m.SSRC = s.call.SSRC
-		s.tracker.apply(m, now)
-	} else if s.config.OffNetwork && m.Type == mcpt.Release && len(s.tracker.turns) == 0 {
-		s.tracker.indicators = 0
+		s.tracker.Apply(m, now)
+	} else if s.config.OffNetwork && m.Type == mcpt.Release {
+		s.tracker.Freed()
 	}
 }

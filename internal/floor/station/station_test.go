@@ -1,4 +1,4 @@
-package floor
+package station
 
 import (
 	"fmt"
@@ -8,19 +8,23 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
+	"floorwatch/internal/floor"
+	"floorwatch/internal/floor/floortest"
 	"floorwatch/internal/wire/mcpt"
 )
 
-func stationConfig(user string) StationConfig {
-	references := counter()
-	return StationConfig{
+var taken, idle, by = floortest.Taken, floortest.Idle, floortest.By
+
+func stationConfig(user string) Config {
+	references := floortest.Counter()
+	return Config{
 		Group: "g", UserID: user, Alias: "desk", NormalPriority: 5, PreemptPriority: 90, MaxTalk: time.Minute, QueueSize: 2,
-		NextID: counter(), Random: func() uint32 { return uint32(references()) },
+		NextID: floortest.Counter(), Random: func() uint32 { return uint32(references()) },
 	}
 }
 
-func wish(who string, level Level) Press {
-	return Press{Holder: who, Dispatcher: who, Level: level, Lease: 10 * time.Minute}
+func wish(who string, level floor.Level) floor.Press {
+	return floor.Press{Holder: who, Dispatcher: who, Level: level, Lease: 10 * time.Minute}
 }
 
 // A desk drives a station on an injected clock and keeps its effects until a test has looked at them.
@@ -28,12 +32,12 @@ type desk struct {
 	*testing.T
 	*Station
 	now    time.Time
-	bursts ledger
+	bursts floortest.Ledger
 	seen   Effects
 }
 
-func newDesk(t *testing.T, config StationConfig) *desk {
-	return &desk{T: t, Station: NewStation(config), now: epoch, bursts: ledger{}}
+func newDesk(t *testing.T, config Config) *desk {
+	return &desk{T: t, Station: New(config), now: floortest.Epoch, bursts: floortest.Ledger{}}
 }
 
 func joined(t *testing.T, queueing bool) *desk {
@@ -44,13 +48,13 @@ func joined(t *testing.T, queueing bool) *desk {
 
 func onAirDesk(t *testing.T, grant ...mcpt.Field) *desk {
 	d := joined(t, true)
-	d.press("x", LevelNormal).gets(mcpt.New(mcpt.Granted, grant...)).sent("Request").told("x requesting", "x granted")
+	d.press("x", floor.LevelNormal).gets(mcpt.New(mcpt.Granted, grant...)).sent("Request").told("x requesting", "x granted")
 	return d
 }
 
 func (d *desk) collect() *desk {
 	e := d.Drain()
-	d.bursts.save(d, e.Bursts)
+	d.bursts.Save(d, e.Bursts)
 	d.seen.Sends, d.seen.Reports = append(d.seen.Sends, e.Sends...), append(d.seen.Reports, e.Reports...)
 	d.seen.Events, d.seen.Answers = append(d.seen.Events, e.Events...), append(d.seen.Answers, e.Answers...)
 	d.seen.Distress = append(d.seen.Distress, e.Distress...)
@@ -58,14 +62,14 @@ func (d *desk) collect() *desk {
 }
 
 func (d *desk) at(ms int) *desk {
-	d.now = epoch.Add(time.Duration(ms) * time.Millisecond)
-	for due(d.Station.Deadline(), d.now) {
+	d.now = floortest.Epoch.Add(time.Duration(ms) * time.Millisecond)
+	for floor.Due(d.Station.Deadline(), d.now) {
 		d.Tick(d.Station.Deadline())
 	}
 	return d.collect()
 }
 
-func (d *desk) press(who string, level Level) *desk {
+func (d *desk) press(who string, level floor.Level) *desk {
 	d.Press(wish(who, level), d.now)
 	return d.collect()
 }
@@ -83,7 +87,7 @@ func (d *desk) gets(m mcpt.Message) *desk {
 func (d *desk) expect(what string, got, want []string) *desk {
 	d.Helper()
 	if strings.Join(got, "; ") != strings.Join(want, "; ") {
-		d.Fatalf("at %v %s %q, want %q", d.now.Sub(epoch), what, got, want)
+		d.Fatalf("at %v %s %q, want %q", d.now.Sub(floortest.Epoch), what, got, want)
 	}
 	return d
 }
@@ -141,7 +145,7 @@ func (d *desk) answered(want ...string) *desk {
 
 func (d *desk) shows(want string) *desk {
 	d.Helper()
-	return d.expect("shows", []string{shown(d.Picture())}, []string{want})
+	return d.expect("shows", []string{floortest.Shown(d.Picture())}, []string{want})
 }
 
 func (d *desk) recorded(want string) *desk {
@@ -152,7 +156,7 @@ func (d *desk) recorded(want string) *desk {
 func (d *desk) maySpeak(who string, want bool) *desk {
 	d.Helper()
 	if _, _, ok := d.Speak(who, d.now); ok != want {
-		d.Fatalf("at %v %s may speak: %v", d.now.Sub(epoch), who, ok)
+		d.Fatalf("at %v %s may speak: %v", d.now.Sub(floortest.Epoch), who, ok)
 	}
 	return d
 }
@@ -167,13 +171,13 @@ func cause(kind mcpt.Type, code uint16) mcpt.Message {
 
 func TestARequestSaysItsLevelAndOurAlias(t *testing.T) {
 	alias := mcpt.FunctionalAlias("desk")
-	joined(t, true).press("x", LevelNormal).fields(mcpt.Priority(5), mcpt.NormalCall|mcpt.QueueingSupported, alias)
-	joined(t, false).press("x", LevelPriority).fields(mcpt.Priority(90), mcpt.NormalCall, alias)
-	joined(t, false).press("x", LevelEmergency).fields(mcpt.Priority(90), mcpt.EmergencyCall, alias)
+	joined(t, true).press("x", floor.LevelNormal).fields(mcpt.Priority(5), mcpt.NormalCall|mcpt.QueueingSupported, alias)
+	joined(t, false).press("x", floor.LevelPriority).fields(mcpt.Priority(90), mcpt.NormalCall, alias)
+	joined(t, false).press("x", floor.LevelEmergency).fields(mcpt.Priority(90), mcpt.EmergencyCall, alias)
 }
 
 func TestGrantTalkRelease(t *testing.T) {
-	d := joined(t, true).gets(taken("a")).press("x", LevelPriority).sent("Request").maySpeak("x", false)
+	d := joined(t, true).gets(taken("a")).press("x", floor.LevelPriority).sent("Request").maySpeak("x", false)
 	d.at(120).gets(mcpt.Message{Type: mcpt.Granted, AckRequired: true, Fields: []mcpt.Field{mcpt.Duration(30), mcpt.AudioSSRC(7)}})
 	d.fields(mcpt.FromParticipant, mcpt.AckedType(mcpt.Granted)).sent("Ack").shows("console/desk").maySpeak("y", false)
 	if burst, ssrc, _ := d.Speak("x", d.now); burst != 2 || ssrc != 7 || d.seen.Reports[1].Until != d.now.Add(30*time.Second) {
@@ -190,26 +194,26 @@ func TestGrantTalkRelease(t *testing.T) {
 }
 
 func TestRequestAndReleaseAreSentThreeTimes(t *testing.T) {
-	d := joined(t, true).press("x", LevelNormal).at(2999).sent("Request", "Request", "Request").told("x requesting")
+	d := joined(t, true).press("x", floor.LevelNormal).at(2999).sent("Request", "Request", "Request").told("x requesting")
 	d.at(3000).told("x timeout: No answer from the server").sent()
 	d.gets(mcpt.New(mcpt.Granted)).at(20000).sent("Release", "Release", "Release").told().recorded("")
 }
 
 func TestPreemptionWithoutQueueingWaitsOutTheGrace(t *testing.T) {
-	d := joined(t, false).press("x", LevelPriority).gets(taken("a")).at(5900).gets(mcpt.New(mcpt.Granted))
+	d := joined(t, false).press("x", floor.LevelPriority).gets(taken("a")).at(5900).gets(mcpt.New(mcpt.Granted))
 	d.sent("Request", "Request", "Request").told("x requesting", "x granted")
 }
 
 func TestLosingTheRaceForAFreeFloor(t *testing.T) {
 	const lost = "x denied 1: Someone else has the floor"
-	joined(t, false).press("x", LevelNormal).gets(taken("a")).told("x requesting", lost).shows("a")
-	joined(t, true).press("x", LevelNormal).gets(taken("a")).at(1000).told("x requesting", lost).sent("Request")
-	joined(t, true).press("x", LevelNormal).gets(taken("a")).gets(placed(1)).at(3000).told("x requesting", "x queued 1")
+	joined(t, false).press("x", floor.LevelNormal).gets(taken("a")).told("x requesting", lost).shows("a")
+	joined(t, true).press("x", floor.LevelNormal).gets(taken("a")).at(1000).told("x requesting", lost).sent("Request")
+	joined(t, true).press("x", floor.LevelNormal).gets(taken("a")).gets(placed(1)).at(3000).told("x requesting", "x queued 1")
 }
 
 func TestQueueing(t *testing.T) {
 	queuedDesk := func() *desk {
-		return joined(t, true).press("x", LevelNormal).gets(placed(2)).at(5000).sent("Request").told("x requesting", "x queued 2")
+		return joined(t, true).press("x", floor.LevelNormal).gets(placed(2)).at(5000).sent("Request").told("x requesting", "x queued 2")
 	}
 	queuedDesk().gets(placed(255)).gets(mcpt.New(mcpt.Granted)).told("x queued", "x granted").maySpeak("x", true)
 	queuedDesk().release("x").sent("Release").gets(taken("a")).at(9000).sent()
@@ -246,7 +250,7 @@ func TestWhatEndsOurPermissionWithoutARevoke(t *testing.T) {
 func TestAnUnusedDualFloorIsTakenBackAndTheOtherTalkerGoesOn(t *testing.T) {
 	const unused = "x revoked: The server took the floor back because no speech was sent"
 	overrides := func() *desk {
-		d := joined(t, true).gets(taken("a")).press("x", LevelPriority).gets(mcpt.New(mcpt.Granted, mcpt.DualFloor))
+		d := joined(t, true).gets(taken("a")).press("x", floor.LevelPriority).gets(mcpt.New(mcpt.Granted, mcpt.DualFloor))
 		return d.told("x requesting", "x granted").shows("a console/desk").at(3000)
 	}
 	overrides().gets(idle(mcpt.DualFloor)).told(unused).shows("a")
@@ -258,14 +262,14 @@ func TestAnUnusedDualFloorIsTakenBackAndTheOtherTalkerGoesOn(t *testing.T) {
 func TestOurTurnLeavesOthersAsTheyAre(t *testing.T) {
 	onAirDesk(t).gets(taken("a", mcpt.DualFloor)).release("x").gets(idle()).shows("a").gets(idle()).shows("idle")
 
-	d := joined(t, true).gets(idle(mcpt.EmergencyCall)).press("x", LevelNormal).gets(mcpt.New(mcpt.Granted))
-	if !d.Picture().Indicators.Has(Emergency) {
+	d := joined(t, true).gets(idle(mcpt.EmergencyCall)).press("x", floor.LevelNormal).gets(mcpt.New(mcpt.Granted))
+	if !d.Picture().Indicators.Has(floor.Emergency) {
 		t.Error("our grant cleared the group's emergency")
 	}
 
-	d = joined(t, true).gets(taken("console", mcpt.FunctionalAlias("south"))).at(2000).press("x", LevelPriority).gets(mcpt.New(mcpt.Granted))
+	d = joined(t, true).gets(taken("console", mcpt.FunctionalAlias("south"))).at(2000).press("x", floor.LevelPriority).gets(mcpt.New(mcpt.Granted))
 	d.recorded("console/south 0-2000 superseded; console/desk 2000-")
-	joined(t, true).press("x", LevelNormal).gets(taken("console")).at(10).gets(mcpt.New(mcpt.Granted)).recorded("console/desk 0-")
+	joined(t, true).press("x", floor.LevelNormal).gets(taken("console")).at(10).gets(mcpt.New(mcpt.Granted)).recorded("console/desk 0-")
 }
 
 func TestAnOvertakenTakenIsAcknowledgedAndOtherwiseIgnored(t *testing.T) {
@@ -284,38 +288,38 @@ func TestALeaseThatIsNotRenewedLapses(t *testing.T) {
 }
 
 func TestASecondDispatcherTakesOverOnlyAtAHigherLevel(t *testing.T) {
-	d := onAirDesk(t).press("y", LevelNormal).told("y denied 1: x is using this group at normal level").sent()
-	d.release("y").sent().press("x", LevelNormal).told("x granted").sent()
-	d.at(700).press("y", LevelEmergency).fields(mcpt.Priority(90), mcpt.EmergencyCall|mcpt.QueueingSupported, mcpt.FunctionalAlias("desk"))
+	d := onAirDesk(t).press("y", floor.LevelNormal).told("y denied 1: x is using this group at normal level").sent()
+	d.release("y").sent().press("x", floor.LevelNormal).told("x granted").sent()
+	d.at(700).press("y", floor.LevelEmergency).fields(mcpt.Priority(90), mcpt.EmergencyCall|mcpt.QueueingSupported, mcpt.FunctionalAlias("desk"))
 	d.told("x revoked 4: y took over at emergency level", "y requesting", "y granted").maySpeak("x", false).maySpeak("y", true)
 	d.gets(cause(mcpt.Deny, 255)).release("x").sent("Request").maySpeak("y", true)
 	d.recorded("console/desk 0-700 revoked; console/desk 700-")
-	if first, second := d.bursts[1], d.bursts[2]; first.Dispatcher != "x" || second.Dispatcher != "y" || !second.Indicators.Has(Emergency) {
+	if first, second := d.bursts[1], d.bursts[2]; first.Dispatcher != "x" || second.Dispatcher != "y" || !second.Indicators.Has(floor.Emergency) {
 		t.Errorf("%+v, %+v", first, second)
 	}
 }
 
 func TestABroadcastRefusesAllButAnEmergency(t *testing.T) {
-	d := joined(t, true).gets(taken("a", mcpt.BroadcastCall, mcpt.Permission(false))).press("x", LevelPriority)
-	d.told("x denied 5: Broadcast call: only its originator may talk").sent().press("x", LevelEmergency).sent("Request")
+	d := joined(t, true).gets(taken("a", mcpt.BroadcastCall, mcpt.Permission(false))).press("x", floor.LevelPriority)
+	d.told("x denied 5: Broadcast call: only its originator may talk").sent().press("x", floor.LevelEmergency).sent("Request")
 	if d.gets(idle()); d.Picture().Unavailable != "" {
 		t.Errorf("after the broadcast: %q", d.Picture().Unavailable)
 	}
 	const refused = "x denied 5: Broadcast call: only its originator may talk"
-	joined(t, true).gets(taken("a", mcpt.BroadcastCall)).press("x", LevelNormal).told(refused)
+	joined(t, true).gets(taken("a", mcpt.BroadcastCall)).press("x", floor.LevelNormal).told(refused)
 	d = newDesk(t, stationConfig("console"))
 	d.Join(Call{Broadcast: true}, d.now)
-	d.press("x", LevelNormal).told(refused)
+	d.press("x", floor.LevelNormal).told(refused)
 }
 
 func TestAPressStartsAPrearrangedCall(t *testing.T) {
 	waiting := func() *desk {
 		config := stationConfig("console")
 		config.StartsCalls = true
-		d := newDesk(t, config).press("x", LevelNormal).told("x denied: Not in the group's call: Joining")
-		d.Absent(StateIdle, "Ready", d.now)
-		d.Press(wish("x", LevelPriority), d.now)
-		if e := d.Drain(); e.Requested == nil || *e.Requested != LevelPriority || len(e.Sends) > 0 {
+		d := newDesk(t, config).press("x", floor.LevelNormal).told("x denied: Not in the group's call: Joining")
+		d.Absent(floor.StateIdle, "Ready", d.now)
+		d.Press(wish("x", floor.LevelPriority), d.now)
+		if e := d.Drain(); e.Requested == nil || *e.Requested != floor.LevelPriority || len(e.Sends) > 0 {
 			t.Fatalf("%+v", e)
 		}
 		return d
@@ -331,7 +335,7 @@ func TestAPressStartsAPrearrangedCall(t *testing.T) {
 
 	d = waiting()
 	d.Join(Call{ImplicitRequest: true, Granted: true, HasMedia: true}, d.now)
-	d.told("x granted").at(800).Leave(CallEnded, StateIdle, "The call ended", d.now)
+	d.told("x granted").at(800).Leave(floor.CallEnded, floor.StateIdle, "The call ended", d.now)
 	d.told("x revoked: The call ended").recorded("console/desk 0-800 call_ended").shows("idle").maySpeak("x", false)
 
 	d = waiting().release("x")
@@ -342,32 +346,32 @@ func TestAPressStartsAPrearrangedCall(t *testing.T) {
 func TestCuttingOffATalker(t *testing.T) {
 	asked := func() *desk {
 		d := joined(t, true).gets(taken("a", mcpt.AudioSSRC(4)))
-		d.CutOff(1, wish("x", LevelPriority), "a", d.now)
+		d.CutOff(1, wish("x", floor.LevelPriority), "a", d.now)
 		return d.fields(mcpt.RevokeUserID("a"), mcpt.Priority(90), mcpt.AudioSSRC(4)).sent("Revoke Request")
 	}
 	asked().at(100).gets(taken("b")).answered("The talker has stopped").at(3000).sent()
 	asked().at(1500).sent("Request").gets(taken("b")).answered("The talker has stopped").sent("Release").shows("b")
 	asked().at(1500).gets(cause(mcpt.Deny, 1)).answered("The talker could not be cut off: Someone else has the floor")
 	d := asked().at(1600).gets(mcpt.New(mcpt.Granted)).sent("Request", "Release").answered("The talker was cut off by pre-emption")
-	d.told().recorded("a 0-1600 revoked").CutOff(2, wish("x", LevelPriority), "a", d.now)
+	d.told().recorded("a 0-1600 revoked").CutOff(2, wish("x", floor.LevelPriority), "a", d.now)
 	d.answered("That user is not talking")
 
 	d = joined(t, true).gets(taken("b", mcpt.MultiTalker, mcpt.GrantedUsers{"a", "b"})).at(3000).gets(taken("b", mcpt.GrantedUsers{"a", "b"}))
-	d.CutOff(1, wish("x", LevelPriority), "a", d.now)
+	d.CutOff(1, wish("x", floor.LevelPriority), "a", d.now)
 	d.at(6000).gets(taken("b", mcpt.GrantedUsers{"a", "b"})).answered().at(7500).sent("Revoke Request")
 	d.answered("The server did not act on the request, and pre-empting could cut off the wrong talker")
 
 	d = onAirDesk(t)
-	d.CutOff(1, wish("y", LevelPriority), "console", d.now)
+	d.CutOff(1, wish("y", floor.LevelPriority), "console", d.now)
 	d.told("x revoked 7: Cut off by y").sent("Release").answered("The talker was cut off")
 }
 
 func TestRemovingQueuedRequests(t *testing.T) {
 	d := joined(t, true)
-	d.CancelQueued(1, wish("x", LevelPriority), []string{"a", "b"}, d.now)
+	d.CancelQueued(1, wish("x", floor.LevelPriority), []string{"a", "b"}, d.now)
 	d.fields(mcpt.CancelRequest, mcpt.UserID("console"), mcpt.QueuedUsers{"a", "b"}).sent("Queued Floor Requests")
 	d.gets(mcpt.New(mcpt.QueuedFloorRequests, mcpt.CancelResult, mcpt.SomeNotQueued, mcpt.QueuedUsers{"b"}))
-	d.answered("Some of the named users were not queued: b").CancelQueued(2, wish("x", LevelPriority), nil, d.now)
+	d.answered("Some of the named users were not queued: b").CancelQueued(2, wish("x", floor.LevelPriority), nil, d.now)
 	d.fields(mcpt.CancelRequest, mcpt.UserID("console")).at(2000).answered("No answer: the server may not support removing queued requests")
 }
 
@@ -389,23 +393,23 @@ func TestDistressIsReportedOncePerChange(t *testing.T) {
 	reported("emergency true a")
 	d.gets(taken("a", mcpt.EmergencyCall)).gets(taken("b", mcpt.EmergencyCall)).gets(idle())
 	reported("emergency true a", "emergency true b", "emergency false ")
-	d.gets(mcpt.New(mcpt.Deny, mcpt.ImminentPerilCall)).Leave(Interrupted, StateOffline, "link lost", d.now)
+	d.gets(mcpt.New(mcpt.Deny, mcpt.ImminentPerilCall)).Leave(floor.Interrupted, floor.StateOffline, "link lost", d.now)
 	reported("imminent_peril true ")
 
-	d.Signal(AlarmEmergency, true, Talker{UserID: "c"}, d.now)
+	d.Signal(floor.AlarmEmergency, true, floor.Talker{UserID: "c"}, d.now)
 	d.Join(Call{}, d.now)
 	d.gets(idle())
 	reported("emergency true c", "imminent_peril false ")
 
 	// Call control's word stands against the floor's, unless its end may have been missed.
 	outage := func() {
-		d.Leave(Interrupted, StateOffline, "link lost", d.now)
+		d.Leave(floor.Interrupted, floor.StateOffline, "link lost", d.now)
 		d.Join(Call{}, d.now)
 	}
 	d.gets(idle(mcpt.NormalCall))
 	reported()
 	outage()
-	d.Signal(AlarmEmergency, true, Talker{UserID: "c"}, d.now)
+	d.Signal(floor.AlarmEmergency, true, floor.Talker{UserID: "c"}, d.now)
 	d.gets(idle(mcpt.NormalCall))
 	reported("emergency true c")
 	outage()

@@ -1,16 +1,18 @@
-package floor
+package tracker
 
 import (
 	"cmp"
 	"slices"
 	"time"
+
+	"floorwatch/internal/floor"
 )
 
 // accounts are what the console that witnessed the traffic said of its bursts. They supply what
 // no floor message shows: who was behind its own grants, and the ends that it inferred.
 type accounts struct {
 	// waiting ones are matched to turns once every message of their instant has been seen.
-	waiting []Burst
+	waiting []floor.Burst
 	given   time.Time
 	matched []matchedAccount
 }
@@ -21,10 +23,10 @@ type matchedAccount struct {
 }
 
 // Account takes the witnessing console's record of a burst that has begun by now.
-func (o *Observer) Account(b Burst, now time.Time) {
+func (o *Observer) Account(b floor.Burst, now time.Time) {
 	o.Tick(now)
 	if len(o.accounts.waiting) < MaxTalkers && !b.Start.After(now) && (b.Open() || !b.End.Before(b.Start)) {
-		b.UserID, b.Alias, b.Name, b.Dispatcher = printable(b.UserID), printable(b.Alias), printable(b.Name), printable(b.Dispatcher)
+		b.UserID, b.Alias, b.Name, b.Dispatcher = floor.Printable(b.UserID), floor.Printable(b.Alias), floor.Printable(b.Name), floor.Printable(b.Dispatcher)
 		o.accounts.waiting, o.accounts.given = append(o.accounts.waiting, b), now
 	}
 }
@@ -49,7 +51,7 @@ func (o *Observer) endAccounted(now time.Time) {
 			return true
 		case !a.end.IsZero() && a.end.Before(now):
 			a.turn.partedFor = ""
-			o.tracker.close(a.turn, TimedOut, a.end)
+			o.tracker.close(a.turn, floor.TimedOut, a.end)
 			return true
 		}
 		a.turn.evidence = now
@@ -67,10 +69,10 @@ func (o *Observer) accountedEnd(u *turn) time.Time {
 	return time.Time{}
 }
 
-func (o *Observer) match(b Burst) {
+func (o *Observer) match(b floor.Burst) {
 	t, own := o.tracker, b.Dispatcher != ""
 	u := t.find(func(u *turn) bool {
-		return u.Start.Equal(b.Start) && (u.UserID == b.UserID || own && !u.announced()) &&
+		return u.Start.Equal(b.Start) && (u.UserID == b.UserID || own && !u.Announced()) &&
 			!slices.ContainsFunc(o.accounts.matched, func(a matchedAccount) bool { return a.turn == u })
 	})
 	if u == nil && !own {
@@ -86,7 +88,7 @@ func (o *Observer) match(b Burst) {
 	if own {
 		u.UserID, u.Alias, u.Dispatcher = b.UserID, b.Alias, b.Dispatcher
 	}
-	u.Name = cmp.Or(b.Name, t.named(u.Talker).Name)
+	u.Name = cmp.Or(b.Name, t.Named(u.Talker).Name)
 	if !b.Open() {
 		o.verdicts[u.ID] = b.EndReason
 	}
@@ -98,7 +100,7 @@ func (o *Observer) closeAccounts(now time.Time) {
 	o.followAccounts(now.Add(time.Nanosecond))
 	for _, a := range o.accounts.matched {
 		if !a.end.IsZero() {
-			o.tracker.close(a.turn, TimedOut, a.end)
+			o.tracker.close(a.turn, floor.TimedOut, a.end)
 		}
 	}
 }

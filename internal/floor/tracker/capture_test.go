@@ -1,4 +1,4 @@
-package floor
+package tracker
 
 import (
 	"encoding/binary"
@@ -14,6 +14,8 @@ import (
 	"github.com/gopacket/gopacket/layers"
 	"github.com/gopacket/gopacket/pcapgo"
 
+	"floorwatch/internal/floor"
+	"floorwatch/internal/floor/floortest"
 	"floorwatch/internal/testenv"
 	"floorwatch/internal/wire/mcpt"
 )
@@ -27,12 +29,12 @@ func openTraffic(t *testing.T, name string) *os.File {
 	return file
 }
 
-func track(t *testing.T, name string, floorPort, speechPort layers.UDPPort) []Burst {
+func track(t *testing.T, name string, floorPort, speechPort layers.UDPPort) []floor.Burst {
 	reader, err := pcapgo.NewReader(openTraffic(t, name+".pcap"))
 	if err != nil {
 		t.Fatal(err)
 	}
-	tracker := NewTracker(TrackerConfig{Silence: t103, OffNetwork: name == "off-network", NextID: counter()})
+	tracker := New(Config{Silence: t103, OffNetwork: name == "off-network", NextID: floortest.Counter()})
 	var now time.Time
 	for packet := range gopacket.NewPacketSource(reader, reader.LinkType()).Packets() {
 		udp, ok := packet.TransportLayer().(*layers.UDP)
@@ -51,9 +53,9 @@ func track(t *testing.T, name string, floorPort, speechPort layers.UDPPort) []Bu
 		}
 	}
 	tracker.Tick(now.Add(time.Minute))
-	bursts := ledger{}
-	bursts.save(t, tracker.Changes())
-	return bursts.inOrder()
+	bursts := floortest.Ledger{}
+	bursts.Save(t, tracker.Changes())
+	return bursts.InOrder()
 }
 
 // The captures are runs of NIST's public-safety ns-3 model; the truth comes from that simulator's own state.
@@ -87,7 +89,7 @@ func TestCapturesGiveTheirTrueTurns(t *testing.T) {
 	}
 }
 
-func compareTurn(t *testing.T, row []string, got Burst) {
+func compareTurn(t *testing.T, row []string, got floor.Burst) {
 	off := func(column int, at time.Time) bool {
 		want, err := strconv.ParseFloat(row[column], 64)
 		return err == nil && math.Abs(float64(at.UnixMicro())/1e6-want) > 0.3

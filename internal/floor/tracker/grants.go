@@ -1,10 +1,11 @@
-package floor
+package tracker
 
 import (
 	"cmp"
 	"slices"
 	"time"
 
+	"floorwatch/internal/floor"
 	"floorwatch/internal/wire/mcpt"
 )
 
@@ -19,9 +20,9 @@ type seat struct {
 	seatKey
 	// stated is what its last Floor Request said of it, and learnt whom the others were told of when
 	// it was last granted the floor. Once that has been two people, it is shared and nothing is assumed.
-	stated, learnt Talker
+	stated, learnt floor.Talker
 	shared         bool
-	distress       Indicators
+	distress       floor.Indicators
 	// asked is set from a Floor Request until the next Floor Release.
 	asked    bool
 	released time.Time
@@ -37,7 +38,7 @@ type seatKey struct {
 	route      uint64
 }
 
-func (s *seat) occupant() Talker {
+func (s *seat) occupant() floor.Talker {
 	who := s.stated
 	if who.UserID == "" && !s.shared && s.depth == 0 {
 		who.UserID = s.learnt.UserID
@@ -45,8 +46,8 @@ func (s *seat) occupant() Talker {
 	return who
 }
 
-func (s *seat) learn(talker Talker) {
-	s.shared = s.shared || s.learnt.announced() && s.learnt.UserID != talker.UserID
+func (s *seat) learn(talker floor.Talker) {
+	s.shared = s.shared || s.learnt.Announced() && s.learnt.UserID != talker.UserID
 	s.learnt, s.confirmed = talker, true
 }
 
@@ -71,9 +72,9 @@ func (o *Observer) seat(leg int, m mcpt.Message) *seat {
 
 func (o *Observer) requested(s *seat, m mcpt.Message, now time.Time) {
 	if s.stated.SSRC != nil && *s.stated.SSRC != m.SSRC {
-		s.learnt = Talker{} // another client may have taken over the address
+		s.learnt = floor.Talker{} // another client may have taken over the address
 	}
-	s.stated, s.distress, s.asked = sender(m), IndicatorsOf(m)&distress, true
+	s.stated, s.distress, s.asked = floor.Sender(m), floor.IndicatorsOf(m)&floor.InDistress, true
 	s.stated.Private, s.stated.SSRC = false, &m.SSRC
 	// A request at the very end of a turn is that of a dispatcher who takes over.
 	if s.turn != nil && !o.accountedEnd(s.turn).Equal(now) {
@@ -93,7 +94,7 @@ func (o *Observer) released(s *seat, now time.Time) {
 	if !u.overriding && o.tracker.find(func(other *turn) bool { return other.overriding && !other.parted() }) != nil {
 		o.firstLeft = now
 	}
-	o.tracker.close(u, Released, now)
+	o.tracker.close(u, floor.Released, now)
 }
 
 // A revoked talker may go on for the grace time, so the turn stays open until the floor is given up or given away.
@@ -106,14 +107,14 @@ func (o *Observer) revoked(leg int, m mcpt.Message, now time.Time) {
 		return
 	}
 	if s.revoked = true; o.accountedEnd(s.turn).IsZero() {
-		o.verdicts[s.turn.ID] = Revoked
+		o.verdicts[s.turn.ID] = floor.Revoked
 	}
-	o.refused(EventRevoked, s.turn.Talker, s.turn.ID, m, now)
+	o.refused(floor.EventRevoked, s.turn.Talker, s.turn.ID, m, now)
 }
 
 // The talker gets no Floor Taken for its own grant, so Floor Granted has to open the turn.
 func (o *Observer) granted(s *seat, m mcpt.Message, now time.Time) {
-	t, indicators := o.tracker, IndicatorsOf(m)|s.distress
+	t, indicators := o.tracker, floor.IndicatorsOf(m)|s.distress
 	if s.turn != nil {
 		s.turn.Indicators, s.turn.evidence = s.turn.Indicators|indicators, now
 		return
@@ -121,7 +122,7 @@ func (o *Observer) granted(s *seat, m mcpt.Message, now time.Time) {
 	if !s.asked && now.Sub(s.released) <= lateGrant {
 		return
 	}
-	who, promised := s.occupant(), audioSSRC(m)
+	who, promised := s.occupant(), floor.AudioSSRC(m)
 	u := t.find(func(u *turn) bool { return o.overtookGrant(u, s, promised, now) })
 	s.confirmed, s.revoked = false, false
 	switch {
@@ -129,7 +130,7 @@ func (o *Observer) granted(s *seat, m mcpt.Message, now time.Time) {
 		who.SSRC = cmp.Or(promised, who.SSRC)
 		u = t.open(who, indicators, now)
 		u.namedSSRC = promised
-	case u.announced():
+	case u.Announced():
 		s.learn(u.Talker)
 	default:
 		who.SSRC = promised
@@ -138,10 +139,10 @@ func (o *Observer) granted(s *seat, m mcpt.Message, now time.Time) {
 	s.turn, o.holders = u, append(o.holders, s)
 	t.indicators = indicators
 	switch {
-	case indicators.Has(DualFloor):
+	case indicators.Has(floor.DualFloor):
 		t.override(u, now)
-	case !indicators.Has(MultiTalker):
-		t.closeOthers(Superseded, now, u)
+	case !indicators.Has(floor.MultiTalker):
+		t.closeOthers(floor.Superseded, now, u)
 	}
 }
 
@@ -153,8 +154,8 @@ func (o *Observer) overtookGrant(u *turn, s *seat, promised *uint32, now time.Ti
 		slices.ContainsFunc(o.holders, func(other *seat) bool { return other.turn == u && other.depth == s.depth }) {
 		return false
 	}
-	if !u.announced() || s.stated.UserID != "" {
-		return !u.announced() || u.UserID == s.stated.UserID
+	if !u.Announced() || s.stated.UserID != "" {
+		return !u.Announced() || u.UserID == s.stated.UserID
 	}
 	return slices.ContainsFunc(o.told[:], func(a announcement) bool {
 		return a.what.kind == mcpt.Taken && a.leg != s.leg && a.at.Equal(u.Start)
@@ -166,27 +167,27 @@ func (o *Observer) nameHolder(leg int, m mcpt.Message, now time.Time) {
 	if len(o.holders) == 0 {
 		return
 	}
-	t, talker := o.tracker, newcomer(m)
-	underWay := t.find(func(u *turn) bool { return u.announced() && u.is(talker) })
-	several := IndicatorsOf(m).Has(DualFloor|MultiTalker) || len(listed(m)) > 0
+	t, talker := o.tracker, floor.Newcomer(m)
+	underWay := t.find(func(u *turn) bool { return u.Announced() && u.is(talker) })
+	several := floor.IndicatorsOf(m).Has(floor.DualFloor|floor.MultiTalker) || len(floor.Listed(m)) > 0
 	for _, s := range o.holders {
 		u := s.turn
 		fresh := !s.confirmed && now.Sub(u.Start) <= copyWindow &&
 			(talker.SSRC == nil || u.namedSSRC == nil || *talker.SSRC == *u.namedSSRC)
 		// On the holder's own leg it is an echo, unless it is a late word of the previous talker.
-		echo := !u.announced() && (t.last == nil || t.last.UserID != talker.UserID)
+		echo := !u.Announced() && (t.last == nil || t.last.UserID != talker.UserID)
 		switch {
 		case !o.isOpen(u):
 		case u == underWay:
 			s.learn(talker)
-		case underWay == nil && (fresh && (s.leg != leg || echo) || !u.announced() && u.namedSSRC != nil && isSSRC(talker.SSRC, *u.namedSSRC)):
+		case underWay == nil && (fresh && (s.leg != leg || echo) || !u.Announced() && u.namedSSRC != nil && floor.IsSSRC(talker.SSRC, *u.namedSSRC)):
 			s.learn(talker)
 			talker.SSRC = cmp.Or(talker.SSRC, u.namedSSRC)
-			t.putName(u, talker, IndicatorsOf(m))
+			t.putName(u, talker, floor.IndicatorsOf(m))
 			underWay = u
-		case !several && !u.announced():
+		case !several && !u.Announced():
 			// Left open, the tracker would take it for speech that had overtaken this name.
-			t.close(u, Superseded, now)
+			t.close(u, floor.Superseded, now)
 		}
 	}
 }

@@ -1,9 +1,10 @@
-package floor
+package tracker
 
 import (
 	"slices"
 	"time"
 
+	"floorwatch/internal/floor"
 	"floorwatch/internal/wire/mcpt"
 )
 
@@ -23,9 +24,9 @@ type Observer struct {
 	// firstLeft is when the first talker of a dual floor released it, which the next Floor Idle will be about.
 	firstLeft time.Time
 	// verdicts replace the tracker's reason for a burst's end; an empty one discards the burst.
-	verdicts map[int64]EndReason
+	verdicts map[int64]floor.EndReason
 	accounts accounts
-	events   []Event
+	events   []floor.Event
 }
 
 // An announcement is a message that a server sends to every listener.
@@ -39,14 +40,14 @@ type announced struct {
 	kind       mcpt.Type
 	party      mcpt.GrantedParty
 	user       mcpt.UserID
-	indicators Indicators
+	indicators floor.Indicators
 }
 
 // NewObserver returns an observer that has seen nothing yet.
-func NewObserver(config TrackerConfig) *Observer {
+func NewObserver(config Config) *Observer {
 	return &Observer{
-		tracker:   NewTracker(config),
-		sequences: map[int]*sequence{}, seats: map[seatKey]*seat{}, verdicts: map[int64]EndReason{},
+		tracker:   New(config),
+		sequences: map[int]*sequence{}, seats: map[seatKey]*seat{}, verdicts: map[int64]floor.EndReason{},
 	}
 }
 
@@ -55,9 +56,9 @@ func (o *Observer) Message(leg int, m mcpt.Message, now time.Time) {
 	o.Tick(now)
 	if o.tracker.config.OffNetwork {
 		if m.Type == mcpt.Deny {
-			o.refused(EventDenied, sender(m), 0, m, now)
+			o.refused(floor.EventDenied, floor.Sender(m), 0, m, now)
 		}
-		o.tracker.apply(m, now)
+		o.tracker.Apply(m, now)
 		return
 	}
 	switch m.Type {
@@ -68,7 +69,7 @@ func (o *Observer) Message(leg int, m mcpt.Message, now time.Time) {
 	case mcpt.Granted:
 		o.granted(o.seat(leg, m), m, now)
 	case mcpt.Deny:
-		o.refused(EventDenied, o.seat(leg, m).occupant(), 0, m, now)
+		o.refused(floor.EventDenied, o.seat(leg, m).occupant(), 0, m, now)
 	case mcpt.Revoke:
 		o.revoked(leg, m, now)
 	case mcpt.Taken, mcpt.Idle, mcpt.ReleaseMultiTalker:
@@ -89,7 +90,7 @@ func (o *Observer) isNews(leg int, m mcpt.Message, now time.Time) bool {
 	if !order.accept(m, now) {
 		return false
 	}
-	what := announced{m.Type, mcpt.Value[mcpt.GrantedParty](m), mcpt.Value[mcpt.UserID](m), IndicatorsOf(m)}
+	what := announced{m.Type, mcpt.Value[mcpt.GrantedParty](m), mcpt.Value[mcpt.UserID](m), floor.IndicatorsOf(m)}
 	for i := range o.told {
 		earlier := &o.told[i]
 		if earlier.what != what || now.Sub(earlier.at) > copyWindow {
@@ -108,7 +109,7 @@ func (o *Observer) announce(leg int, m mcpt.Message, now time.Time) {
 	switch {
 	case m.Type == mcpt.Taken:
 		o.nameHolder(leg, m, now)
-	case m.Type != mcpt.Idle || IndicatorsOf(m).Has(DualFloor):
+	case m.Type != mcpt.Idle || floor.IndicatorsOf(m).Has(floor.DualFloor):
 	case now.Sub(o.firstLeft) <= partingGrace:
 		o.firstLeft = time.Time{}
 		for _, u := range o.tracker.turns {
@@ -118,12 +119,12 @@ func (o *Observer) announce(leg int, m mcpt.Message, now time.Time) {
 	case slices.ContainsFunc(o.holders, func(s *seat) bool { return s.leg == leg && s.asked && now.Sub(s.turn.Start) <= copyWindow }):
 		return // it crossed the grant (TS 24.380 6.2.4.5)
 	}
-	o.tracker.apply(m, now)
+	o.tracker.Apply(m, now)
 }
 
-func (o *Observer) refused(kind EventKind, who Talker, burst int64, m mcpt.Message, now time.Time) {
-	why := refusal(OutcomeDenied, m.Type, mcpt.Value[mcpt.RejectCause](m)).causeText
-	o.events = append(o.events, Event{At: now, Kind: kind, Group: o.tracker.config.Group, Actor: who.UserID, Detail: why, Burst: burst})
+func (o *Observer) refused(kind floor.EventKind, who floor.Talker, burst int64, m mcpt.Message, now time.Time) {
+	why := floor.CauseWords(m.Type, mcpt.Value[mcpt.RejectCause](m))
+	o.events = append(o.events, floor.Event{At: now, Kind: kind, Group: o.tracker.config.Group, Actor: who.UserID, Detail: why, Burst: burst})
 }
 
 // Speech is Tracker.Speech.
@@ -150,7 +151,7 @@ func (o *Observer) Tick(now time.Time) {
 }
 
 // End closes every burst and forgets the call.
-func (o *Observer) End(reason EndReason, now time.Time) {
+func (o *Observer) End(reason floor.EndReason, now time.Time) {
 	o.closeAccounts(now)
 	o.tracker.End(reason, now)
 	clear(o.sequences)
@@ -159,7 +160,7 @@ func (o *Observer) End(reason EndReason, now time.Time) {
 }
 
 // Drain returns the bursts that have ended, and the denials and revokes, since it was last called.
-func (o *Observer) Drain() (ended []Burst, events []Event) {
+func (o *Observer) Drain() (ended []floor.Burst, events []floor.Event) {
 	changes := o.tracker.Changes()
 	ended = changes[:0]
 	for _, burst := range changes {

@@ -1,22 +1,22 @@
-package floor
+package tracker
 
 import (
-	"cmp"
 	"slices"
 	"time"
 
+	"floorwatch/internal/floor"
 	"floorwatch/internal/wire/mcpt"
 )
 
 const rememberedSenders = 1024
 
 // senderMemory pairs SSRCs with users. Only off-network does a client choose and keep its own SSRC.
-type senderMemory map[uint32]Talker
+type senderMemory map[uint32]floor.Talker
 
-func (s senderMemory) talker(ssrc uint32) Talker { return s[ssrc] }
+func (s senderMemory) talker(ssrc uint32) floor.Talker { return s[ssrc] }
 
 // learn remembers a talker under its SSRC, and returns it with whatever was known of it before.
-func (s *senderMemory) learn(talker Talker) Talker {
+func (s *senderMemory) learn(talker floor.Talker) floor.Talker {
 	if talker.SSRC == nil {
 		return talker
 	}
@@ -24,7 +24,7 @@ func (s *senderMemory) learn(talker Talker) Talker {
 		*s = senderMemory{}
 	}
 	if known := (*s)[*talker.SSRC]; known.UserID == talker.UserID {
-		talker.fillFrom(known)
+		talker.FillFrom(known)
 	}
 	(*s)[*talker.SSRC] = talker
 	return talker
@@ -32,7 +32,7 @@ func (s *senderMemory) learn(talker Talker) Talker {
 
 // streamOf finds the SSRC of a grantee whose grant gave none. The granter's is the grantee's own
 // only if nothing says that they are two users.
-func (s senderMemory) streamOf(grantee Talker, granter uint32) *uint32 {
+func (s senderMemory) streamOf(grantee floor.Talker, granter uint32) *uint32 {
 	known, seen := s[granter]
 	if seen && known.UserID == grantee.UserID {
 		return &granter
@@ -48,25 +48,11 @@ func (s senderMemory) streamOf(grantee Talker, granter uint32) *uint32 {
 	return &granter
 }
 
-// grantee returns the user to whom an off-network Floor Granted gives the floor, and that user's stream.
-// The queue's entries use the same fields, but follow Queue Size. An originator that grants itself
-// may give no SSRC, and one sender names a grantee from the queue in Queued User ID.
-func grantee(m mcpt.Message) (Talker, uint32) {
-	talker := sender(m)
-	if end := slices.IndexFunc(m.Fields, func(f mcpt.Field) bool { return f.ID() == mcpt.IDQueueSize }); end >= 0 {
-		m.Fields = m.Fields[:end]
-	}
-	if talker.Private {
-		talker = identified(string(mcpt.Value[mcpt.QueuedUserID](m)), talker.Alias)
-	}
-	return talker, cmp.Or(uint32(mcpt.Value[mcpt.AudioSSRC](m)), m.SSRC)
-}
-
 // There is no server and no Floor Idle: User ID names the talker (TS 24.380 7.2.3).
 func (t *Tracker) applyOffNetwork(m mcpt.Message, now time.Time) {
-	from := sender(m)
+	from := floor.Sender(m)
 	if from.Private && m.Type == mcpt.Taken {
-		from = newcomer(m)
+		from = floor.Newcomer(m)
 	}
 	from.SSRC = &m.SSRC
 	switch m.Type {
@@ -79,10 +65,10 @@ func (t *Tracker) applyOffNetwork(m mcpt.Message, now time.Time) {
 		t.grant(m, now)
 	case mcpt.Release:
 		// From anyone but the talker it only withdraws a request.
-		talking := func(u *turn) bool { return isSSRC(u.SSRC, m.SSRC) || u.SSRC == nil && u.UserID == from.UserID }
+		talking := func(u *turn) bool { return floor.IsSSRC(u.SSRC, m.SSRC) || u.SSRC == nil && u.UserID == from.UserID }
 		if u := t.find(talking); u != nil && u.local == "" {
-			t.close(u, Released, now)
-			t.indicators = IndicatorsOf(m)
+			t.close(u, floor.Released, now)
+			t.indicators = floor.IndicatorsOf(m)
 		}
 	default:
 		t.noteDistress(m)
@@ -91,7 +77,7 @@ func (t *Tracker) applyOffNetwork(m mcpt.Message, now time.Time) {
 
 // A grantee is only a candidate until it is heard, where there is RTP to hear.
 func (t *Tracker) grant(m mcpt.Message, now time.Time) {
-	talker, ssrc := grantee(m)
+	talker, ssrc := floor.Grantee(m)
 	if ssrc == m.SSRC {
 		talker.SSRC = t.senders.streamOf(talker, m.SSRC)
 	} else {
@@ -100,21 +86,21 @@ func (t *Tracker) grant(m mcpt.Message, now time.Time) {
 	if t.grants.isCopy(m.SSRC, talker, now) {
 		return
 	}
-	speaking := talker.SSRC != nil && t.find(func(u *turn) bool { return isSSRC(u.SSRC, *talker.SSRC) }) != nil
-	if t.config.Silence == 0 || speaking || isSSRC(talker.SSRC, m.SSRC) {
+	speaking := talker.SSRC != nil && t.find(func(u *turn) bool { return floor.IsSSRC(u.SSRC, *talker.SSRC) }) != nil
+	if t.config.Silence == 0 || speaking || floor.IsSSRC(talker.SSRC, m.SSRC) {
 		t.handTo(talker, m, now)
 	} else {
 		t.senders.learn(talker)
-		t.known, t.indicators = true, IndicatorsOf(m)
-		t.closeOthers(Superseded, now)
+		t.known, t.indicators = true, floor.IndicatorsOf(m)
+		t.closeOthers(floor.Superseded, now)
 	}
 	t.grants.note(m.SSRC, talker, now)
 }
 
-func (t *Tracker) handTo(talker Talker, m mcpt.Message, now time.Time) {
-	t.known, t.indicators = true, IndicatorsOf(m)
+func (t *Tracker) handTo(talker floor.Talker, m mcpt.Message, now time.Time) {
+	t.known, t.indicators = true, floor.IndicatorsOf(m)
 	u, _ := t.announce(t.senders.learn(talker), now, nil)
-	t.closeOthers(Superseded, now, u)
+	t.closeOthers(floor.Superseded, now, u)
 }
 
 // grantMemory recognises the copies of a recent Floor Granted (T205), which can arrive after the floor has moved on.
@@ -126,14 +112,14 @@ type seenGrant struct {
 	at   time.Time
 }
 
-func (g *grantMemory) isCopy(from uint32, to Talker, now time.Time) bool {
+func (g *grantMemory) isCopy(from uint32, to floor.Talker, now time.Time) bool {
 	const lastCopy = time.Second
 	return slices.ContainsFunc(g[:], func(seen seenGrant) bool {
 		return seen.from == from && seen.to == to.UserID && now.Sub(seen.at) < lastCopy
 	})
 }
 
-func (g *grantMemory) note(from uint32, to Talker, now time.Time) {
+func (g *grantMemory) note(from uint32, to floor.Talker, now time.Time) {
 	g.regained(to.SSRC)
 	copy(g[1:], g[:])
 	g[0] = seenGrant{from, to.UserID, now}
@@ -142,7 +128,7 @@ func (g *grantMemory) note(from uint32, to Talker, now time.Time) {
 // regained forgets the grants of a client that has the floor again, since its next one will be new.
 func (g *grantMemory) regained(ssrc *uint32) {
 	for i := range g {
-		if isSSRC(ssrc, g[i].from) {
+		if floor.IsSSRC(ssrc, g[i].from) {
 			g[i] = seenGrant{}
 		}
 	}

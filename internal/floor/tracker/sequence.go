@@ -1,8 +1,9 @@
-package floor
+package tracker
 
 import (
 	"time"
 
+	"floorwatch/internal/floor"
 	"floorwatch/internal/wire/mcpt"
 )
 
@@ -28,7 +29,7 @@ type numbered struct {
 	number uint16
 	kind   mcpt.Type
 	talker mcpt.GrantedParty
-	call   Indicators
+	call   floor.Indicators
 }
 
 func (s *sequence) accept(m mcpt.Message, now time.Time) bool {
@@ -36,7 +37,7 @@ func (s *sequence) accept(m mcpt.Message, now time.Time) bool {
 	if !ok || m.Type != mcpt.Taken && m.Type != mcpt.Idle {
 		return true
 	}
-	next := numbered{m.SSRC, uint16(number), m.Type, mcpt.Value[mcpt.GrantedParty](m), IndicatorsOf(m)}
+	next := numbered{m.SSRC, uint16(number), m.Type, mcpt.Value[mcpt.GrantedParty](m), floor.IndicatorsOf(m)}
 	if s.started && next == s.last {
 		return false
 	}

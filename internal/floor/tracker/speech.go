@@ -1,18 +1,22 @@
-package floor
+package tracker
 
-import "time"
+import (
+	"time"
+
+	"floorwatch/internal/floor"
+)
 
 // A claim is a Floor Taken without an SSRC that arrived during unannounced speech. The name goes on
 // the screen at once, but on that speech only when it goes on: it may have been the previous talker's.
 type claim struct {
-	talker     Talker
-	indicators Indicators
+	talker     floor.Talker
+	indicators floor.Indicators
 	at         time.Time
 }
 
 // streamMemory remembers the RTP streams of the last few bursts, to recognise their late packets.
 type streamMemory struct {
-	recent [4]Burst
+	recent [4]floor.Burst
 	// rewritten is set while the server seems to give every talker the same SSRC.
 	rewritten bool
 	// faithful is set once speech has come under the SSRC that its Floor Taken named. From then on,
@@ -20,16 +24,16 @@ type streamMemory struct {
 	faithful bool
 }
 
-func (s *streamMemory) retire(ended Burst) {
+func (s *streamMemory) retire(ended floor.Burst) {
 	if ended.SSRC != nil {
 		copy(s.recent[1:], s.recent[:])
 		s.recent[0] = ended
 	}
 }
 
-func (s *streamMemory) previous(ssrc uint32) *Burst {
+func (s *streamMemory) previous(ssrc uint32) *floor.Burst {
 	for i := range s.recent {
-		if isSSRC(s.recent[i].SSRC, ssrc) {
+		if floor.IsSSRC(s.recent[i].SSRC, ssrc) {
 			return &s.recent[i]
 		}
 	}
@@ -40,13 +44,13 @@ func (s *streamMemory) previous(ssrc uint32) *Burst {
 // ended up to StragglerWindow ago, or 0 if it belongs to none.
 func (t *Tracker) Speech(ssrc uint32, now time.Time) int64 {
 	t.Tick(now)
-	u := t.find(func(u *turn) bool { return isSSRC(u.SSRC, ssrc) || isSSRC(u.namedSSRC, ssrc) })
+	u := t.find(func(u *turn) bool { return floor.IsSSRC(u.SSRC, ssrc) || floor.IsSSRC(u.namedSSRC, ssrc) })
 	if u != nil && u.local != "" {
 		return 0 // our own speech, come back
 	}
 	if u == nil {
 		previous := t.streams.previous(ssrc)
-		late := previous != nil && now.Sub(previous.End) <= StragglerWindow
+		late := previous != nil && now.Sub(previous.End) <= floor.StragglerWindow
 		if u = t.awaiting(previous, late); u == nil && late {
 			return previous.ID
 		}
@@ -63,7 +67,7 @@ func (t *Tracker) Speech(ssrc uint32, now time.Time) int64 {
 
 // awaiting returns the one announced talker, not heard yet, whom an unexpected stream can be credited to.
 // previous is the burst that last used that stream, and late says that it has only just ended.
-func (t *Tracker) awaiting(previous *Burst, late bool) *turn {
+func (t *Tracker) awaiting(previous *floor.Burst, late bool) *turn {
 	if t.config.OffNetwork {
 		return nil // every client speaks under the SSRC of its floor messages
 	}
@@ -97,21 +101,21 @@ func (t *Tracker) awaiting(previous *Burst, late bool) *turn {
 // isStray reports whether an unexpected stream must not displace the announced talkers: it is one of a
 // storm, or comes so soon after a Floor Taken that it is the tail of a turn that we were never told of.
 func (t *Tracker) isStray(now time.Time) bool {
-	justAnnounced := func(u *turn) bool { return u.namedSSRC != nil && now.Sub(u.Start) <= StragglerWindow }
-	return len(t.turns) >= MaxTalkers/2 || t.streams.faithful && !t.indicators.Has(MultiTalker) && t.find(justAnnounced) != nil
+	justAnnounced := func(u *turn) bool { return u.namedSSRC != nil && now.Sub(u.Start) <= floor.StragglerWindow }
+	return len(t.turns) >= MaxTalkers/2 || t.streams.faithful && !t.indicators.Has(floor.MultiTalker) && t.find(justAnnounced) != nil
 }
 
 // Where one talks at a time, a new stream means that the floor was handed on without a word.
 func (t *Tracker) unannounced(ssrc uint32, now time.Time) *turn {
-	several := t.indicators.Has(MultiTalker) || t.find(func(u *turn) bool { return u.overriding && !u.parted() }) != nil
+	several := t.indicators.Has(floor.MultiTalker) || t.find(func(u *turn) bool { return u.overriding && !u.parted() }) != nil
 	if !several {
 		for _, u := range t.others() {
-			t.part(u, Superseded, now)
+			t.part(u, floor.Superseded, now)
 		}
 	}
 	talker := t.senders.talker(ssrc)
 	talker.SSRC = &ssrc
-	u := t.open(talker, t.indicators&^DualFloor, now)
+	u := t.open(talker, t.indicators&^floor.DualFloor, now)
 	u.namedSSRC = nil
 	return u
 }
@@ -122,17 +126,17 @@ func (t *Tracker) hear(u *turn, ssrc uint32, now time.Time) {
 	if first {
 		u.FirstSpeech = now
 	}
-	if isSSRC(u.namedSSRC, ssrc) {
+	if floor.IsSSRC(u.namedSSRC, ssrc) {
 		t.streams.rewritten, t.streams.faithful = false, true
 	}
-	if first || !isSSRC(u.SSRC, ssrc) {
+	if first || !floor.IsSSRC(u.SSRC, ssrc) {
 		u.SSRC = &ssrc
 		t.changed(u)
 	}
-	if u.parted() && now.Sub(u.partedAt) > StragglerWindow {
+	if u.parted() && now.Sub(u.partedAt) > floor.StragglerWindow {
 		u.partedFor = ""
 	}
-	if u.claim != nil && now.Sub(u.claim.at) > StragglerWindow {
+	if u.claim != nil && now.Sub(u.claim.at) > floor.StragglerWindow {
 		t.settleClaim(u, true)
 	}
 }
@@ -145,7 +149,7 @@ func (t *Tracker) settleClaim(u *turn, sameSpeech bool) *turn {
 		t.putName(u, claimed.talker, claimed.indicators)
 		return u
 	}
-	t.close(u, Superseded, claimed.at)
+	t.close(u, floor.Superseded, claimed.at)
 	next := t.open(claimed.talker, claimed.indicators, claimed.at)
 	t.changed(next)
 	return next

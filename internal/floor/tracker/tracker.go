@@ -1,23 +1,24 @@
-package floor
+// Package tracker works out who is talking from floor messages and RTP, live or in a capture.
+// It only listens, and gives speech no name that the network did not.
+package tracker
 
 import (
 	"slices"
 	"time"
 
+	"floorwatch/internal/floor"
 	"floorwatch/internal/wire/mcpt"
 )
 
 const (
-	// StragglerWindow is how long after a burst's end its last RTP packets may still arrive.
-	StragglerWindow = 300 * time.Millisecond
 	// A talker who seems to have stopped has this long to show otherwise before the burst is closed.
 	partingGrace = time.Second
 	// MaxTalkers bounds the bursts open at once in one group.
 	MaxTalkers = 32
 )
 
-// TrackerConfig says what a Tracker listens to.
-type TrackerConfig struct {
+// Config says what a Tracker listens to.
+type Config struct {
 	Group string
 	// Silence is T103: a talker unheard for this long has stopped. Zero means that there is no RTP,
 	// and then MaxTalk is how long a Floor Taken is believed.
@@ -31,14 +32,14 @@ type TrackerConfig struct {
 
 // Tracker works out who is talking from the floor messages and RTP that reach a listener.
 type Tracker struct {
-	config     TrackerConfig
+	config     Config
 	sequence   sequence
 	known      bool
-	indicators Indicators
+	indicators floor.Indicators
 	forbidden  bool
 	turns      []*turn
-	last       *Burst
-	changes    []Burst
+	last       *floor.Burst
+	changes    []floor.Burst
 	streams    streamMemory
 	senders    senderMemory
 	grants     grantMemory
@@ -46,7 +47,7 @@ type Tracker struct {
 
 // A turn is an open burst and what is known of it.
 type turn struct {
-	Burst
+	floor.Burst
 	// namedSSRC is the stream that the announcement promised; Burst.SSRC becomes the one heard.
 	namedSSRC  *uint32
 	overriding bool
@@ -59,23 +60,29 @@ type turn struct {
 	evidence time.Time
 	// A parted turn is off the screen, and is closed as of partedAt unless the talker turns out to go on.
 	partedAt  time.Time
-	partedFor EndReason
+	partedFor floor.EndReason
 	claim     *claim
 }
 
 func (u *turn) heard() bool  { return !u.FirstSpeech.IsZero() }
 func (u *turn) parted() bool { return u.partedFor != "" }
 
-// NewTracker returns a tracker that knows nothing yet.
-func NewTracker(config TrackerConfig) *Tracker { return &Tracker{config: config} }
+// New returns a tracker that knows nothing yet.
+func New(config Config) *Tracker { return &Tracker{config: config} }
 
 // Message takes a floor message that a listener received.
 func (t *Tracker) Message(m mcpt.Message, now time.Time) {
 	t.Tick(now)
-	if t.sequence.accept(m, now) {
-		t.apply(m, now)
+	if t.Accept(m, now) {
+		t.Apply(m, now)
 	}
 }
+
+// Accept reports whether a message is new, rather than repeated or overtaken. Message is Accept and then Apply.
+func (t *Tracker) Accept(m mcpt.Message, now time.Time) bool { return t.sequence.accept(m, now) }
+
+// SetSilence changes Config.Silence, for a call with other terms.
+func (t *Tracker) SetSilence(silence time.Duration) { t.config.Silence = silence }
 
 // Tick ends the bursts whose time has run out.
 func (t *Tracker) Tick(now time.Time) {
@@ -83,12 +90,12 @@ func (t *Tracker) Tick(now time.Time) {
 		u := t.turns[i]
 		expiry := t.expiry(u)
 		switch {
-		case !due(expiry, now):
+		case !floor.Due(expiry, now):
 			i++
 		case u.heard():
-			t.close(u, TimedOut, u.LastSpeech)
+			t.close(u, floor.TimedOut, u.LastSpeech)
 		default:
-			t.close(u, TimedOut, expiry)
+			t.close(u, floor.TimedOut, expiry)
 		}
 	}
 }
@@ -96,7 +103,7 @@ func (t *Tracker) Tick(now time.Time) {
 // Deadline is when Tick is next needed, or zero.
 func (t *Tracker) Deadline() (next time.Time) {
 	for _, u := range t.turns {
-		next = Earliest(next, t.expiry(u))
+		next = floor.Earliest(next, t.expiry(u))
 	}
 	return next
 }
@@ -116,7 +123,7 @@ func (t *Tracker) expiry(u *turn) time.Time {
 }
 
 // End closes every burst and forgets the call, because it is over or can no longer be followed.
-func (t *Tracker) End(reason EndReason, now time.Time) {
+func (t *Tracker) End(reason floor.EndReason, now time.Time) {
 	t.Tick(now)
 	for len(t.turns) > 0 {
 		t.close(t.turns[0], reason, now)
@@ -124,50 +131,31 @@ func (t *Tracker) End(reason EndReason, now time.Time) {
 	*t = Tracker{config: t.config, last: t.last, changes: t.changes}
 }
 
+// EndOthers closes every burst but the console's own.
+func (t *Tracker) EndOthers(reason floor.EndReason, now time.Time) { t.closeOthers(reason, now) }
+
 // Changes returns the bursts that opened, changed or closed since it was last called, in that order of events.
-func (t *Tracker) Changes() []Burst {
+func (t *Tracker) Changes() []floor.Burst {
 	changes := t.changes
 	t.changes = nil
 	return changes
 }
 
-// Picture fills in what the tracker knows of its group.
-func (t *Tracker) Picture() Picture {
-	picture := Picture{Group: t.config.Group, State: StateUnknown, Indicators: t.indicators, Last: t.last}
-	if t.known {
-		picture.State = StateIdle
-	}
-	dual := false
-	for _, u := range t.turns {
-		if u.parted() {
-			continue
-		}
-		shown := u.Burst
-		if u.claim != nil {
-			shown.Talker = u.claim.talker
-		}
-		picture.State, picture.Talkers, dual = StateTaken, append(picture.Talkers, shown), dual || u.overriding
-	}
-	if picture.Indicators &^= DualFloor; dual {
-		picture.Indicators |= DualFloor
-	}
-	return picture
-}
-
-func (t *Tracker) open(talker Talker, indicators Indicators, now time.Time) *turn {
+func (t *Tracker) open(talker floor.Talker, indicators floor.Indicators, now time.Time) *turn {
 	if len(t.turns) >= MaxTalkers {
 		if oldest := t.find(func(u *turn) bool { return u.local == "" }); oldest != nil {
-			t.close(oldest, Superseded, now)
+			t.close(oldest, floor.Superseded, now)
 		}
 	}
 	t.grants.regained(talker.SSRC)
 	u := &turn{namedSSRC: talker.SSRC, evidence: now}
-	u.Burst = Burst{ID: t.config.NextID(), Group: t.config.Group, Talker: t.named(talker), Start: now, Indicators: indicators}
+	u.Burst = floor.Burst{ID: t.config.NextID(), Group: t.config.Group, Talker: t.Named(talker), Start: now, Indicators: indicators}
 	t.turns, t.known = append(t.turns, u), true
 	return u
 }
 
-func (t *Tracker) named(talker Talker) Talker {
+// Named adds the directory's name.
+func (t *Tracker) Named(talker floor.Talker) floor.Talker {
 	if t.config.Name != nil && (talker.UserID != "" || talker.Alias != "") {
 		talker.Name = t.config.Name(talker.UserID, talker.Alias)
 	}
@@ -176,10 +164,10 @@ func (t *Tracker) named(talker Talker) Talker {
 
 func (t *Tracker) changed(u *turn) { t.changes = append(t.changes, u.Burst) }
 
-func (t *Tracker) close(u *turn, reason EndReason, at time.Time) {
+func (t *Tracker) close(u *turn, reason floor.EndReason, at time.Time) {
 	if u.claim != nil {
 		u = t.settleClaim(u, u.LastSpeech.After(u.claim.at))
-		at = latest(at, u.Start)
+		at = floor.Latest(at, u.Start)
 	}
 	if u.parted() {
 		reason, at = u.partedFor, u.partedAt
@@ -191,19 +179,19 @@ func (t *Tracker) close(u *turn, reason EndReason, at time.Time) {
 	t.rememberLast(ended)
 }
 
-func (u *turn) endedAt(reason EndReason, at time.Time) Burst {
+func (u *turn) endedAt(reason floor.EndReason, at time.Time) floor.Burst {
 	ended := u.Burst
 	ended.End, ended.Duration, ended.EndReason = at, at.Sub(u.Start), reason
 	return ended
 }
 
-func (t *Tracker) rememberLast(ended Burst) {
+func (t *Tracker) rememberLast(ended floor.Burst) {
 	if t.last == nil || !ended.End.Before(t.last.End) {
 		t.last = &ended
 	}
 }
 
-func (t *Tracker) part(u *turn, reason EndReason, now time.Time) {
+func (t *Tracker) part(u *turn, reason floor.EndReason, now time.Time) {
 	if u.claim != nil {
 		u = t.settleClaim(u, u.LastSpeech.After(u.claim.at))
 	}
@@ -230,7 +218,7 @@ func (t *Tracker) others(keep ...*turn) (found []*turn) {
 	return found
 }
 
-func (t *Tracker) closeOthers(reason EndReason, now time.Time, keep ...*turn) {
+func (t *Tracker) closeOthers(reason floor.EndReason, now time.Time, keep ...*turn) {
 	for _, u := range t.others(keep...) {
 		t.close(u, reason, now)
 	}

@@ -1,101 +1,30 @@
-package floor
+package tracker
 
 import (
-	"fmt"
-	"maps"
-	"slices"
-	"strings"
 	"testing"
 	"time"
 
+	"floorwatch/internal/floor"
+	"floorwatch/internal/floor/floortest"
 	"floorwatch/internal/wire/mcpt"
 )
 
-var epoch = time.Date(2026, 3, 1, 12, 0, 0, 0, time.UTC)
-
-func counter() func() int64 {
-	var last int64
-	return func() int64 { last++; return last }
-}
-
-func taken(user string, fields ...mcpt.Field) mcpt.Message {
-	if user != "" {
-		fields = append(fields, mcpt.GrantedParty(user))
-	}
-	return mcpt.New(mcpt.Taken, fields...)
-}
-
-func idle(fields ...mcpt.Field) mcpt.Message { return mcpt.New(mcpt.Idle, fields...) }
-
-func label(t Talker) string {
-	name := t.UserID
-	if t.Private {
-		name = "private"
-	} else if name == "" {
-		name = "?"
-	}
-	if t.Alias != "" {
-		name += "/" + t.Alias
-	}
-	return name
-}
-
-func shown(p Picture) string {
-	if len(p.Talkers) == 0 {
-		return string(p.State)
-	}
-	var names []string
-	for _, talker := range p.Talkers {
-		names = append(names, label(talker.Talker))
-	}
-	return strings.Join(names, " ")
-}
-
-// A ledger keeps the newest state of each burst, as the database does, and insists that a closed one stays as it is.
-type ledger map[int64]Burst
-
-func (l ledger) save(t interface{ Fatalf(string, ...any) }, changes []Burst) {
-	for _, b := range changes {
-		if old, ok := l[b.ID]; ok && !old.Open() {
-			t.Fatalf("burst %d changed after it was closed: %+v", b.ID, b)
-		}
-		if !b.Open() && b.Duration < 0 {
-			t.Fatalf("burst %d ends before it starts: %+v", b.ID, b)
-		}
-		l[b.ID] = b
-	}
-}
-
-func (l ledger) inOrder() []Burst {
-	return slices.SortedFunc(maps.Values(l), func(a, b Burst) int { return int(a.ID - b.ID) })
-}
-
-func (l ledger) String() string {
-	var lines []string
-	for _, b := range l.inOrder() {
-		line := fmt.Sprintf("%s %d-", label(b.Talker), b.Start.Sub(epoch).Milliseconds())
-		if !b.Open() {
-			line += fmt.Sprintf("%d %s", b.End.Sub(epoch).Milliseconds(), b.EndReason)
-		}
-		lines = append(lines, line)
-	}
-	return strings.Join(lines, "; ")
-}
+var taken, idle, by = floortest.Taken, floortest.Idle, floortest.By
 
 type listener struct {
 	*testing.T
 	*Tracker
 	now    time.Time
-	bursts ledger
+	bursts floortest.Ledger
 }
 
 func listen(t *testing.T, silence time.Duration) *listener {
-	return &listener{t, NewTracker(TrackerConfig{Silence: silence, MaxTalk: time.Minute, NextID: counter()}), epoch, ledger{}}
+	return &listener{t, New(Config{Silence: silence, MaxTalk: time.Minute, NextID: floortest.Counter()}), floortest.Epoch, floortest.Ledger{}}
 }
 
 func (l *listener) at(ms int) *listener {
-	l.now = epoch.Add(time.Duration(ms) * time.Millisecond)
-	for due(l.Tracker.Deadline(), l.now) {
+	l.now = floortest.Epoch.Add(time.Duration(ms) * time.Millisecond)
+	for floor.Due(l.Tracker.Deadline(), l.now) {
 		l.Tick(l.Tracker.Deadline())
 	}
 	return l
@@ -109,7 +38,7 @@ func (l *listener) gets(m mcpt.Message, want string) {
 
 // hears sends a packet of each stream every 20 ms until the given time.
 func (l *listener) hears(until int, ssrcs ...uint32) *listener {
-	for ms := int(l.now.Sub(epoch).Milliseconds()); ms <= until; ms += 20 {
+	for ms := int(l.now.Sub(floortest.Epoch).Milliseconds()); ms <= until; ms += 20 {
 		for _, ssrc := range ssrcs {
 			l.at(ms).Speech(ssrc, l.now)
 		}
@@ -119,14 +48,14 @@ func (l *listener) hears(until int, ssrcs ...uint32) *listener {
 
 func (l *listener) shows(want string) {
 	l.Helper()
-	if got := shown(l.Picture()); got != want {
-		l.Errorf("at %v the tile shows %q, want %q", l.now.Sub(epoch), got, want)
+	if got := floortest.Shown(l.Picture()); got != want {
+		l.Errorf("at %v the tile shows %q, want %q", l.now.Sub(floortest.Epoch), got, want)
 	}
 }
 
 func (l *listener) recorded(want string) {
 	l.Helper()
-	l.bursts.save(l, l.Changes())
+	l.bursts.Save(l, l.Changes())
 	if got := l.bursts.String(); got != want {
 		l.Errorf("history is\n %s\nwant\n %s", got, want)
 	}
@@ -152,7 +81,7 @@ func TestRepeatsAreOneBurst(t *testing.T) {
 	l.at(300).gets(idle(mcpt.Sequence(3)), "idle")
 	l.at(1300).gets(idle(mcpt.Sequence(4)), "idle")
 	l.recorded("a/r 0-300 released")
-	if b := l.bursts[1]; !b.Indicators.Has(Emergency) || b.Location == nil {
+	if b := l.bursts[1]; !b.Indicators.Has(floor.Emergency) || b.Location == nil {
 		t.Errorf("the repeat's news was lost: %+v", b)
 	}
 }
@@ -202,11 +131,11 @@ func TestDualFloor(t *testing.T) {
 	l := listen(t, 0)
 	l.gets(taken("a"), "a")
 	l.at(1000).gets(taken("boss", mcpt.DualFloor), "a boss")
-	if !l.Picture().Indicators.Has(DualFloor) {
+	if !l.Picture().Indicators.Has(floor.DualFloor) {
 		t.Error("the dual floor is not indicated")
 	}
 	l.at(2000).gets(idle(mcpt.DualFloor), "a")
-	if l.Picture().Indicators.Has(DualFloor) {
+	if l.Picture().Indicators.Has(floor.DualFloor) {
 		t.Error("the dual floor is still indicated")
 	}
 	l.at(4000).gets(taken("boss", mcpt.DualFloor), "a boss")
@@ -225,7 +154,7 @@ func TestMultiTalker(t *testing.T) {
 	l.gets(taken("a", mcpt.MultiTalker, mcpt.FunctionalAlias("r")), "a/r")
 	l.at(100).gets(taken("b", mcpt.MultiTalker, mcpt.FunctionalAlias("s"), mcpt.GrantedUsers{"a", "b", "", ""},
 		mcpt.SSRCs{1, 2, 3}, mcpt.FunctionalAliases{"r"}, mcpt.Locations{{}, mcpt.At(-45, 90)}), "a/r b/s private private")
-	if talkers := l.Picture().Talkers; talkers[0].Location != nil || *talkers[1].Location != (Location{-45, 90}) {
+	if talkers := l.Picture().Talkers; talkers[0].Location != nil || *talkers[1].Location != (floor.Location{Lat: -45, Lon: 90}) {
 		t.Errorf("locations %v, %v", talkers[0].Location, talkers[1].Location)
 	}
 	l.at(200).gets(mcpt.New(mcpt.ReleaseMultiTalker, mcpt.UserID("a")), "b/s private private")
@@ -244,12 +173,30 @@ func TestOctetsThatAreNotTextStayDistinct(t *testing.T) {
 
 func TestABurstKeepsTheNameThatItHad(t *testing.T) {
 	name := "Engine 7"
-	tracker := NewTracker(TrackerConfig{NextID: counter(), Name: func(string, string) string { return name }})
-	tracker.Message(taken("a"), epoch)
+	tracker := New(Config{NextID: floortest.Counter(), Name: func(string, string) string { return name }})
+	tracker.Message(taken("a"), floortest.Epoch)
 	name = "Engine 9"
-	tracker.Message(taken("a"), epoch)
-	tracker.End(CallEnded, epoch)
-	if p := tracker.Picture(); p.Last.Name != "Engine 7" || p.Last.EndReason != CallEnded || p.State != StateUnknown {
+	tracker.Message(taken("a"), floortest.Epoch)
+	tracker.End(floor.CallEnded, floortest.Epoch)
+	if p := tracker.Picture(); p.Last.Name != "Engine 7" || p.Last.EndReason != floor.CallEnded || p.State != floor.StateUnknown {
 		t.Errorf("%+v, last %+v", p, p.Last)
 	}
+}
+
+func TestAFloorOnlyListenerFollowsTheGrants(t *testing.T) {
+	l := listen(t, 0)
+	l.config.OffNetwork = true
+	toB := by(1, mcpt.Granted, "b", mcpt.AudioSSRC(2))
+	l.gets(by(1, mcpt.Taken, "a"), "a")
+	l.gets(toB, "b")
+	l.at(50).gets(by(2, mcpt.Granted, "c", mcpt.AudioSSRC(3)), "c")
+	l.at(80).gets(toB, "c")
+	l.gets(by(3, mcpt.Release, "c"), "idle")
+	l.at(200).gets(by(1, mcpt.Taken, "a"), "a")
+	l.gets(toB, "b")
+
+	l.gets(by(2, mcpt.Granted, "a"), "a")
+	l.gets(by(1, mcpt.Granted, "new"), "new")
+	l.gets(by(1, mcpt.Release, "a"), "new")
+	l.gets(by(9, mcpt.Release, "new"), "idle")
 }

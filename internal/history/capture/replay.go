@@ -12,6 +12,7 @@ import (
 	"unicode"
 
 	"floorwatch/internal/floor"
+	"floorwatch/internal/floor/tracker"
 	"floorwatch/internal/wire/mcpt"
 )
 
@@ -51,7 +52,7 @@ type replay struct {
 type replayedFloor struct {
 	*group
 	Group
-	observer *floor.Observer
+	observer *tracker.Observer
 	now      time.Time
 	// calls are the SIP calls that have had traffic and have not ended.
 	calls     map[int]bool
@@ -69,11 +70,11 @@ func newReplay(ctx context.Context, s *survey, into history, names func(userID, 
 		}
 		f := &replayedFloor{group: g, Group: Group{Name: tidy(name), Legs: len(g.legs)}, calls: map[int]bool{}}
 		f.ID = into.AddGroup(f.Name)
-		config := floor.TrackerConfig{Group: f.ID, MaxTalk: maxTalk, OffNetwork: g.offNetwork, NextID: into.NewBurstID, Name: names}
+		config := tracker.Config{Group: f.ID, MaxTalk: maxTalk, OffNetwork: g.offNetwork, NextID: into.NewBurstID, Name: names}
 		if g.heard {
 			config.Silence = silence
 		}
-		f.observer, g.moments = floor.NewObserver(config), nil
+		f.observer, g.moments = tracker.NewObserver(config), nil
 		r.floors[g], r.order = f, append(r.order, f)
 	}
 	return r
