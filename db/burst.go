@@ -12,16 +12,6 @@ import (
 	"floorwatch/internal/floor"
 )
 
-// Burst is a burst as history holds it.
-type Burst struct {
-	floor.Burst
-	// Imported marks one that came from a capture rather than from what the console witnessed.
-	Imported bool
-	// Recorded is set when its audio is kept and complete.
-	Recorded bool
-	place    int64
-}
-
 // burstRow is a burst exactly as stored, which is what its seal covers.
 type burstRow struct {
 	facet
@@ -61,7 +51,7 @@ func rowOfBurst(b *floor.Burst) burstRow {
 }
 
 func (r *burstRow) burst() Burst {
-	b := Burst{Imported: r.imported != 0, place: r.place, Burst: floor.Burst{
+	b := Burst{Imported: r.imported != 0, Place: r.place, Burst: floor.Burst{
 		ID: r.id, Group: r.group, Talker: floor.Talker{UserID: r.userID, Alias: r.alias, Name: r.name, Private: r.private != 0},
 		Start: timeAt(r.start), End: optionalTime(r.end), Duration: time.Duration(r.duration) * time.Microsecond,
 		Indicators: floor.Indicators(r.indicators), EndReason: floor.EndReason(r.endReason), Dispatcher: r.dispatcher,

@@ -10,22 +10,8 @@ import (
 	"floorwatch/internal/floor"
 )
 
-// What the store itself journals.
+// What the store journals for its own use.
 const (
-	// EventGap is a time in which a group, or with none the whole console, could not be recorded.
-	EventGap floor.EventKind = "gap"
-	// EventClockStepped says by how much the wall clock jumped.
-	EventClockStepped floor.EventKind = "clock_stepped"
-	// EventRecordingResumed ends a time in which the disk took nothing.
-	EventRecordingResumed floor.EventKind = "recording_resumed"
-	EventExported         floor.EventKind = "exported"
-	EventExportBrokenOff  floor.EventKind = "export_broken_off"
-	EventImported         floor.EventKind = "imported"
-	EventBackedUp         floor.EventKind = "backed_up"
-	EventPruned           floor.EventKind = "pruned"
-	EventIncidentSaved    floor.EventKind = "incident_saved"
-	EventIncidentRemoved  floor.EventKind = "incident_removed"
-
 	// eventKey carries the public key that signs from here on.
 	eventKey floor.EventKind = "signing_key"
 	// eventTampered keeps damage that a writer came upon from being signed over and forgotten.
@@ -39,14 +25,6 @@ const (
 
 // isSeal is, word for word, the condition of the index seals_by_burst.
 const isSeal = `kind IN ('burst', 'audio', 'audio_pruned')`
-
-// Entry is an event as the journal holds it. A gap's length is its Wait.
-type Entry struct {
-	Seq int64
-	floor.Event
-	Imported bool
-	place    int64
-}
 
 // entryRow is a journal row exactly as stored, which is what the chain hashes.
 type entryRow struct {
@@ -92,7 +70,7 @@ func addressOf(text string) netip.AddrPort {
 func scanEntry(rows *sql.Rows) (Entry, error) {
 	var r entryRow
 	err := rows.Scan(r.fields()...)
-	return Entry{Seq: r.seq, Imported: r.imported != 0, place: r.place, Event: floor.Event{
+	return Entry{Seq: r.seq, Imported: r.imported != 0, Place: r.place, Event: floor.Event{
 		At: timeAt(r.at), Kind: r.kind, Group: r.group, Actor: r.actor, Detail: r.detail, Burst: r.burst,
 		Wait: time.Duration(r.span) * time.Microsecond, Datagram: r.data, From: addressOf(r.source), To: addressOf(r.destination),
 	}}, err

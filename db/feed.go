@@ -9,24 +9,12 @@ import (
 	"time"
 
 	"floorwatch/internal/floor"
+	"floorwatch/internal/history"
 )
-
-// Item is one line of history: a burst or an event. A gap is an event of the kind EventGap.
-type Item struct {
-	Burst *Burst
-	Entry *Entry
-}
-
-func (i *Item) position() position {
-	if i.Burst != nil {
-		return i.Burst.position()
-	}
-	return i.Entry.position()
-}
 
 // History is Bursts with what happened around them on their groups. Gaps show whatever else is filtered.
 func (s *Store) History(ctx context.Context, filter Filter, cursor string, limit int) ([]Item, string, error) {
-	return page(ctx, s, cursor, limit, (*Item).position, func(tx *sql.Tx, before position, limit int) ([]Item, error) {
+	return page(ctx, s, cursor, limit, (*Item).Position, func(tx *sql.Tx, before history.Position, limit int) ([]Item, error) {
 		bursts, err := s.newestBursts(ctx, tx, filter, before, limit)
 		if err != nil {
 			return nil, err
@@ -42,9 +30,9 @@ func (s *Store) History(ctx context.Context, filter Filter, cursor string, limit
 		for i := range events {
 			items = append(items, Item{Entry: &events[i]})
 		}
-		items = slices.DeleteFunc(items, func(item Item) bool { return !item.position().before(before) })
+		items = slices.DeleteFunc(items, func(item Item) bool { return !item.Position().Before(before) })
 		slices.SortFunc(items, func(a, b Item) int {
-			if b.position().before(a.position()) {
+			if b.Position().Before(a.Position()) {
 				return -1
 			}
 			return 1
@@ -53,24 +41,24 @@ func (s *Store) History(ctx context.Context, filter Filter, cursor string, limit
 	})
 }
 
-func (s *Store) eventsAround(ctx context.Context, tx querier, filter Filter, before position, limit int) ([]Entry, error) {
+func (s *Store) eventsAround(ctx context.Context, tx querier, filter Filter, before history.Position, limit int) ([]Entry, error) {
 	q, err := s.searchEvents(ctx, tx, filter)
 	if err != nil {
 		return nil, err
 	}
 	var witnessed bool
-	console := filter.affected(`''`)
+	console := affected(filter, `''`)
 	if err := tx.QueryRowContext(ctx, `SELECT `+console.sql(), console.args...).Scan(&witnessed); err != nil {
 		return nil, err
 	}
-	selected, inGroups := q.facets, filter.inGroups()
+	selected, wanted := q.facets, inGroups(filter)
 	q.facets = func(l *listing) bool {
 		onGroup := l.group.Value() != ""
 		switch floor.EventKind(l.kind.Value()) {
 		case floor.EventLinkUp, floor.EventLinkDown:
 			return false // Their gap tells of them.
 		case EventGap, EventClockStepped, EventRecordingResumed:
-			return inGroups(l) || !onGroup && witnessed
+			return wanted(l) || !onGroup && witnessed
 		}
 		return onGroup && selected(l)
 	}
@@ -79,7 +67,7 @@ func (s *Store) eventsAround(ctx context.Context, tx querier, filter Filter, bef
 		return nil, err
 	}
 	// The search finds neither the gaps that began before the span nor those that have not ended.
-	beganBefore, _ := filter.micros()
+	beganBefore, _ := spanMicros(filter)
 	if filter.From.IsZero() {
 		beganBefore = math.MinInt64
 	}
@@ -90,29 +78,29 @@ func (s *Store) eventsAround(ctx context.Context, tx querier, filter Filter, bef
 // Gaps returns, oldest first, the times in the filter's span when its groups could not be recorded.
 // One that has not ended has no Seq, and lasts until now.
 func (s *Store) Gaps(ctx context.Context, filter Filter) ([]Entry, error) {
-	_, to := filter.micros()
+	_, to := spanMicros(filter)
 	return s.gaps(ctx, s.read, filter, to)
 }
 
 func (s *Store) gaps(ctx context.Context, tx querier, filter Filter, beganBefore int64) ([]Entry, error) {
-	from, to := filter.micros()
-	affected := filter.affected("t.group_id")
+	from, to := spanMicros(filter)
+	where := affected(filter, "t.group_id")
 	ongoing, err := allRows(ctx, tx, func(rows *sql.Rows) (Entry, error) {
 		var since int64
 		gap := Entry{}
-		err := rows.Scan(&gap.Group, &since, &gap.place, &gap.Detail)
+		err := rows.Scan(&gap.Group, &since, &gap.Place, &gap.Detail)
 		gap.Kind, gap.At = EventGap, timeAt(since)
 		gap.Wait = max(s.now().Sub(gap.At), 0).Truncate(time.Microsecond)
 		return gap, err
-	}, `SELECT group_id, since_us, place, reason FROM links_down t WHERE `+affected.sql()+` AND since_us < ? AND ? > ?`,
-		append(slices.Clone(affected.args), to, s.now().UnixMicro(), from)...)
+	}, `SELECT group_id, since_us, place, reason FROM links_down t WHERE `+where.sql()+` AND since_us < ? AND ? > ?`,
+		append(slices.Clone(where.args), to, s.now().UnixMicro(), from)...)
 	if err != nil || beganBefore == math.MinInt64 {
 		return ongoing, err
 	}
 	ended, err := allRows(ctx, tx, scanEntry, `SELECT `+entryColumns+` FROM journal t INDEXED BY gaps_by_end
-		WHERE `+affected.sql()+` AND kind = 'gap' AND at_us + span_us > ? AND at_us < ?`, append(affected.args, from, beganBefore)...)
+		WHERE `+where.sql()+` AND kind = 'gap' AND at_us + span_us > ? AND at_us < ?`, append(where.args, from, beganBefore)...)
 	all := slices.Concat(ended, ongoing)
-	slices.SortStableFunc(all, func(a, b Entry) int { return cmp.Compare(a.place, b.place) })
+	slices.SortStableFunc(all, func(a, b Entry) int { return cmp.Compare(a.Place, b.Place) })
 	return all, err
 }
 
@@ -123,6 +111,3 @@ func (s *Store) Reach(ctx context.Context) (began, prunedBefore time.Time, err e
 	err = s.read.QueryRowContext(ctx, `SELECT began_us, pruned_us FROM state`).Scan(&first, &pruned)
 	return optionalTime(first), optionalTime(pruned), err
 }
-
-// Ongoing reports whether the entry is a gap that has not ended.
-func (e *Entry) Ongoing() bool { return e.Seq == 0 }

@@ -27,32 +27,17 @@ const (
 // ErrImportRunning is returned when another import of the same capture has got ahead.
 var ErrImportRunning = errors.New("another import of this capture is running")
 
-// AlreadyImportedError is returned for a capture that history already holds.
-type AlreadyImportedError struct{ Import ImportRecord }
-
-func (e AlreadyImportedError) Error() string {
-	return "this capture has already been imported, as " + e.Import.File
-}
-
-// ImportRecord is a capture that has been imported, wholly or in part.
-type ImportRecord struct {
-	File, Actor string
-	At          time.Time
-	Finished    bool
-	Groups      []Group
-	id          int64
-}
-
 // Imports returns the latest imports, newest first.
 func (s *Store) Imports(ctx context.Context, limit int) ([]ImportRecord, error) {
 	return s.imports(ctx, `WHERE stored > 0 ORDER BY id DESC LIMIT ?`, limit)
 }
 
 func (s *Store) imports(ctx context.Context, which string, args ...any) ([]ImportRecord, error) {
+	var ids []int64
 	found, err := allRows(ctx, s.read, func(rows *sql.Rows) (r ImportRecord, _ error) {
-		var at int64
-		err := rows.Scan(&r.id, &r.File, &r.Actor, &at, &r.Finished)
-		r.At = timeAt(at)
+		var id, at int64
+		err := rows.Scan(&id, &r.File, &r.Actor, &at, &r.Finished)
+		r.At, ids = timeAt(at), append(ids, id)
 		return r, err
 	}, `SELECT id, file, actor, at_us, finished FROM imports `+which, args...)
 	for i := 0; i < len(found) && err == nil; i++ {
@@ -60,7 +45,7 @@ func (s *Store) imports(ctx context.Context, which string, args ...any) ([]Impor
 			g := Group{Capture: found[i].File}
 			err := rows.Scan(&g.ID, &g.Name)
 			return g, err
-		}, `SELECT id, name FROM groups WHERE id GLOB ? ORDER BY length(id), id`, fmt.Sprintf("import~%d-*", found[i].id))
+		}, `SELECT id, name FROM groups WHERE id GLOB ? ORDER BY length(id), id`, fmt.Sprintf("import~%d-*", ids[i]))
 	}
 	return found, err
 }
@@ -109,7 +94,7 @@ func (s *Store) BeginImport(ctx context.Context, hash []byte, file, actor string
 		if err != nil {
 			return nil, err
 		}
-		return nil, AlreadyImportedError{earlier[0]}
+		return nil, AlreadyImportedError{Import: earlier[0]}
 	}
 	i.lastID = firstImportedID + i.id*idsPerImport
 	return i, nil

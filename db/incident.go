@@ -13,33 +13,16 @@ import (
 	"floorwatch/internal/floor"
 )
 
-// Incident is a named span of some groups. Retention removes nothing that one holds.
-type Incident struct {
-	ID          int64
-	Name, Notes string
-	From, To    time.Time
-	// Groups is nil for every group.
-	Groups    []string
-	CreatedBy string
-	Created   time.Time
-}
-
-// Narrow returns the filter with the incident's groups and times.
-func (i Incident) Narrow(filter Filter) Filter {
-	filter.Groups, filter.From, filter.To = i.Groups, i.From, i.To
-	return filter
-}
-
-func (i Incident) holds(group string, from, to int64) bool {
+func holds(i Incident, group string, from, to int64) bool {
 	return from <= i.To.UnixMicro() && to >= i.From.UnixMicro() && (i.Groups == nil || group == "" || slices.Contains(i.Groups, group))
 }
 
-func (i Incident) event(kind floor.EventKind, actor string) floor.Event {
-	return floor.Event{Kind: kind, Actor: actor, Detail: fmt.Sprintf("incident %d, %q: %s; notes: %q", i.ID, i.Name, i.holdInWords(), i.Notes)}
+func incidentEvent(i Incident, kind floor.EventKind, actor string) floor.Event {
+	return floor.Event{Kind: kind, Actor: actor, Detail: fmt.Sprintf("incident %d, %q: %s; notes: %q", i.ID, i.Name, holdInWords(i), i.Notes)}
 }
 
 // holdInWords differs for any two lists of groups, since it is part of the incident's seal.
-func (i Incident) holdInWords() string {
+func holdInWords(i Incident) string {
 	groups := []string{"all groups"}
 	if i.Groups != nil {
 		groups = nil
@@ -103,7 +86,7 @@ func (s *Store) AddIncident(ctx context.Context, i Incident) (int64, error) {
 		if err != nil {
 			return err
 		}
-		return s.journal(ctx, tx, i.event(EventIncidentSaved, i.CreatedBy))
+		return s.journal(ctx, tx, incidentEvent(i, EventIncidentSaved, i.CreatedBy))
 	})
 	return i.ID, err
 }
@@ -115,7 +98,7 @@ func (s *Store) DescribeIncident(ctx context.Context, id int64, name, notes, act
 			return err
 		}
 		i.Name, i.Notes = name, notes
-		return c.note(ctx, i.event(EventIncidentSaved, actor))
+		return c.note(ctx, incidentEvent(i, EventIncidentSaved, actor))
 	})
 }
 
@@ -125,7 +108,7 @@ func (s *Store) RemoveIncident(ctx context.Context, id int64, actor string) erro
 		if _, err := c.tx.ExecContext(ctx, `DELETE FROM incidents WHERE id = ?`, id); err != nil {
 			return err
 		}
-		return c.note(ctx, i.event(EventIncidentRemoved, actor))
+		return c.note(ctx, incidentEvent(i, EventIncidentRemoved, actor))
 	})
 }
 

@@ -11,7 +11,7 @@ import (
 	"floorwatch/internal/floor"
 )
 
-// incidentWords reads what Incident.event writes, which is thus part of the stored format.
+// incidentWords reads what incidentEvent writes, which is thus part of the stored format.
 var incidentWords = regexp.MustCompile(`^incident (\d+), (` + quoted + `): ((?s:.*?) from (\S+) to (\S+)); notes: (` + quoted + `)$`)
 
 const quoted = `"(?:[^"\\]|\\.)*"`
@@ -80,7 +80,7 @@ func (s incidentStories) needs(kind floor.EventKind, detail string) bool {
 func (s incidentStories) vouchFor(i Incident) bool {
 	story := s[i.ID]
 	told := story.saved
-	return told != nil && !story.removed && story.by == i.CreatedBy && told.Name == i.Name && told.Notes == i.Notes && told.holdInWords == i.holdInWords()
+	return told != nil && !story.removed && story.by == i.CreatedBy && told.Name == i.Name && told.Notes == i.Notes && told.holdInWords == holdInWords(i)
 }
 
 // lost returns, for all groups, the spans of the incidents that were changed or removed from outside.

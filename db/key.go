@@ -2,9 +2,7 @@ package db
 
 import (
 	"crypto/ed25519"
-	"crypto/sha256"
 	"crypto/x509"
-	"encoding/hex"
 	"encoding/pem"
 	"errors"
 	"fmt"
@@ -16,12 +14,6 @@ import (
 )
 
 const keyFile = "signing.key"
-
-// Fingerprint names a public key in a form that people can compare.
-func Fingerprint(key ed25519.PublicKey) string {
-	sum := sha256.Sum256(key)
-	return hex.EncodeToString(sum[:16])
-}
 
 // PublicKey returns the public half of the installation's key. The store must not be read-only.
 func (s *Store) PublicKey() ed25519.PublicKey { return publicHalf(s.key) }

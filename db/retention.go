@@ -14,6 +14,7 @@ import (
 	"github.com/gofrs/flock"
 
 	"floorwatch/internal/floor"
+	"floorwatch/internal/history"
 )
 
 const (
@@ -114,7 +115,7 @@ func (e expiry) covers(group string, from, to int64) bool {
 		return false
 	}
 	for _, incident := range e.incidents {
-		if incident.holds(group, from, to) {
+		if holds(incident, group, from, to) {
 			return false
 		}
 	}
@@ -169,14 +170,14 @@ func scanEntryRow(rows *sql.Rows) (entryRow, error) {
 }
 
 func (p *pruner) pruneRecords(ctx context.Context, cutoff int64) error {
-	after, before := position{place: math.MinInt64}, p.count
+	after, before := history.Position{Place: math.MinInt64}, p.count
 	err := p.inBatches(ctx, func(c *chain) (bool, error) {
 		oldest, err := allRows(ctx, c.tx, scanEntryRow, `SELECT `+entryColumns+` FROM journal t INDEXED BY journal_by_time
-			WHERE place >= ?1 AND place < ?3 AND (place > ?1 OR seq > ?2) ORDER BY place, seq LIMIT ?4`, after.place, after.id, cutoff, pruneBatch)
+			WHERE place >= ?1 AND place < ?3 AND (place > ?1 OR seq > ?2) ORDER BY place, seq LIMIT ?4`, after.Place, after.ID, cutoff, pruneBatch)
 		if err != nil || len(oldest) == 0 {
 			return false, err
 		}
-		after = position{oldest[len(oldest)-1].place, oldest[len(oldest)-1].seq}
+		after = history.Position{Place: oldest[len(oldest)-1].place, ID: oldest[len(oldest)-1].seq}
 		return true, p.pruneAmong(ctx, c, oldest, cutoff)
 	})
 	if err != nil || p.count == before {
@@ -240,7 +241,7 @@ func (p *pruner) discardAudio(ctx context.Context, tx *sql.Tx, bursts string) er
 }
 
 func (p *pruner) pruneAudio(ctx context.Context, cutoff int64) error {
-	after := position{place: math.MinInt64}
+	after := history.Position{Place: math.MinInt64}
 	return p.inBatches(ctx, func(c *chain) (bool, error) {
 		expired, err := readExpiry(ctx, c.tx, cutoff)
 		if err != nil {
@@ -248,10 +249,10 @@ func (p *pruner) pruneAudio(ctx context.Context, cutoff int64) error {
 		}
 		oldest, err := allRows(ctx, c.tx, func(rows *sql.Rows) (sealedBurst, error) {
 			var r sealedBurst
-			err := rows.Scan(append(r.fields(), &r.sealed, &after.place, &after.id)...)
+			err := rows.Scan(append(r.fields(), &r.sealed, &after.Place, &after.ID)...)
 			return r, err
 		}, `SELECT `+burstColumns+`, `+latestSeal+`, a.start_us, a.burst FROM audio a INDEXED BY audio_by_time CROSS JOIN bursts t ON t.id = a.burst JOIN facets f ON f.id = t.facet
-			WHERE a.start_us >= ?1 AND a.start_us < ?3 AND (a.start_us > ?1 OR a.burst > ?2) ORDER BY a.start_us, a.burst LIMIT ?4`, after.place, after.id, cutoff, pruneBatch)
+			WHERE a.start_us >= ?1 AND a.start_us < ?3 AND (a.start_us > ?1 OR a.burst > ?2) ORDER BY a.start_us, a.burst LIMIT ?4`, after.Place, after.ID, cutoff, pruneBatch)
 		if err != nil {
 			return false, err
 		}

@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"slices"
 	"time"
+
+	"floorwatch/internal/history"
 )
 
 const (
@@ -34,7 +36,7 @@ var (
 	}
 	eventTable = table{
 		name: "journal", id: "seq", indexed: "t.facet IS NOT NULL", byTime: "events_by_time", byFacet: "events_by_facet",
-		ownFacets: "facets INDEXED BY event_facets WHERE kind <> 'burst'", idOffset: eventOffset,
+		ownFacets: "facets INDEXED BY event_facets WHERE kind <> 'burst'", idOffset: history.EventOffset,
 	}
 )
 
@@ -61,7 +63,7 @@ func (s *Store) reading(ctx context.Context, read func(*sql.Tx) error) error {
 func newSearch(ctx context.Context, tx querier, in table, filter Filter) (search, error) {
 	var skew int64
 	err := tx.QueryRowContext(ctx, `SELECT max(skew_us, 0) FROM state`).Scan(&skew)
-	from, to := filter.micros()
+	from, to := spanMicros(filter)
 	return search{table: in, lowest: from, highest: to + skew}, err
 }
 
@@ -70,8 +72,8 @@ func (s *Store) searchBursts(ctx context.Context, tx querier, filter Filter) (se
 	if err != nil {
 		return q, err
 	}
-	q.facets, q.catalogue = filter.burstFacets(), &s.burstCatalogue
-	from, to := filter.micros()
+	q.facets, q.catalogue = burstFacets(filter), &s.burstCatalogue
+	from, to := spanMicros(filter)
 	if !filter.To.IsZero() {
 		q.inSpan.and(`t.start_us < ?`, to)
 	}
@@ -88,8 +90,8 @@ func (s *Store) searchBursts(ctx context.Context, tx querier, filter Filter) (se
 
 func (s *Store) searchEvents(ctx context.Context, tx querier, filter Filter) (search, error) {
 	q, err := newSearch(ctx, tx, eventTable, filter)
-	q.facets, q.catalogue = filter.eventFacets(), &s.eventCatalogue
-	if from, to := filter.micros(); !filter.From.IsZero() || !filter.To.IsZero() {
+	q.facets, q.catalogue = eventFacets(filter), &s.eventCatalogue
+	if from, to := spanMicros(filter); !filter.From.IsZero() || !filter.To.IsZero() {
 		q.inSpan.and(`t.at_us >= ? AND t.at_us < ?`, from, to)
 	}
 	return q, err
@@ -99,10 +101,10 @@ func (s *Store) searchEvents(ctx context.Context, tx querier, filter Filter) (se
 //
 // A filter that matches much fills a page from the newest rows at once, but has many facets; one that
 // matches little would read the whole table that way, but has few. So the first way is tried briefly.
-func (q search) newest(ctx context.Context, tx querier, before position, limit int) ([]int64, error) {
+func (q search) newest(ctx context.Context, tx querier, before history.Position, limit int) ([]int64, error) {
 	var where condition
 	where.and(q.indexed+` AND t.place BETWEEN ? AND ? AND (t.place < ? OR t.`+q.id+` < ?)`,
-		q.lowest, min(q.highest, before.place), before.place, before.id+q.idOffset)
+		q.lowest, min(q.highest, before.Place), before.Place, before.ID+q.idOffset)
 	where = where.with(q.inSpan)
 	var ids, facets []int64
 	seen := 0
@@ -156,7 +158,7 @@ func (q search) inFacets(ctx context.Context, tx querier) (c condition, _ error)
 	return c, err
 }
 
-func (s *Store) newestBursts(ctx context.Context, tx querier, filter Filter, before position, limit int) ([]Burst, error) {
+func (s *Store) newestBursts(ctx context.Context, tx querier, filter Filter, before history.Position, limit int) ([]Burst, error) {
 	q, err := s.searchBursts(ctx, tx, filter)
 	if err != nil {
 		return nil, err
@@ -168,7 +170,7 @@ func (s *Store) newestBursts(ctx context.Context, tx querier, filter Filter, bef
 	return new(burstReader).read(ctx, tx, make([]Burst, 0, len(ids)), `WHERE t.id`+inList+` ORDER BY t.place DESC, t.id DESC`, jsonList(ids))
 }
 
-func (q search) newestEntries(ctx context.Context, tx querier, before position, limit int) ([]Entry, error) {
+func (q search) newestEntries(ctx context.Context, tx querier, before history.Position, limit int) ([]Entry, error) {
 	ids, err := q.newest(ctx, tx, before, limit)
 	if err != nil {
 		return nil, err
@@ -177,10 +179,10 @@ func (q search) newestEntries(ctx context.Context, tx querier, before position, 
 }
 
 // page reads one more than the limit, to learn whether another page follows.
-func page[T any](ctx context.Context, s *Store, cursor string, limit int, place func(*T) position,
-	read func(tx *sql.Tx, before position, limit int) ([]T, error),
+func page[T any](ctx context.Context, s *Store, cursor string, limit int, place func(*T) history.Position,
+	read func(tx *sql.Tx, before history.Position, limit int) ([]T, error),
 ) (found []T, next string, err error) {
-	before, err := positionOf(cursor)
+	before, err := history.PositionOf(cursor)
 	if err != nil {
 		return nil, "", err
 	}
@@ -191,19 +193,19 @@ func page[T any](ctx context.Context, s *Store, cursor string, limit int, place 
 	if err != nil || len(found) <= limit {
 		return found, "", err
 	}
-	return found[:limit], place(&found[limit-1]).cursor(), nil
+	return found[:limit], place(&found[limit-1]).Cursor(), nil
 }
 
 // Bursts returns up to limit bursts, newest first, and the cursor of the next page if there is one.
 func (s *Store) Bursts(ctx context.Context, filter Filter, cursor string, limit int) ([]Burst, string, error) {
-	return page(ctx, s, cursor, limit, (*Burst).position, func(tx *sql.Tx, before position, limit int) ([]Burst, error) {
+	return page(ctx, s, cursor, limit, (*Burst).Position, func(tx *sql.Tx, before history.Position, limit int) ([]Burst, error) {
 		return s.newestBursts(ctx, tx, filter, before, limit)
 	})
 }
 
 // Events is Bursts for the journal's events, those of the whole console included. It leaves out datagrams.
 func (s *Store) Events(ctx context.Context, filter Filter, cursor string, limit int) ([]Entry, string, error) {
-	return page(ctx, s, cursor, limit, (*Entry).position, func(tx *sql.Tx, before position, limit int) ([]Entry, error) {
+	return page(ctx, s, cursor, limit, (*Entry).Position, func(tx *sql.Tx, before history.Position, limit int) ([]Entry, error) {
 		q, err := s.searchEvents(ctx, tx, filter)
 		if err != nil {
 			return nil, err

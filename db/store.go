@@ -32,18 +32,6 @@ const (
 	writerPragmas = `PRAGMA journal_size_limit = 33554432; PRAGMA wal_autocheckpoint = 4000; PRAGMA temp_store = MEMORY`
 )
 
-// ErrNotFound is returned for a record that the database does not hold.
-var ErrNotFound = errors.New("not found")
-
-// Purpose is what a server uses a database for. The first server to run on it settles that for good.
-type Purpose string
-
-// The purposes.
-const (
-	Live     Purpose = "live"
-	Training Purpose = "training"
-)
-
 // Options says how to open a data folder. The zero value suits a command that writes.
 type Options struct {
 	// Serve, when set, locks the folder against a second server and claims the database for that purpose.

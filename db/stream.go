@@ -7,6 +7,7 @@ import (
 	"math"
 
 	"floorwatch/internal/giveway"
+	"floorwatch/internal/history"
 )
 
 // chunkRows is how much a stream reads at a time. Between chunks it holds no connection, so a slow
@@ -14,10 +15,10 @@ import (
 const chunkRows = 4096
 
 // stream yields what read gives, chunk after chunk. Each value is valid until the next.
-func stream[T any](ctx context.Context, s *Store, place func(*T) position, read func(tx *sql.Tx, after position, into []T) ([]T, error)) iter.Seq2[*T, error] {
+func stream[T any](ctx context.Context, s *Store, place func(*T) history.Position, read func(tx *sql.Tx, after history.Position, into []T) ([]T, error)) iter.Seq2[*T, error] {
 	return func(yield func(*T, error) bool) {
 		var chunk []T
-		for after := (position{place: math.MinInt64}); ; after = place(&chunk[len(chunk)-1]) {
+		for after := (history.Position{Place: math.MinInt64}); ; after = place(&chunk[len(chunk)-1]) {
 			err := s.reading(ctx, func(tx *sql.Tx) (err error) {
 				chunk, err = read(tx, after, chunk[:0])
 				return err
@@ -41,15 +42,15 @@ func stream[T any](ctx context.Context, s *Store, place func(*T) position, read 
 	}
 }
 
-func (q search) after(p position) (c condition) {
-	c.and(`t.place BETWEEN ? AND ? AND (t.place > ? OR t.`+q.id+` > ?)`, max(q.lowest, p.place), q.highest, p.place, p.id+q.idOffset)
+func (q search) after(p history.Position) (c condition) {
+	c.and(`t.place BETWEEN ? AND ? AND (t.place > ? OR t.`+q.id+` > ?)`, max(q.lowest, p.Place), q.highest, p.Place, p.ID+q.idOffset)
 	return c
 }
 
 // AllBursts yields every burst that the filter selects, oldest first.
 func (s *Store) AllBursts(ctx context.Context, filter Filter) iter.Seq2[*Burst, error] {
 	var reader burstReader
-	return stream(ctx, s, (*Burst).position, func(tx *sql.Tx, after position, into []Burst) ([]Burst, error) {
+	return stream(ctx, s, (*Burst).Position, func(tx *sql.Tx, after history.Position, into []Burst) ([]Burst, error) {
 		q, err := s.searchBursts(ctx, tx, filter)
 		if err != nil {
 			return nil, err
@@ -88,7 +89,7 @@ func (s *Store) AllTraffic(ctx context.Context, filter Filter) iter.Seq2[*Entry,
 }
 
 func (s *Store) allEntries(ctx context.Context, filter Filter, index string, narrow func(querier, search) (condition, error)) iter.Seq2[*Entry, error] {
-	return stream(ctx, s, (*Entry).position, func(tx *sql.Tx, after position, _ []Entry) ([]Entry, error) {
+	return stream(ctx, s, (*Entry).Position, func(tx *sql.Tx, after history.Position, _ []Entry) ([]Entry, error) {
 		q, err := s.searchEvents(ctx, tx, filter)
 		if err != nil {
 			return nil, err
@@ -102,6 +103,3 @@ func (s *Store) allEntries(ctx context.Context, filter Filter, index string, nar
 			append(where.args, chunkRows)...)
 	})
 }
-
-// Precedes reports whether the entry comes before the burst in history's order.
-func (e *Entry) Precedes(b *Burst) bool { return e.position().before(b.position()) }

@@ -12,14 +12,6 @@ import (
 // shortestSample is the least time from which growth is worth estimating.
 const shortestSample = 10 * time.Minute
 
-// Usage is what the data folder takes and what its disk has left, in bytes.
-type Usage struct {
-	Records, Audio int64
-	Free, Capacity int64
-	// PerDay is the growth, before any pruning, at the rate of the last day; 0 until there is enough to tell.
-	PerDay int64
-}
-
 // Usage measures the data folder.
 func (s *Store) Usage(ctx context.Context) (Usage, error) {
 	var disk unix.Statfs_t

@@ -14,12 +14,9 @@ import (
 	"time"
 )
 
-// DamageError is the first sign that the records are not as the console wrote them.
-type DamageError struct{ Finding string }
-
-func (d *DamageError) Error() string { return d.Finding }
-
-func damage(format string, args ...any) error { return &DamageError{fmt.Sprintf(format, args...)} }
+func damage(format string, args ...any) error {
+	return &DamageError{Finding: fmt.Sprintf(format, args...)}
+}
 
 // Verified says what was found intact.
 type Verified struct {
@@ -27,12 +24,6 @@ type Verified struct {
 	Head                                Head
 	// Keys are those that have signed the journal, oldest first. One is usual.
 	Keys []SigningKey
-}
-
-// Head is the journal's last entry. Noted down elsewhere, it shows later that nothing up to it was rolled back.
-type Head struct {
-	Seq  int64
-	Hash []byte
 }
 
 // SigningKey is a key, and the entry from which it signed.
@@ -44,7 +35,7 @@ type SigningKey struct {
 // Head returns the journal's last entry.
 func (s *Store) Head(ctx context.Context) (Head, error) {
 	h, err := readHead(ctx, s.read)
-	return Head{h.seq, h.hash}, err
+	return Head{Seq: h.seq, Hash: h.hash}, err
 }
 
 // Verify checks the journal, bursts, incidents and recordings. What it finds wrong is a *DamageError or ErrDamaged.
@@ -146,7 +137,7 @@ func (v *verifier) crossTo(seq int64, ahead []run) ([]run, error) {
 		if !bytes.Equal(gone.hashBefore, v.Head.Hash) {
 			return nil, damage("journal entry %d, or one before it, was rewritten", v.Head.Seq)
 		}
-		v.Head, ahead = Head{gone.last, gone.lastHash}, ahead[1:]
+		v.Head, ahead = Head{Seq: gone.last, Hash: gone.lastHash}, ahead[1:]
 		v.Pruned += gone.last - gone.first + 1
 	}
 	return ahead, nil
@@ -163,7 +154,7 @@ func (v *verifier) step(r *entryRow, listed bool) error {
 	case r.kind == eventKey:
 		v.Keys = append(v.Keys, SigningKey{r.data, r.seq})
 	}
-	v.Head = Head{r.seq, r.hash}
+	v.Head = Head{Seq: r.seq, Hash: r.hash}
 	v.Entries++
 	return nil
 }

@@ -7,7 +7,7 @@ import (
 	"errors"
 	"io"
 
-	"floorwatch/db"
+	"floorwatch/internal/history"
 )
 
 // storedPerRecord is a generous estimate of what a burst, or a message besides its own bytes, adds to the database.
@@ -33,7 +33,7 @@ type Request struct {
 }
 
 // Import stores the history that a capture holds. One that was broken off goes on from where it stopped.
-func Import(ctx context.Context, store *db.Store, request Request) (Summary, error) {
+func Import[I history.Import](ctx context.Context, store history.Importer[I], request Request) (Summary, error) {
 	// The first pass stores nothing, and takes about this share of the time.
 	const surveyShare = 0.15
 	progress := func(from, to float64) func(float64) {
@@ -62,7 +62,7 @@ func Import(ctx context.Context, store *db.Store, request Request) (Summary, err
 	}
 
 	into, err := store.BeginImport(ctx, s.digest.Sum(nil), summary.File, request.Actor)
-	if earlier, ok := errors.AsType[db.AlreadyImportedError](err); ok {
+	if earlier, ok := errors.AsType[history.AlreadyImportedError](err); ok {
 		return summary.repeating(earlier.Import), nil
 	}
 	if err != nil {
@@ -81,7 +81,7 @@ func Import(ctx context.Context, store *db.Store, request Request) (Summary, err
 }
 
 // spareRoom returns the bytes left for bursts and recordings once the floor messages are stored.
-func spareRoom(ctx context.Context, store *db.Store, s *survey) (int64, error) {
+func spareRoom(ctx context.Context, store history.Folder, s *survey) (int64, error) {
 	usage, err := store.Usage(ctx)
 	room := usage.Free/2 - s.floorBytes - int64(s.readable)*storedPerRecord
 	if err == nil && room < 0 {

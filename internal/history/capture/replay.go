@@ -13,6 +13,7 @@ import (
 
 	"floorwatch/internal/floor"
 	"floorwatch/internal/floor/tracker"
+	"floorwatch/internal/history"
 	"floorwatch/internal/wire/mcpt"
 )
 
@@ -27,20 +28,11 @@ const (
 	longestName                  = 200
 )
 
-// history is the part of db.Import that a replay writes to.
-type history interface {
-	AddGroup(name string) string
-	NewBurstID() int64
-	Record(ctx context.Context, event floor.Event) error
-	SaveBurst(ctx context.Context, burst floor.Burst) error
-	SaveAudio(ctx context.Context, burst int64, extension string, write func(io.Writer) error) error
-}
-
 // replay is the second pass: it plays each group's traffic to an observer, and stores what comes of it.
 type replay struct {
 	ctx    context.Context
 	survey *survey
-	into   history
+	into   history.Sink
 	floors map[*group]*replayedFloor
 	order  []*replayedFloor
 	keeper speechKeeper
@@ -61,7 +53,7 @@ type replayedFloor struct {
 	hearing
 }
 
-func newReplay(ctx context.Context, s *survey, into history, names func(userID, alias string) string) *replay {
+func newReplay(ctx context.Context, s *survey, into history.Sink, names func(userID, alias string) string) *replay {
 	r := &replay{ctx: ctx, survey: s, into: into, floors: map[*group]*replayedFloor{}}
 	for _, g := range s.groups {
 		name := cmp.Or(g.legs[0].exportedName, g.legs[0].exported, g.uri, g.addresses())

@@ -6,12 +6,12 @@ import (
 	"io"
 	"os"
 
-	"floorwatch/db"
+	"floorwatch/internal/history"
 )
 
 // spool returns input as something that can be read twice. A file is taken at its present size, since
 // it may still be growing. Anything else is copied to the data folder, in a file that has no name.
-func spool(ctx context.Context, store *db.Store, input io.Reader) (_ *io.SectionReader, release func(), _ error) {
+func spool(ctx context.Context, store history.Folder, input io.Reader) (_ *io.SectionReader, release func(), _ error) {
 	if file, ok := input.(*os.File); ok {
 		if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
 			return io.NewSectionReader(file, 0, info.Size()), func() {}, nil

@@ -13,7 +13,7 @@ import (
 	"golang.org/x/text/language"
 	"golang.org/x/text/message"
 
-	"floorwatch/db"
+	"floorwatch/internal/history"
 )
 
 var errClipped = errors.New("the capture kept only the start of each packet (capture again with a snap length of 0)")
@@ -53,7 +53,7 @@ func count(n int, thing string) string {
 	return english.Sprintf("%d %ss", n, thing)
 }
 
-func (s Summary) repeating(earlier db.ImportRecord) Summary {
+func (s Summary) repeating(earlier history.ImportRecord) Summary {
 	s.Repeated = true
 	s.Words = fmt.Sprintf("Nothing was added: this capture was imported as %s on %s.", earlier.File, earlier.At.UTC().Format("2 January 2006 at 15:04 UTC"))
 	for _, g := range earlier.Groups {

@@ -14,7 +14,7 @@ import (
 	"path/filepath"
 	"time"
 
-	"floorwatch/db"
+	"floorwatch/internal/history"
 	"floorwatch/internal/history/review"
 	"floorwatch/internal/wire/audio"
 )
@@ -85,7 +85,7 @@ func content(data []byte) func(io.Writer) error {
 	}
 }
 
-func writeBundle(ctx context.Context, w io.Writer, store *db.Store, request Request) error {
+func writeBundle(ctx context.Context, w io.Writer, store history.Evidence, request Request) error {
 	head, err := store.Head(ctx)
 	if err != nil {
 		return err
@@ -95,12 +95,12 @@ func writeBundle(ctx context.Context, w io.Writer, store *db.Store, request Requ
 		return err
 	}
 	b := bundler{archive: zip.NewWriter(w), made: request.Now, manifest: Manifest{
-		Format: bundleFormat, Made: stamp(request.Now), By: request.By, Selection: request.String(), Training: purpose == db.Training,
+		Format: bundleFormat, Made: stamp(request.Now), By: request.By, Selection: request.String(), Training: purpose == history.Training,
 		Damage: []string{}, PublicKey: store.PublicKey(), JournalSeq: head.Seq, JournalHash: hex.EncodeToString(head.Hash),
 	}}
 	report := &review.Report{
 		Incident: request.Incident, By: request.By, Made: request.Now, Zone: request.Zone, Training: b.manifest.Training,
-		Key: db.Fingerprint(store.PublicKey()), Audio: map[int64]string{},
+		Key: history.Fingerprint(store.PublicKey()), Audio: map[int64]string{},
 	}
 	if err := report.Fill(ctx, store, request.Filter); err != nil {
 		return err
@@ -112,7 +112,7 @@ func writeBundle(ctx context.Context, w io.Writer, store *db.Store, request Requ
 	}
 	for _, part := range []struct {
 		name  string
-		write func(context.Context, io.Writer, *db.Store, db.Filter) error
+		write func(context.Context, io.Writer, history.Reader, history.Filter) error
 	}{{"bursts.csv", writeCSV}, {"bursts.jsonl", writeJSONLines}, {"journal.jsonl", writeJournal}, {"floor.pcapng", writeCapture}} {
 		if err := b.add(part.name, zip.Deflate, func(w io.Writer) error { return part.write(ctx, w, store, filter) }); err != nil {
 			return err
@@ -137,9 +137,9 @@ func writeBundle(ctx context.Context, w io.Writer, store *db.Store, request Requ
 }
 
 // check keeps the signature from vouching for what was changed before the export. The rest can still be handed over.
-func (b *bundler) check(ctx context.Context, store *db.Store, burst int64) error {
+func (b *bundler) check(ctx context.Context, store history.Evidence, burst int64) error {
 	err := store.VerifyBurst(ctx, burst)
-	if damage, found := errors.AsType[*db.DamageError](err); found {
+	if damage, found := errors.AsType[*history.DamageError](err); found {
 		b.manifest.Damage = append(b.manifest.Damage, damage.Finding)
 		return nil
 	}
@@ -147,9 +147,9 @@ func (b *bundler) check(ctx context.Context, store *db.Store, burst int64) error
 }
 
 // addAudio adds a recording as it was received and, if it can be decoded here, as WAV. It returns the one to play.
-func (b *bundler) addAudio(ctx context.Context, store *db.Store, burst int64) (string, error) {
+func (b *bundler) addAudio(ctx context.Context, store history.Evidence, burst int64) (string, error) {
 	file, err := store.OpenAudio(ctx, burst)
-	if errors.Is(err, db.ErrNotFound) {
+	if errors.Is(err, history.ErrNotFound) {
 		return "", nil
 	} else if err != nil {
 		return "", fmt.Errorf("reading the recording of burst %d: %w", burst, err)
@@ -173,7 +173,7 @@ func (b *bundler) addAudio(ctx context.Context, store *db.Store, burst int64) (s
 	return playable, b.add(playable, zip.Store, from(wav))
 }
 
-func (b *bundler) sign(store *db.Store) error {
+func (b *bundler) sign(store history.Evidence) error {
 	key, err := x509.MarshalPKIXPublicKey(store.PublicKey())
 	if err != nil {
 		return err

@@ -37,7 +37,7 @@ func verify(bundle []byte) (*Manifest, error) {
 }
 
 func TestBundleIsReadByOtherPrograms(t *testing.T) {
-	store, dir := history(t, 0), t.TempDir()
+	store, dir := recorded(t, 0), t.TempDir()
 	bundle := exported(t, store, Bundle, db.Filter{})
 	if manifest := must(verify(bundle)); manifest.By != "north" || !bytes.Equal(manifest.PublicKey, store.PublicKey()) {
 		t.Errorf("the manifest is %+v", manifest)
@@ -60,7 +60,7 @@ func TestBundleIsReadByOtherPrograms(t *testing.T) {
 }
 
 func TestVerifyBundleNamesTheDamage(t *testing.T) {
-	bundle := exported(t, history(t, 0), Bundle, db.Filter{})
+	bundle := exported(t, recorded(t, 0), Bundle, db.Filter{})
 	files := unzipped(bundle)
 	want := func(damaged []byte, words string) {
 		t.Helper()

@@ -13,8 +13,8 @@ import (
 	"github.com/gopacket/gopacket/layers"
 	"github.com/gopacket/gopacket/pcapgo"
 
-	"floorwatch/db"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/history"
 	"floorwatch/internal/history/review"
 )
 
@@ -30,7 +30,7 @@ const maxComments = 50
 // eachTraffic visits the journal entries that go with a filter: those around the bursts that it
 // selects, and, if it asks only for groups and times, all others within those too. It announces each
 // burst a little before its start.
-func eachTraffic(ctx context.Context, store *db.Store, filter db.Filter, announce func(*db.Burst), visit func(*db.Entry) error) error {
+func eachTraffic(ctx context.Context, store history.Reader, filter history.Filter, announce func(*history.Burst), visit func(*history.Entry) error) error {
 	nextBurst, stop := iter.Pull2(store.AllBursts(ctx, filter))
 	defer stop()
 	burst, err, more := nextBurst()
@@ -78,7 +78,7 @@ func eachTraffic(ctx context.Context, store *db.Store, filter db.Filter, announc
 }
 
 // writeCapture gives each group an interface of its name. The journal holds no IP or UDP headers, so those are made up.
-func writeCapture(ctx context.Context, w io.Writer, store *db.Store, filter db.Filter) error {
+func writeCapture(ctx context.Context, w io.Writer, store history.Reader, filter history.Filter) error {
 	list, err := store.Groups(ctx)
 	if err != nil {
 		return err
@@ -92,7 +92,7 @@ func writeCapture(ctx context.Context, w io.Writer, store *db.Store, filter db.F
 	interfaces := map[string]int{}
 	packet := gopacket.NewSerializeBuffer()
 	notes := burstNotes{}
-	err = eachTraffic(ctx, store, filter, notes.add, func(e *db.Entry) (err error) {
+	err = eachTraffic(ctx, store, filter, notes.add, func(e *history.Entry) (err error) {
 		if e.Kind != floor.EventReceived && e.Kind != floor.EventSent && e.Kind != floor.EventMalformed {
 			return nil
 		}
@@ -118,11 +118,11 @@ func writeCapture(ctx context.Context, w io.Writer, store *db.Store, filter db.F
 
 // burstNotes puts each burst's record, as a comment, on its group's first packet from its start on.
 // The packets alone do not tell whom a Floor Granted was for, nor when an end was inferred.
-type burstNotes map[string][]db.Burst
+type burstNotes map[string][]history.Burst
 
-func (n burstNotes) add(b *db.Burst) { n[b.Group] = append(n[b.Group], *b) }
+func (n burstNotes) add(b *history.Burst) { n[b.Group] = append(n[b.Group], *b) }
 
-func (n burstNotes) due(packet *db.Entry) (comments []string) {
+func (n burstNotes) due(packet *history.Entry) (comments []string) {
 	waiting := n[packet.Group]
 	for ; len(waiting) > 0 && !waiting[0].Start.After(packet.At) && len(comments) < maxComments; waiting = waiting[1:] {
 		record, _ := json.Marshal(RecordOf(&waiting[0]))

@@ -8,7 +8,7 @@ import (
 	"strings"
 	"unicode"
 
-	"floorwatch/db"
+	"floorwatch/internal/history"
 )
 
 var columns = []string{
@@ -16,7 +16,7 @@ var columns = []string{
 	"record", "private", "lat", "lon", "audio", "imported", "detail",
 }
 
-func writeCSV(ctx context.Context, w io.Writer, store *db.Store, filter db.Filter) error {
+func writeCSV(ctx context.Context, w io.Writer, store history.Reader, filter history.Filter) error {
 	// Without the byte-order mark, Excel reads the file in the machine's code page.
 	if _, err := io.WriteString(w, "\uFEFF"); err != nil {
 		return err
@@ -37,8 +37,8 @@ func writeCSV(ctx context.Context, w io.Writer, store *db.Store, filter db.Filte
 			strconv.FormatBool(r.Audio), strconv.FormatBool(r.Imported), text(r.Detail)))
 	}
 	err := eachRecord(ctx, store, filter,
-		func(b *db.Burst) error { return write(RecordOf(b)) },
-		func(gap *db.Entry) error { return write(recordOfGap(gap)) })
+		func(b *history.Burst) error { return write(RecordOf(b)) },
+		func(gap *history.Entry) error { return write(recordOfGap(gap)) })
 	if err != nil {
 		return err
 	}

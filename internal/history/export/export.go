@@ -8,7 +8,7 @@ import (
 	"io"
 	"time"
 
-	"floorwatch/db"
+	"floorwatch/internal/history"
 	"floorwatch/internal/history/review"
 )
 
@@ -33,13 +33,13 @@ func (f Format) MediaType() string {
 // Request says what to export.
 type Request struct {
 	Format Format
-	Filter db.Filter
+	Filter history.Filter
 	// By is the account or token that asks.
 	By  string
 	Now time.Time
 
 	// The rest is for a bundle's report.
-	Incident *db.Incident
+	Incident *history.Incident
 	Zone     *time.Location
 	Render   func(context.Context, io.Writer, *review.Report) error
 }
@@ -58,7 +58,7 @@ func (r Request) String() string {
 const brokenOff = "\n\"EXPORT BROKEN OFF: THIS FILE IS INCOMPLETE"
 
 // Write streams an export, oldest first.
-func Write(ctx context.Context, w io.Writer, store *db.Store, request Request) error {
+func Write(ctx context.Context, w io.Writer, store history.Evidence, request Request) error {
 	out := bufio.NewWriterSize(w, 64<<10)
 	var err error
 	switch request.Format {
@@ -82,12 +82,12 @@ func Write(ctx context.Context, w io.Writer, store *db.Store, request Request) e
 }
 
 // eachRecord visits the filter's bursts and gaps in order. Gaps are there whatever else is filtered.
-func eachRecord(ctx context.Context, store *db.Store, filter db.Filter, onBurst func(*db.Burst) error, onGap func(*db.Entry) error) error {
+func eachRecord(ctx context.Context, store history.Reader, filter history.Filter, onBurst func(*history.Burst) error, onGap func(*history.Entry) error) error {
 	gaps, err := store.Gaps(ctx, filter)
 	if err != nil {
 		return err
 	}
-	gapsBefore := func(burst *db.Burst) error {
+	gapsBefore := func(burst *history.Burst) error {
 		for ; len(gaps) > 0 && (burst == nil || gaps[0].Precedes(burst)); gaps = gaps[1:] {
 			if err := onGap(&gaps[0]); err != nil {
 				return err

@@ -40,8 +40,8 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-// history has a burst with audio, a gap, a burst on IPv6 by a talker with a hostile alias, and a number of further ones.
-func history(t *testing.T, further int) *db.Store {
+// recorded has a burst with audio, a gap, a burst on IPv6 by a talker with a hostile alias, and a number of further ones.
+func recorded(t *testing.T, further int) *db.Store {
 	t.Helper()
 	store := must(db.Open(t.Context(), t.TempDir(), db.Options{Serve: db.Live}))
 	t.Cleanup(func() { _ = store.Close() })
@@ -109,7 +109,7 @@ func TestCSV(t *testing.T) {
 		`1,fire-1,2026-03-01T12:00:00.000000Z,2026-03-01T12:00:04.000000Z,4000,sip:engine-7@x,,"Zoë ""Z"", Müller",7,emergency dual_floor,released,,burst,false,51.500000,-0.125000,true,false,` + "\r\n" +
 		",fire-1,2026-03-01T12:00:10.000000Z,2026-03-01T12:00:15.000000Z,,,,,,,,,gap,false,,,false,false,no answer\r\n" +
 		"2,rail-1,2026-03-01T12:00:20.000000Z,2026-03-01T12:00:24.000000Z,4000,sip:driver@x,'=1+1,,,,released,,burst,false,,,false,false,\r\n"
-	if diff := cmp.Diff(want, string(exported(t, history(t, 0), CSV, db.Filter{}))); diff != "" {
+	if diff := cmp.Diff(want, string(exported(t, recorded(t, 0), CSV, db.Filter{}))); diff != "" {
 		t.Error(diff)
 	}
 }
@@ -130,13 +130,13 @@ func TestJSONLines(t *testing.T) {
 	want := `{"id":null,"group":"fire-1","start":"2026-03-01T12:00:10.000000Z","end":"2026-03-01T12:00:15.000000Z","duration_ms":null,"user_id":"","functional_alias":"","name":"","ssrc":null,"indicators":[],"end_reason":"","dispatcher":"","record":"gap","private":false,"lat":null,"lon":null,"audio":false,"imported":false,"detail":"no answer"}
 {"id":2,"group":"rail-1","start":"2026-03-01T12:00:20.000000Z","end":"2026-03-01T12:00:24.000000Z","duration_ms":4000,"user_id":"sip:driver@x","functional_alias":"=1+1","name":"","ssrc":null,"indicators":[],"end_reason":"released","dispatcher":"","record":"burst","private":false,"lat":null,"lon":null,"audio":false,"imported":false,"detail":""}
 `
-	if diff := cmp.Diff(want, string(exported(t, history(t, 0), JSONLines, db.Filter{Text: "driver"}))); diff != "" {
+	if diff := cmp.Diff(want, string(exported(t, recorded(t, 0), JSONLines, db.Filter{Text: "driver"}))); diff != "" {
 		t.Error(diff)
 	}
 }
 
 func TestWiresharkDissectsTheCapture(t *testing.T) {
-	store, dir := history(t, 2), t.TempDir()
+	store, dir := recorded(t, 2), t.TempDir()
 	read := func(filter db.Filter, args ...string) string {
 		if err := os.WriteFile(filepath.Join(dir, "floor.pcapng"), exported(t, store, Capture, filter), 0o600); err != nil {
 			t.Fatal(err)
@@ -170,7 +170,7 @@ func (w *cancellingWriter) Write(p []byte) (int, error) {
 }
 
 func TestBrokenOffExportCannotPassForAWholeOne(t *testing.T) {
-	store := history(t, 4200)
+	store := recorded(t, 4200)
 	toTheEnd := func(next func() error) error {
 		for {
 			if err := next(); errors.Is(err, io.EOF) {

@@ -7,8 +7,8 @@ import (
 	"io"
 	"time"
 
-	"floorwatch/db"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/history"
 	"floorwatch/internal/history/review"
 )
 
@@ -41,7 +41,7 @@ type Record struct {
 }
 
 // RecordOf returns a burst's record.
-func RecordOf(b *db.Burst) Record {
+func RecordOf(b *history.Burst) Record {
 	r := Record{
 		Kind: "burst", ID: new(b.ID), Group: b.Group, Start: stamp(b.Start), UserID: b.UserID, Alias: b.Alias, Name: b.Name, SSRC: b.SSRC,
 		Indicators: b.Indicators.Names(), EndReason: b.EndReason, Dispatcher: b.Dispatcher, Private: b.Private, Audio: b.Recorded, Imported: b.Imported,
@@ -56,7 +56,7 @@ func RecordOf(b *db.Burst) Record {
 }
 
 // recordOfGap leaves the duration out, so that a sum of that column is airtime.
-func recordOfGap(gap *db.Entry) Record {
+func recordOfGap(gap *history.Entry) Record {
 	r := Record{Kind: "gap", Group: gap.Group, Start: stamp(gap.At), Indicators: []string{}, Detail: gap.Detail}
 	if !gap.Ongoing() {
 		r.End = new(stamp(gap.At.Add(gap.Wait)))
@@ -70,11 +70,11 @@ func lineEncoder(w io.Writer) *json.Encoder {
 	return encoder
 }
 
-func writeJSONLines(ctx context.Context, w io.Writer, store *db.Store, filter db.Filter) error {
+func writeJSONLines(ctx context.Context, w io.Writer, store history.Reader, filter history.Filter) error {
 	encoder := lineEncoder(w)
 	return eachRecord(ctx, store, filter,
-		func(b *db.Burst) error { return encoder.Encode(RecordOf(b)) },
-		func(gap *db.Entry) error { return encoder.Encode(recordOfGap(gap)) })
+		func(b *history.Burst) error { return encoder.Encode(RecordOf(b)) },
+		func(gap *history.Entry) error { return encoder.Encode(recordOfGap(gap)) })
 }
 
 type journalLine struct {
@@ -93,9 +93,9 @@ type journalLine struct {
 	Imported bool            `json:"imported"`
 }
 
-func writeJournal(ctx context.Context, w io.Writer, store *db.Store, filter db.Filter) error {
+func writeJournal(ctx context.Context, w io.Writer, store history.Reader, filter history.Filter) error {
 	encoder := lineEncoder(w)
-	return eachTraffic(ctx, store, filter, func(*db.Burst) {}, func(e *db.Entry) error {
+	return eachTraffic(ctx, store, filter, func(*history.Burst) {}, func(e *history.Entry) error {
 		line := journalLine{
 			Seq: e.Seq, Time: stamp(e.At), Kind: e.Kind, Group: e.Group, Actor: e.Actor, Detail: e.Detail, Burst: e.Burst,
 			SpanMS: float64(e.Wait.Microseconds()) / 1000, Datagram: hex.EncodeToString(e.Datagram), Imported: e.Imported,

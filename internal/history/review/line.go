@@ -7,15 +7,15 @@ import (
 	"strings"
 	"time"
 
-	"floorwatch/db"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/history"
 )
 
 // Group is a group that history knows.
-type Group = db.Group
+type Group = history.Group
 
 // Incident is a named span of some groups.
-type Incident = db.Incident
+type Incident = history.Incident
 
 // The most characters in an incident's name and notes.
 const (
@@ -24,7 +24,7 @@ const (
 )
 
 // Usage is what the data folder takes and what its disk has left.
-type Usage = db.Usage
+type Usage = history.Usage
 
 // Groups finds groups by ID.
 type Groups map[string]Group
@@ -56,12 +56,12 @@ type Line struct {
 }
 
 // BurstLine returns a burst's row.
-func (g Groups) BurstLine(b *db.Burst) Line {
+func (g Groups) BurstLine(b *history.Burst) Line {
 	return Line{Group: g.Get(b.Group), At: b.Start, Until: b.End, Burst: &b.Burst, Recorded: b.Recorded}
 }
 
 // Lines returns the rows for a page of history.
-func (g Groups) Lines(items []db.Item) []Line {
+func (g Groups) Lines(items []history.Item) []Line {
 	lines := make([]Line, len(items))
 	for i, item := range items {
 		if item.Burst != nil {
@@ -69,7 +69,7 @@ func (g Groups) Lines(items []db.Item) []Line {
 			continue
 		}
 		e := item.Entry
-		lines[i] = Line{Group: g.Get(e.Group), At: e.At, Until: e.At, Event: &e.Event, Gap: e.Kind == db.EventGap}
+		lines[i] = Line{Group: g.Get(e.Group), At: e.At, Until: e.At, Event: &e.Event, Gap: e.Kind == history.EventGap}
 		if e.Ongoing() {
 			lines[i].Until = time.Time{}
 		} else if lines[i].Gap {
@@ -88,7 +88,7 @@ func Refusal(kind floor.EventKind) bool {
 func Alarm(kind floor.EventKind) bool { return strings.HasPrefix(string(kind), "alarm") }
 
 // Extent returns the span to draw: the filter's own, with any open end taken from the lines.
-func Extent(filter db.Filter, lines []Line, now time.Time) (from, to time.Time) {
+func Extent(filter history.Filter, lines []Line, now time.Time) (from, to time.Time) {
 	// Gaps can dwarf the traffic beside them, so they count only if there is nothing else.
 	if traffic := slices.DeleteFunc(slices.Clone(lines), func(l Line) bool { return l.Gap }); len(traffic) > 0 {
 		lines = traffic
@@ -138,7 +138,7 @@ type Report struct {
 }
 
 // Fill reads the report's lines and overview.
-func (r *Report) Fill(ctx context.Context, store *db.Store, filter db.Filter) error {
+func (r *Report) Fill(ctx context.Context, store history.Reader, filter history.Filter) error {
 	list, err := store.Groups(ctx)
 	if err != nil {
 		return err

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
-	"floorwatch/db"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/history"
 	"floorwatch/internal/wire/mcpt"
 )
 
@@ -37,9 +37,9 @@ type Message struct {
 type Field struct{ Name, Value string }
 
 // Steps returns what was journalled on a burst's group around it, and whether there was more than it shows.
-func Steps(ctx context.Context, store *db.Store, burst floor.Burst, now time.Time) (steps []Step, more bool, err error) {
+func Steps(ctx context.Context, store history.Reader, burst floor.Burst, now time.Time) (steps []Step, more bool, err error) {
 	end := cmp.Or(burst.End, now)
-	for entry, err := range store.AllTraffic(ctx, db.Filter{Groups: []string{burst.Group}, From: burst.Start.Add(-lookBefore), To: end.Add(lookAfter)}) {
+	for entry, err := range store.AllTraffic(ctx, history.Filter{Groups: []string{burst.Group}, From: burst.Start.Add(-lookBefore), To: end.Add(lookAfter)}) {
 		if err != nil || len(steps) == maxSteps {
 			return steps, true, err
 		}

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"floorwatch/db"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/history"
 	"floorwatch/internal/room/alarm"
 )
 
@@ -83,7 +83,7 @@ type survey struct {
 }
 
 // Survey draws up the filter's span, which must have both ends. With a limit, it stops after that many bursts or events.
-func Survey(ctx context.Context, store *db.Store, filter db.Filter, now time.Time, limit int) (*Overview, error) {
+func Survey(ctx context.Context, store history.Reader, filter history.Filter, now time.Time, limit int) (*Overview, error) {
 	list, err := store.Groups(ctx)
 	if err != nil {
 		return nil, err
@@ -125,15 +125,15 @@ func Survey(ctx context.Context, store *db.Store, filter db.Filter, now time.Tim
 }
 
 // unrecorded returns the span's gaps, the time before the console's first start among them, and how far retention has reached.
-func unrecorded(ctx context.Context, store *db.Store, filter db.Filter) (gaps []db.Entry, prunedBefore time.Time, err error) {
+func unrecorded(ctx context.Context, store history.Reader, filter history.Filter) (gaps []history.Entry, prunedBefore time.Time, err error) {
 	began, prunedBefore, err := store.Reach(ctx)
 	if err != nil {
 		return nil, prunedBefore, err
 	}
 	gaps, err = store.Gaps(ctx, filter)
 	if began.After(filter.From) {
-		before := floor.Event{Kind: db.EventGap, At: filter.From, Wait: began.Sub(filter.From), Detail: "the console had not yet been started"}
-		gaps = slices.Insert(gaps, 0, db.Entry{Event: before})
+		before := floor.Event{Kind: history.EventGap, At: filter.From, Wait: began.Sub(filter.From), Detail: "the console had not yet been started"}
+		gaps = slices.Insert(gaps, 0, history.Entry{Event: before})
 	}
 	return gaps, prunedBefore, err
 }
@@ -225,7 +225,7 @@ func Urgency(e *floor.Event) floor.Indicators {
 	return floor.Emergency
 }
 
-func (s *survey) addGaps(gaps []db.Entry) {
+func (s *survey) addGaps(gaps []history.Entry) {
 	for i := range gaps {
 		if gaps[i].Group != "" {
 			s.lane(gaps[i].Group)
@@ -253,7 +253,7 @@ func (s *survey) addGaps(gaps []db.Entry) {
 }
 
 func (s *survey) finish() {
-	order := db.GroupOrder()
+	order := history.GroupOrder()
 	slices.SortFunc(s.Lanes, func(a, b *Lane) int { return order(a.Group, b.Group) })
 	for _, airtime := range s.talkers {
 		s.Talkers = append(s.Talkers, *airtime)

@@ -26,8 +26,8 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-// history has, in the 100 s from noon, two overlapping talkers, a burst over each end, and a gap of 20 s.
-func history(t *testing.T) *db.Store {
+// recorded has, in the 100 s from noon, two overlapping talkers, a burst over each end, and a gap of 20 s.
+func recorded(t *testing.T) *db.Store {
 	t.Helper()
 	store := must(db.Open(t.Context(), t.TempDir(), db.Options{Serve: db.Live, Now: func() time.Time { return at(-10) }}))
 	t.Cleanup(func() { _ = store.Close() })
@@ -57,7 +57,7 @@ func history(t *testing.T) *db.Store {
 }
 
 func TestSurvey(t *testing.T) {
-	store, span := history(t), db.Filter{From: noon, To: at(100)}
+	store, span := recorded(t), db.Filter{From: noon, To: at(100)}
 	o := must(Survey(t.Context(), store, span, at(1000), 0))
 	var got []string
 	for _, lane := range o.Lanes {

@@ -10,8 +10,8 @@ import (
 	"time"
 	"unicode/utf8"
 
-	"floorwatch/db"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/history"
 	"floorwatch/internal/history/when"
 )
 
@@ -79,8 +79,8 @@ func (q Query) Between(from, to time.Time) Query {
 }
 
 // Filter checks the query. Its errors are for whoever typed it.
-func (q Query) Filter(now time.Time, zone *time.Location) (db.Filter, error) {
-	filter := db.Filter{Text: q.Text, User: q.User, Alias: q.Alias, Name: q.Name, Outcome: q.Outcome}
+func (q Query) Filter(now time.Time, zone *time.Location) (history.Filter, error) {
+	filter := history.Filter{Text: q.Text, User: q.User, Alias: q.Alias, Name: q.Name, Outcome: q.Outcome}
 	for _, text := range slices.Concat([]string{q.Text, q.User, q.Alias, q.Name}, q.Groups) {
 		if len(text) > maxSearchText {
 			return filter, fmt.Errorf("a search text or group has at most %d bytes", maxSearchText)
@@ -111,7 +111,7 @@ func (q Query) Filter(now time.Time, zone *time.Location) (db.Filter, error) {
 func CallTypes() []string { return (^floor.Indicators(0)).Names() }
 
 // Describe says what a filter selects, for the journal and for reports.
-func Describe(filter db.Filter, zone *time.Location) string {
+func Describe(filter history.Filter, zone *time.Location) string {
 	parts := []string{"all groups"}
 	if filter.Groups != nil {
 		parts[0] = "groups " + strings.Join(filter.Groups, ", ")

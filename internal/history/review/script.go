@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"floorwatch/db"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/history"
 )
 
 const maxReplayed = 5000
@@ -29,7 +29,7 @@ type Track struct {
 }
 
 // ReadScript reads the filter's span, which must have both ends.
-func ReadScript(ctx context.Context, store *db.Store, filter db.Filter, now time.Time) (*Script, error) {
+func ReadScript(ctx context.Context, store history.Reader, filter history.Filter, now time.Time) (*Script, error) {
 	list, err := store.Groups(ctx)
 	if err != nil {
 		return nil, err
@@ -53,7 +53,7 @@ func ReadScript(ctx context.Context, store *db.Store, filter db.Filter, now time
 		}
 		tracks[line.Group.ID].Bursts = append(tracks[line.Group.ID].Bursts, line)
 	}
-	order := db.GroupOrder()
+	order := history.GroupOrder()
 	slices.SortFunc(script.Tracks, func(a, b *Track) int { return order(a.Group, b.Group) })
 	gaps, _, err := unrecorded(ctx, store, filter)
 	for _, track := range script.Tracks {
