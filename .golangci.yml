@@ -67,81 +67,75 @@ linters:
         - name: unexported-return
         - name: unreachable-code
         - name: var-declaration
-    # The layers of docs/development.md. Tests may import what they need.
+    # The storeys of docs/development.md, from the bottom. Tests, and packages named ...test, may import what they need.
     depguard:
       rules:
-        foundations:
-          files: ["${config-path}/internal/wire/mcpt/**", "${config-path}/internal/wire/audio/*.go", "${config-path}/internal/config/**", "${config-path}/static/**", "!$test"]
+        wire:
+          files: ["${config-path}/internal/wire/**", "!$test", &aids "!${config-path}/internal/**/*test/*.go"]
           list-mode: lax
+          allow: [floorwatch/internal/wire/]
           deny: &ours
-            - { pkg: floorwatch/, desc: "it would cross the layers of docs/development.md" }
-        machines:
-          files: ["${config-path}/internal/floor/**", "!$test"]
+            - { pkg: floorwatch/, desc: "imports go down the storeys of docs/development.md" }
+        floor:
+          files: ["${config-path}/internal/floor/**", "!$test", *aids]
           list-mode: lax
-          allow: [floorwatch/internal/floor, floorwatch/internal/wire/mcpt]
+          allow: [floorwatch/internal/wire/, floorwatch/internal/floor]
           deny: *ours
-        no-io:
-          files: ["${config-path}/internal/wire/mcpt/**", "${config-path}/internal/floor/**", "!$test"]
+        room:
+          files: ["${config-path}/internal/room/**", "!$test"]
           list-mode: lax
           deny:
-            - { pkg: net$, desc: "the codec and the machines do no I/O" }
-            - { pkg: os, desc: "the codec and the machines do no I/O" }
+            - { pkg: floorwatch/internal/history, desc: "history is the storey above" }
+        internal:
+          files: ["${config-path}/internal/**", "!$test"]
+          list-mode: lax
+          allow: [floorwatch/internal/]
+          deny:
+            - { pkg: floorwatch/, desc: "nothing under internal imports a top-level package: declare an interface" }
+        hub-and-db:
+          files: ["${config-path}/hub/**", "${config-path}/db/**", "!$test"]
+          list-mode: lax
+          allow: [floorwatch/internal/, floorwatch/db/]
+          deny: *ours
         legs:
           files: ["${config-path}/floorproxy/**", "!$test"]
           list-mode: lax
-          allow: [floorwatch/floorproxy, floorwatch/internal/wire/audio, floorwatch/internal/config, floorwatch/internal/floor, floorwatch/internal/wire/mcpt, floorwatch/internal/wire/sipbody]
+          allow: [floorwatch/internal/, floorwatch/floorproxy]
           deny: *ours
-        hub:
-          files: ["${config-path}/hub/**", "!$test"]
+        pages:
+          files: ["${config-path}/views/**", "${config-path}/static/**", "!$test"]
           list-mode: lax
-          allow: [floorwatch/internal/floor]
-          deny: *ours
-        db:
-          files: ["${config-path}/db/**", "!$test"]
-          list-mode: lax
-          allow:
-            - floorwatch/db
-            - floorwatch/internal/floor
-            - floorwatch/internal/giveway
-            - floorwatch/internal/wholefile
-            # The types of what else it stores.
-            - floorwatch/internal/room/alarm
-            - floorwatch/internal/room/auth
-            - floorwatch/internal/room/directory
-            - floorwatch/internal/room/wall
-          deny: *ours
-        sql:
-          files: ["$all", "!${config-path}/db/**", "!$test"]
-          list-mode: lax
-          deny:
-            - { pkg: database/sql, desc: "all SQL lives in db" }
-        views:
-          files: ["${config-path}/views/**", "!$test"]
-          list-mode: lax
-          allow: [floorwatch/internal/]
+          allow: [floorwatch/internal/, floorwatch/views, floorwatch/static]
           deny: *ours
         web:
           files: ["${config-path}/web/**", "!$test"]
           list-mode: lax
-          allow: [floorwatch/db, floorwatch/hub, floorwatch/internal/, floorwatch/static, floorwatch/views, floorwatch/web/]
+          allow: [floorwatch/internal/, floorwatch/db, floorwatch/hub, floorwatch/static, floorwatch/views, floorwatch/web]
           deny: *ours
+
+        no-io:
+          files: ["${config-path}/internal/wire/**", "${config-path}/internal/floor/**", "!$test", *aids]
+          list-mode: lax
+          allow: [net/netip, net/textproto, net/url]
+          deny:
+            - { pkg: net, desc: &pure "the codecs and the machines do no I/O" }
+            - { pkg: os, desc: *pure }
+            - { pkg: syscall, desc: *pure }
+            - { pkg: golang.org/x/sys, desc: *pure }
+        sql:
+          files: ["$all", "!${config-path}/db/**", "!$test"]
+          list-mode: lax
+          deny:
+            - { pkg: database/sql, desc: &sql "all SQL lives in db" }
+            - { pkg: github.com/mattn/go-sqlite3, desc: *sql }
         training:
           files: ["${config-path}/internal/training/**", "!$test"]
           list-mode: lax
-          allow: [floorwatch/internal/wire/audio, floorwatch/internal/floor, floorwatch/internal/wire/mcpt, floorwatch/internal/training]
-          deny: *ours
-        voice:
-          files: ["${config-path}/internal/room/voice/**", "!$test"]
-          list-mode: lax
-          allow: [floorwatch/internal/wire/audio]
-          deny: *ours
-        downwards:
-          files: ["${config-path}/internal/**", "!$test"]
-          list-mode: lax
-          allow: [floorwatch/db, floorwatch/internal/]
-          deny: *ours
+          allow: [floorwatch/internal/wire/, floorwatch/internal/floor$, floorwatch/internal/training]
+          deny:
+            - { pkg: floorwatch/, desc: "the training network shares only the codecs and the vocabulary with the console" }
         only-by-socket:
-          files: ["$all", "!${config-path}/cmd/console/**", "!${config-path}/internal/training/**", "!${config-path}/e2e/**", "!${config-path}/bench/**", "!$test"]
+          files: ["$all", "!${config-path}/cmd/console/**", "!${config-path}/internal/training/**", "!${config-path}/e2e/**", "!${config-path}/bench/**", "!$test", *aids]
           list-mode: lax
           deny:
             - { pkg: floorwatch/internal/training, desc: "the training network reaches the console only through sockets" }
