@@ -74,7 +74,7 @@ func TestSpeechIsServedAsWAVInRanges(t *testing.T) {
 	c.want(c.get(fmt.Sprintf("/api/v1/bursts/%d/recording", id)), http.StatusOK, ".snd", string(loudPacket("", 0).Payload))
 
 	testenv.Eventually(t, "the journal to tell who listened", func() bool {
-		played, _, err := s.Store.Events(t.Context(), db.Filter{Kinds: []floor.EventKind{eventPlayed}}, "", 1)
+		played, _, err := s.Store.Events(t.Context(), db.Filter{Kinds: []floor.EventKind{"played"}}, "", 1)
 		return err == nil && len(played) == 1 && played[0].Actor == "review"
 	})
 }

@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"golang.org/x/time/rate"
+
+	"floorwatch/web/site"
 )
 
 const (
@@ -81,7 +83,7 @@ func (s *Server) checkCapacity(w http.ResponseWriter, r *http.Request) bool {
 	}
 	w.Header().Set("Connection", "close")
 	w.Header().Set("Retry-After", "5")
-	writeError(w, http.StatusServiceUnavailable, "too_many_connections",
+	site.WriteError(w, http.StatusServiceUnavailable, "too_many_connections",
 		fmt.Sprintf("The console already has its limit of %d connections.", s.connectionLimit))
 	return false
 }

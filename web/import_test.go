@@ -26,9 +26,9 @@ func TestCaptureUpload(t *testing.T) {
 
 	// The same packets again and again make a capture long enough to have progress.
 	const pcapHeader = 24
-	long := c.do(http.MethodPost, importsPath, capture+strings.Repeat(capture[pcapHeader:], 7), "Accept", progressType)
+	long := c.do(http.MethodPost, importsPath, capture+strings.Repeat(capture[pcapHeader:], 7), "Accept", "application/x-ndjson")
 	lines := strings.Split(strings.TrimSpace(long.Body), "\n")
-	if long.Header.Get("Content-Type") != progressType || !strings.HasPrefix(lines[0], `{"percent":`) || !strings.Contains(lines[len(lines)-1], `"bursts":232`) {
+	if long.Header.Get("Content-Type") != "application/x-ndjson" || !strings.HasPrefix(lines[0], `{"percent":`) || !strings.Contains(lines[len(lines)-1], `"bursts":232`) {
 		t.Errorf("answer %+v", long)
 	}
 

@@ -14,7 +14,7 @@ import (
 	"floorwatch/internal/floor"
 	"floorwatch/internal/room/auth"
 	"floorwatch/internal/testenv"
-	"floorwatch/views"
+	"floorwatch/views/common"
 )
 
 type liveClient struct {
@@ -175,7 +175,7 @@ func TestPageHoldsTheFloorUntilItsSocketCloses(t *testing.T) {
 func TestPressBeyondTheLimitsOrFromAStalledLinkIsDenied(t *testing.T) {
 	ts, legs := newScriptedServer(t)
 	page := ts.tokenFor(auth.Principal{Name: "trainee", Role: auth.Dispatcher, Groups: []string{"fire-1"}}).openLive("/live?view=desk")
-	longAgo := views.Stamp(time.Now().Add(-2 * stalePress))
+	longAgo := common.Stamp(time.Now().Add(-10 * time.Second))
 	for message, cause := range map[string]string{
 		`"group": "rail-1", "level": "normal"`:                              "limited to other groups",
 		`"group": "fire-1", "level": "priority"`:                            "limited to the normal level",

@@ -18,3 +18,17 @@ func (s *Server) search(handler http.HandlerFunc) http.HandlerFunc {
 		handler(w, r)
 	}
 }
+
+// inTurn lets a handler serve some requests at once, and has the rest wait.
+func (s *Server) inTurn(atOnce int, handler http.HandlerFunc) http.HandlerFunc {
+	running := make(chan struct{}, atOnce)
+	return func(w http.ResponseWriter, r *http.Request) {
+		select {
+		case running <- struct{}{}:
+			defer func() { <-running }()
+			handler(w, r)
+		case <-r.Context().Done():
+			s.site.FailInternal(w, r, r.Context().Err())
+		}
+	}
+}

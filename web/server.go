@@ -1,17 +1,20 @@
-// Package web serves the pages, the API and their sockets.
+// Package web is the console's HTTP server: the route table, and the checks that stand before every route.
+// It must not handle a request itself: that is for desk, wall, history and admin.
 package web
 
 import (
 	"cmp"
+	"context"
+	"fmt"
 	"log/slog"
 	"net/http"
 	"net/netip"
 	"strings"
 	"sync"
-	"sync/atomic"
 	"time"
 
 	"github.com/go-chi/chi/v5"
+	"github.com/go-chi/chi/v5/middleware"
 
 	"floorwatch/db"
 	"floorwatch/hub"
@@ -21,6 +24,11 @@ import (
 	"floorwatch/internal/room/auth"
 	"floorwatch/internal/room/directory"
 	"floorwatch/internal/room/voice"
+	"floorwatch/web/admin"
+	"floorwatch/web/desk"
+	"floorwatch/web/history"
+	"floorwatch/web/site"
+	"floorwatch/web/wall"
 )
 
 // Options is what a server is made from.
@@ -53,14 +61,26 @@ type Options struct {
 	Certificate *Certificate
 }
 
+// Legs is the console's way into the group calls.
+type Legs interface {
+	desk.Legs
+	// Dismiss releases everything that an account or token holds.
+	Dismiss(dispatcher string)
+}
+
 // Server is the console's web side.
 type Server struct {
 	Options
 
-	router    chi.Router
-	gate      *auth.Gate
-	origins   http.CrossOriginProtection
-	setupCode atomic.Pointer[string]
+	site    *site.Site
+	desk    *desk.Handlers
+	wall    *wall.Handlers
+	history *history.Handlers
+	admin   *admin.Handlers
+
+	router  chi.Router
+	gate    *auth.Gate
+	origins http.CrossOriginProtection
 	// running is read-locked by every handler, including the sockets that net/http no longer tracks.
 	running         sync.RWMutex
 	connectionLimit int64
@@ -77,8 +97,35 @@ func New(options Options) *Server {
 	s.Hosts = append(ownHostNames(), s.Hosts...)
 	s.gate = auth.NewGate(s.Store, s.Log, func(name string) { s.Legs.Dismiss(name) })
 	s.way.Busy = s.Hub.Busy
-	s.routes()
+	s.makeHandlers()
+
+	s.router.Use(s.clientAddresses(), middleware.GetHead)
+	s.router.NotFound(s.notFound)
+	s.router.MethodNotAllowed(s.methodNotAllowed)
+	for _, route := range s.routes() {
+		s.router.Method(route.method, route.path, guard{route, s.site, s.gate})
+	}
 	return s
+}
+
+func (s *Server) makeHandlers() {
+	s.site = &site.Site{
+		BasePath: s.BasePath, Training: s.Training, TimeZone: s.TimeZone, MapURL: s.MapURL,
+		Log: s.Log, Notices: s.Hub.Notices, Record: s.Recorder.Record,
+	}
+	s.desk = &desk.Handlers{Site: s.site, Hub: s.Hub, Legs: s.Legs, Alarms: s.Alarms, Voice: s.Voice, Store: s.Store, Recorder: s.Recorder}
+	s.wall = &wall.Handlers{Site: s.site, Hub: s.Hub, Store: s.Store, Gate: s.gate}
+	s.history = &history.Handlers{Site: s.site, Store: s.Store, NameOf: s.Names.Name}
+	s.admin = &admin.Handlers{
+		Site: s.site, Gate: s.gate, Store: s.Store, Names: s.Names,
+		Hub: s.Hub, Recorder: s.Recorder, Legs: s.Legs, Series: s.Metrics.Handler,
+	}
+}
+
+// SetupLink returns a link that makes the first admin, or "" if the console has an account.
+// The console's address includes its base path. The link works once, and only until the console stops.
+func (s *Server) SetupLink(ctx context.Context, consoleURL string) (string, error) {
+	return s.admin.SetupLink(ctx, consoleURL)
 }
 
 // ServeHTTP answers one request.
@@ -87,7 +134,7 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	defer s.running.RUnlock()
 	setSecurityHeaders(w.Header())
 	if r.URL.Path+"/" == s.BasePath {
-		s.redirect(w, r, "/")
+		s.site.Redirect(w, r, "/")
 		return
 	}
 	r = s.withoutBasePath(r)
@@ -95,9 +142,6 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		s.router.ServeHTTP(w, r)
 	}
 }
-
-// url returns the address of one of the console's paths.
-func (s *Server) url(path string) string { return s.BasePath + strings.TrimLeft(path, "/") }
 
 // withoutBasePath leaves other paths as they are, so a proxy may pass the base path on or strip it.
 func (s *Server) withoutBasePath(r *http.Request) *http.Request {
@@ -109,4 +153,17 @@ func (s *Server) withoutBasePath(r *http.Request) *http.Request {
 	r.URL.Path = strings.TrimPrefix(r.URL.Path, prefix)
 	r.URL.RawPath = strings.TrimPrefix(r.URL.RawPath, prefix)
 	return r
+}
+
+func (s *Server) notFound(w http.ResponseWriter, r *http.Request) {
+	s.site.Fail(w, r, http.StatusNotFound, "not_found", "There is nothing at this address.")
+}
+
+func (s *Server) methodNotAllowed(w http.ResponseWriter, r *http.Request) {
+	for _, method := range []string{"GET", "POST", "PUT", "DELETE"} {
+		if s.router.Match(chi.NewRouteContext(), method, r.URL.Path) {
+			w.Header().Add("Allow", method)
+		}
+	}
+	s.site.Fail(w, r, http.StatusMethodNotAllowed, "method_not_allowed", fmt.Sprintf("This address does not take %.20s.", r.Method))
 }

@@ -13,6 +13,7 @@ import (
 	"floorwatch/db"
 	"floorwatch/internal/floor"
 	"floorwatch/internal/room/auth"
+	"floorwatch/web/site"
 )
 
 // journalled returns "actor: detail" for each event of a kind, newest first.
@@ -160,7 +161,7 @@ func TestOneClickRolesAreForTrainingOnLoopback(t *testing.T) {
 		c.Header.Set(header, value)
 		c.want(c.post("/signin/training", "role", "admin"), http.StatusForbidden, "only on the machine")
 	}
-	if fromThisMachine(&http.Request{RemoteAddr: "192.0.2.1:5000", Host: "localhost"}) {
+	if site.FromThisMachine(&http.Request{RemoteAddr: "192.0.2.1:5000", Host: "localhost"}) {
 		t.Error("another machine passed for this one by its Host header")
 	}
 	c := ts.stranger()

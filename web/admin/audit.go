@@ -1,43 +1,42 @@
-package web
+package admin
 
 import (
 	"errors"
 	"net/http"
 	"strings"
 
-	"floorwatch/db"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/history"
 	"floorwatch/internal/room/auth"
-	"floorwatch/views"
+	view "floorwatch/views/admin"
+	"floorwatch/web/site"
 )
 
 const auditPerPage = 100
 
-var _ = addRoutes(func(s *Server) { s.route("GET", "/admin/audit", auth.Admin, s.auditPage) })
-
-func (s *Server) auditPage(w http.ResponseWriter, r *http.Request) {
+func (h *Handlers) AuditPage(w http.ResponseWriter, r *http.Request) {
 	query := r.URL.Query()
-	trail := views.Audit{Who: strings.TrimSpace(query.Get("who")), Kind: floor.EventKind(query.Get("kind")), Zone: s.TimeZone}
+	trail := view.Audit{Who: strings.TrimSpace(query.Get("who")), Kind: floor.EventKind(query.Get("kind")), Zone: h.TimeZone}
 	var err error
-	if trail.Kinds, err = s.Store.AuditKinds(r.Context(), principal(r).Limited()); err != nil {
-		s.failInternal(w, r, err)
+	if trail.Kinds, err = h.Store.AuditKinds(r.Context(), site.Principal(r).Limited()); err != nil {
+		h.FailInternal(w, r, err)
 		return
 	}
-	filter := db.Filter{User: trail.Who, Kinds: trail.Kinds, Outcome: string(trail.Kind)}
-	if p := principal(r); p.Limited() {
+	filter := history.Filter{User: trail.Who, Kinds: trail.Kinds, Outcome: string(trail.Kind)}
+	if p := site.Principal(r); p.Limited() {
 		filter.Groups = append([]string{""}, p.Groups...)
 	}
-	entries, next, err := s.Store.Events(r.Context(), filter, query.Get("cursor"), auditPerPage)
-	if errors.Is(err, db.ErrBadCursor) {
+	entries, next, err := h.Store.Events(r.Context(), filter, query.Get("cursor"), auditPerPage)
+	if errors.Is(err, history.ErrBadCursor) {
 		err = auth.Refusal(err.Error())
 	}
 	if err != nil {
-		s.failRefused(w, r, err)
+		h.FailRefused(w, r, err)
 		return
 	}
 	for _, entry := range entries {
 		trail.Events = append(trail.Events, entry.Event)
 	}
 	trail.Next = next
-	s.render(w, r, http.StatusOK, views.AuditPage(s.page(r, ""), trail))
+	h.Render(w, r, http.StatusOK, view.AuditPage(h.Page(r, ""), trail))
 }

@@ -1,24 +1,32 @@
-package web
+package admin
 
 import (
 	"net/http"
 
 	"floorwatch/internal/metrics"
-	"floorwatch/internal/room/auth"
+	"floorwatch/web/site"
 )
 
-var _ = addRoutes(func(s *Server) { s.route("GET", "/metrics", auth.Wall, s.serveMetrics) })
-
-func (s *Server) serveMetrics(w http.ResponseWriter, r *http.Request) {
-	writer := s.Recorder.Stats()
+func (h *Handlers) ServeMetrics(w http.ResponseWriter, r *http.Request) {
+	writer := h.Recorder.Stats()
 	now := metrics.Reading{
-		Screens: s.Hub.Screens(), Recording: s.Recorder.Problem() == "",
+		Screens: h.Hub.Screens(), Recording: h.Recorder.Problem() == "",
 		WriterLag: writer.Lag, Waiting: writer.Waiting, Written: writer.Written, Lost: writer.Dropped,
 	}
-	for _, leg := range s.Legs.Status() {
-		if principal(r).MaySee(leg.Group) {
+	for _, leg := range h.Legs.Status() {
+		if site.Principal(r).MaySee(leg.Group) {
 			now.Legs = append(now.Legs, leg)
 		}
 	}
-	s.Metrics.Handler(now).ServeHTTP(w, r)
+	h.Series(now).ServeHTTP(w, r)
+}
+
+// Health needs no sign-in, so it does not say why recording has stopped.
+// The legs' sockets are open before the server starts.
+func (h *Handlers) Health(w http.ResponseWriter, _ *http.Request) {
+	if h.Recorder.Problem() != "" {
+		site.WriteError(w, http.StatusServiceUnavailable, "not_recording", "History is not being recorded.")
+		return
+	}
+	site.WriteJSON(w, http.StatusOK, map[string]string{"status": "ok"})
 }

@@ -1,4 +1,4 @@
-package web
+package admin
 
 import (
 	"context"
@@ -8,68 +8,56 @@ import (
 
 	"floorwatch/internal/floor"
 	"floorwatch/internal/room/auth"
-	"floorwatch/views"
+	view "floorwatch/views/admin"
+	"floorwatch/web/site"
 )
 
-func (s *Server) signInRoutes() {
-	s.route("GET", "/signin", auth.Anyone, s.signInPage)
-	s.route("POST", "/signin", auth.Anyone, s.signIn)
-	s.route("POST", "/signout", auth.Anyone, s.signOut)
-	s.route("GET", "/setup", auth.Anyone, s.setupPage)
-	s.route("POST", "/setup", auth.Anyone, s.setUp)
-	s.route("GET", "/account", auth.Reviewer, s.accountPage)
-	s.route("POST", "/account/password", auth.Reviewer, s.changeOwnPassword)
-	if s.Training {
-		s.route("POST", "/signin/training", auth.Anyone, s.signInAsTrainee)
-	}
+func (h *Handlers) SignInPage(w http.ResponseWriter, r *http.Request) {
+	h.renderSignIn(w, r, http.StatusOK, view.SignInForm{Next: r.URL.Query().Get("next")})
 }
 
-func (s *Server) signInPage(w http.ResponseWriter, r *http.Request) {
-	s.renderSignIn(w, r, http.StatusOK, views.SignInForm{Next: r.URL.Query().Get("next")})
-}
-
-func (s *Server) renderSignIn(w http.ResponseWriter, r *http.Request, status int, form views.SignInForm) {
-	hasUsers, err := s.Store.HasUsers(r.Context())
+func (h *Handlers) renderSignIn(w http.ResponseWriter, r *http.Request, status int, form view.SignInForm) {
+	hasUsers, err := h.Store.HasUsers(r.Context())
 	form.NoAccounts = err == nil && !hasUsers
-	form.OneClick = s.Training && fromThisMachine(r)
-	form.Unencrypted = !overHTTPS(r) && !fromThisMachine(r)
-	s.render(w, r, status, views.SignIn(s.page(r, "Sign in"), form))
+	form.OneClick = h.Training && site.FromThisMachine(r)
+	form.Unencrypted = !site.OverHTTPS(r) && !site.FromThisMachine(r)
+	h.Render(w, r, status, view.SignIn(h.Page(r, "Sign in"), form))
 }
 
-func (s *Server) signIn(w http.ResponseWriter, r *http.Request) {
-	if !s.readForm(w, r) {
+func (h *Handlers) SignIn(w http.ResponseWriter, r *http.Request) {
+	if !h.ReadForm(w, r) {
 		return
 	}
-	form := views.SignInForm{Name: strings.TrimSpace(r.PostForm.Get("name")), Next: r.PostForm.Get("next")}
-	account, secret, err := s.checkPassword(r, form.Name, r.PostForm.Get("password"))
+	form := view.SignInForm{Name: strings.TrimSpace(r.PostForm.Get("name")), Next: r.PostForm.Get("next")}
+	account, secret, err := h.checkPassword(r, form.Name, r.PostForm.Get("password"))
 	if err == nil {
-		s.enter(w, r, account, secret)
+		h.enter(w, r, account, secret)
 		return
 	}
-	if status, problem, ok := s.refusal(w, r, err); ok {
+	if status, problem, ok := h.Refusal(w, r, err); ok {
 		form.Problem = problem
-		s.renderSignIn(w, r, status, form)
+		h.renderSignIn(w, r, status, form)
 	}
 }
 
 // checkPassword starts a session, or journals the failure. An unknown name is not journalled:
 // it is often a password typed into the wrong box.
-func (s *Server) checkPassword(r *http.Request, name, password string) (auth.Principal, string, error) {
-	account, secret, err := s.gate.SignIn(r.Context(), clientAddress(r), name, password)
+func (h *Handlers) checkPassword(r *http.Request, name, password string) (auth.Principal, string, error) {
+	account, secret, err := h.Gate.SignIn(r.Context(), site.ClientAddress(r), name, password)
 	if errors.Is(err, auth.ErrWrongPassword) {
 		cause := "wrong password"
 		if account.Name == "" {
 			cause = "unknown name"
 		}
-		s.auditAs(account.Name, auth.EventSignInFailed, cause+", from "+clientAddress(r).String())
+		h.AuditAs(account.Name, auth.EventSignInFailed, cause+", from "+site.ClientAddress(r).String())
 	}
 	return account, secret, err
 }
 
 // enter hands the browser its session and sends it where it was going.
-func (s *Server) enter(w http.ResponseWriter, r *http.Request, account auth.Principal, secret string) {
-	s.setSession(w, r, secret, account.Role)
-	s.auditAs(account.Name, auth.EventSignedIn, "from "+clientAddress(r).String())
+func (h *Handlers) enter(w http.ResponseWriter, r *http.Request, account auth.Principal, secret string) {
+	h.SetSession(w, r, secret, account.Role)
+	h.AuditAs(account.Name, auth.EventSignedIn, "from "+site.ClientAddress(r).String())
 	next := r.PostForm.Get("next")
 	switch {
 	case isLocalPath(next):
@@ -80,7 +68,7 @@ func (s *Server) enter(w http.ResponseWriter, r *http.Request, account auth.Prin
 	default:
 		next = "/"
 	}
-	s.redirect(w, r, next)
+	h.Redirect(w, r, next)
 }
 
 // isLocalPath refuses whatever a browser could take for another site's address.
@@ -89,58 +77,58 @@ func isLocalPath(path string) bool {
 		!strings.ContainsFunc(path, func(r rune) bool { return r <= ' ' || r > '~' || r == '\\' })
 }
 
-func (s *Server) signInAsTrainee(w http.ResponseWriter, r *http.Request) {
-	if !fromThisMachine(r) {
-		s.forbid(w, r, "One-click roles work only on the machine that runs the console. From elsewhere, sign in with an account.")
+func (h *Handlers) SignInAsTrainee(w http.ResponseWriter, r *http.Request) {
+	if !site.FromThisMachine(r) {
+		h.Forbid(w, r, "One-click roles work only on the machine that runs the console. From elsewhere, sign in with an account.")
 		return
 	}
-	if !s.readForm(w, r) {
+	if !h.ReadForm(w, r) {
 		return
 	}
-	account, err := s.trainee(r.Context(), r.PostForm.Get("role"))
+	account, err := h.trainee(r.Context(), r.PostForm.Get("role"))
 	if err != nil {
-		s.failRefused(w, r, err)
+		h.FailRefused(w, r, err)
 		return
 	}
-	secret, err := s.gate.SignInUnchecked(r.Context(), account)
+	secret, err := h.Gate.SignInUnchecked(r.Context(), account)
 	if errors.Is(err, auth.ErrWrongPassword) {
 		err = auth.Refusal("the account " + account.Name + " has been given a password: sign in with that")
 	}
 	if err != nil {
-		s.failRefused(w, r, err)
+		h.FailRefused(w, r, err)
 		return
 	}
-	s.enter(w, r, account, secret)
+	h.enter(w, r, account, secret)
 }
 
 // trainee returns the account behind a one-click role, making it on first use.
-func (s *Server) trainee(ctx context.Context, roleName string) (auth.Principal, error) {
+func (h *Handlers) trainee(ctx context.Context, roleName string) (auth.Principal, error) {
 	role, err := auth.ParseRole(roleName)
 	if err != nil {
 		return auth.Principal{}, err
 	}
 	name := "trainee-" + roleName
-	if account, err := s.Store.PrincipalNamed(ctx, auth.User, name); !errors.Is(err, auth.ErrUnknown) {
+	if account, err := h.Store.PrincipalNamed(ctx, auth.User, name); !errors.Is(err, auth.ErrUnknown) {
 		return account, err
 	}
-	_, addErr := s.Store.AddUser(ctx, name, auth.Principal{Name: name, Role: role, MaxLevel: floor.LevelEmergency}, "")
+	_, addErr := h.Store.AddUser(ctx, name, auth.Principal{Name: name, Role: role, MaxLevel: floor.LevelEmergency}, "")
 	// Another window may have added it first.
-	account, err := s.Store.PrincipalNamed(ctx, auth.User, name)
+	account, err := h.Store.PrincipalNamed(ctx, auth.User, name)
 	if err != nil {
 		return account, errors.Join(addErr, err)
 	}
 	return account, nil
 }
 
-func (s *Server) signOut(w http.ResponseWriter, r *http.Request) {
-	secret := sessionSecret(r)
-	s.setSession(w, r, "", auth.Anyone)
-	if account, _, leave, err := s.gate.Admit(r.Context(), secret); err == nil {
+func (h *Handlers) SignOut(w http.ResponseWriter, r *http.Request) {
+	secret := site.SessionSecret(r)
+	h.SetSession(w, r, "", auth.Anyone)
+	if account, _, leave, err := h.Gate.Admit(r.Context(), secret); err == nil {
 		leave()
-		if err := s.gate.SignOut(r.Context(), secret); err != nil {
-			s.Log.Warn("session not removed: it will expire", "account", account.Name, "error", err)
+		if err := h.Gate.SignOut(r.Context(), secret); err != nil {
+			h.Log.Warn("session not removed: it will expire", "account", account.Name, "error", err)
 		}
-		s.auditAs(account.Name, auth.EventSignedOut, "from "+clientAddress(r).String())
+		h.AuditAs(account.Name, auth.EventSignedOut, "from "+site.ClientAddress(r).String())
 	}
-	s.redirect(w, r, "/signin")
+	h.Redirect(w, r, "/signin")
 }

@@ -1,34 +1,23 @@
-package web
+package desk
 
 import (
 	"cmp"
 	"context"
 	"net/http"
 	"slices"
-	"strconv"
 	"time"
 
 	"github.com/a-h/templ"
-	"github.com/go-chi/chi/v5"
 
 	"floorwatch/internal/floor"
 	"floorwatch/internal/room/alarm"
 	"floorwatch/internal/room/auth"
-	"floorwatch/views"
+	"floorwatch/views/common"
+	"floorwatch/web/site"
 )
 
 // alarmSavePatience is how long an answer waits for the disk. Screens never do.
 const alarmSavePatience = time.Second
-
-var _ = addRoutes((*Server).alarmRoutes)
-
-func init() { boardViews[alarm.Board] = (*Server).alarmBoard }
-
-func (s *Server) alarmRoutes() {
-	s.route("GET", "/api/v1/alarms", auth.Wall, s.listAlarms)
-	s.route("POST", "/api/v1/alarms/{id}/ack", auth.Dispatcher, s.actOnAlarm((*alarm.Keeper).Acknowledge))
-	s.route("POST", "/api/v1/alarms/{id}/clear", auth.Dispatcher, s.actOnAlarm((*alarm.Keeper).Clear))
-}
 
 type alarmJSON struct {
 	ID             int64           `json:"id"`
@@ -61,49 +50,54 @@ func alarmAsJSON(a alarm.Alarm) alarmJSON {
 	}
 }
 
-func (s *Server) listAlarms(w http.ResponseWriter, r *http.Request) {
+func (h *Handlers) ListAlarms(w http.ResponseWriter, r *http.Request) {
 	alarms := []alarmJSON{}
-	for _, a := range s.Alarms.List() {
-		if principal(r).MaySee(a.Group) {
+	for _, a := range h.Alarms.List() {
+		if site.Principal(r).MaySee(a.Group) {
 			alarms = append(alarms, alarmAsJSON(a))
 		}
 	}
-	writeJSON(w, http.StatusOK, map[string]any{"alarms": alarms})
+	site.WriteJSON(w, http.StatusOK, map[string]any{"alarms": alarms})
 }
 
-func (s *Server) actOnAlarm(act func(*alarm.Keeper, int64, alarm.Operator, time.Time) error) http.HandlerFunc {
-	return func(w http.ResponseWriter, r *http.Request) {
-		p := principal(r)
-		id, _ := strconv.ParseInt(chi.URLParam(r, "id"), 10, 64)
-		if err := act(s.Alarms, id, alarm.Operator{Name: p.Name, MaySee: p.MaySee}, time.Now()); err != nil {
-			s.fail(w, r, http.StatusNotFound, "not_found", "There is no such alarm on your groups.")
-			return
-		}
-		if s.Recorder.Problem() == "" {
-			ctx, cancel := context.WithTimeout(r.Context(), alarmSavePatience)
-			defer cancel()
-			_ = s.Alarms.Settle(ctx) // The act stands, and is stored when the disk allows.
-		}
-		s.listAlarms(w, r)
+func (h *Handlers) AcknowledgeAlarm(w http.ResponseWriter, r *http.Request) {
+	h.actOnAlarm(w, r, h.Alarms.Acknowledge)
+}
+
+func (h *Handlers) ClearAlarm(w http.ResponseWriter, r *http.Request) {
+	h.actOnAlarm(w, r, h.Alarms.Clear)
+}
+
+func (h *Handlers) actOnAlarm(w http.ResponseWriter, r *http.Request, act func(int64, alarm.Operator, time.Time) error) {
+	p := site.Principal(r)
+	if err := act(site.PathID(r), alarm.Operator{Name: p.Name, MaySee: p.MaySee}, time.Now()); err != nil {
+		h.Fail(w, r, http.StatusNotFound, "not_found", "There is no such alarm on your groups.")
+		return
 	}
+	if h.Recorder.Problem() == "" {
+		ctx, cancel := context.WithTimeout(r.Context(), alarmSavePatience)
+		defer cancel()
+		_ = h.Alarms.Settle(ctx) // The act stands, and is stored when the disk allows.
+	}
+	h.ListAlarms(w, r)
 }
 
 // alarmBoard goes by the viewer's rights alone: a wall shows alarms on groups that its layout leaves out.
-func (s *Server) alarmBoard(v viewer, content any) templ.Component {
-	board := views.AlarmBoard{Base: s.BasePath, MapURL: s.MapURL, Zone: s.TimeZone, MayAct: v.rights.Has(auth.Dispatcher)}
+func (h *Handlers) alarmBoard(v viewer, content any) templ.Component {
+	board := common.AlarmBoard{Base: h.BasePath, MapURL: h.MapURL, Zone: h.TimeZone, MayAct: v.rights.Has(auth.Dispatcher)}
 	alarms, _ := content.([]alarm.Alarm)
 	for _, a := range slices.SortedFunc(slices.Values(alarms), alarm.ByUrgency) {
 		if v.rights.MaySee(a.Group) {
-			picture, _ := s.Hub.Picture(a.Group)
-			board.Alarms = append(board.Alarms, views.Alarm{Alarm: a, GroupName: cmp.Or(picture.Name, a.Group)})
+			picture, _ := h.Hub.Picture(a.Group)
+			board.Alarms = append(board.Alarms, common.Alarm{Alarm: a, GroupName: cmp.Or(picture.Name, a.Group)})
 		}
 	}
 	switch v.view {
-	case viewDesk:
-		return views.DeskAlarms(board)
-	case viewWall:
-		return views.WallAlarms(board)
+	case site.ViewDesk:
+		return common.DeskAlarms(board)
+	case site.ViewWall:
+		return common.WallAlarms(board)
 	default:
-		return views.AlarmSummary(board)
+		return common.AlarmSummary(board)
 	}
 }

@@ -1,4 +1,4 @@
-package web
+package desk
 
 import (
 	"context"
@@ -13,6 +13,7 @@ import (
 
 	"floorwatch/internal/room/auth"
 	"floorwatch/internal/room/voice"
+	"floorwatch/web/site"
 )
 
 const (
@@ -25,10 +26,10 @@ const (
 	audioLateness = 4 * time.Second
 )
 
-// audioSocket sends live speech. It is apart from the page's socket, so sound cannot hold up the tiles.
-func (s *Server) audioSocket(w http.ResponseWriter, r *http.Request) {
-	if !isSocket(r) {
-		writeError(w, http.StatusUpgradeRequired, "upgrade_required", "This address is a WebSocket.")
+// AudioSocket sends live speech. It is apart from the page's socket, so sound cannot hold up the tiles.
+func (h *Handlers) AudioSocket(w http.ResponseWriter, r *http.Request) {
+	if !site.IsSocket(r) {
+		site.WriteError(w, http.StatusUpgradeRequired, "upgrade_required", "This address is a WebSocket.")
 		return
 	}
 	// The origin has been checked for every route, in a way that allows for a reverse proxy.
@@ -37,13 +38,13 @@ func (s *Server) audioSocket(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	conn.SetReadLimit(maxTuning)
-	listener := s.Voice.Listen()
+	listener := h.Voice.Listen()
 	defer listener.Close()
 
 	ctx, stop := context.WithCancel(r.Context())
 	defer stop()
 	var running sync.WaitGroup
-	running.Go(func() { defer stop(); s.readTunings(ctx, conn, listener, principal(r)) })
+	running.Go(func() { defer stop(); h.readTunings(ctx, conn, listener, site.Principal(r)) })
 	running.Go(func() { defer stop(); watchLateness(ctx, conn) })
 	running.Go(func() { defer stop(); sendSounds(ctx, conn, listener) })
 	<-ctx.Done()
@@ -51,7 +52,7 @@ func (s *Server) audioSocket(w http.ResponseWriter, r *http.Request) {
 	running.Wait()
 }
 
-func (s *Server) readTunings(ctx context.Context, conn *websocket.Conn, listener *voice.Listener, p auth.Principal) {
+func (h *Handlers) readTunings(ctx context.Context, conn *websocket.Conn, listener *voice.Listener, p auth.Principal) {
 	for {
 		_, message, err := conn.Read(ctx)
 		if err != nil {
@@ -68,13 +69,13 @@ func (s *Server) readTunings(ctx context.Context, conn *websocket.Conn, listener
 		slices.Sort(tuning.Groups)
 		groups := []string{}
 		for _, group := range slices.Compact(tuning.Groups) {
-			if _, exists := s.Hub.Picture(group); exists && p.MaySee(group) {
+			if _, exists := h.Hub.Picture(group); exists && p.MaySee(group) {
 				groups = append(groups, group)
 			}
 		}
 		listener.Tune(groups, tuning.Holders)
-		audible := slices.DeleteFunc(slices.Clone(groups), s.Voice.Inaudible)
-		if conn.Write(ctx, websocket.MessageText, compactJSON(map[string]any{"type": "listening", "groups": audible})) != nil {
+		audible := slices.DeleteFunc(slices.Clone(groups), h.Voice.Inaudible)
+		if conn.Write(ctx, websocket.MessageText, site.CompactJSON(map[string]any{"type": "listening", "groups": audible})) != nil {
 			return
 		}
 	}

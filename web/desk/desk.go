@@ -1,36 +1,38 @@
-package web
+package desk
 
 import (
 	"net/http"
 
 	"floorwatch/internal/room/auth"
-	"floorwatch/views"
+	"floorwatch/views/common"
+	view "floorwatch/views/desk"
+	"floorwatch/web/site"
 )
 
-func deskRights(p auth.Principal) views.DeskRights {
-	return views.DeskRights{Talk: p.Has(auth.Dispatcher), MaxLevel: p.MaxLevel, Listen: p.Has(auth.Reviewer)}
+func deskRights(p auth.Principal) view.DeskRights {
+	return view.DeskRights{Talk: p.Has(auth.Dispatcher), MaxLevel: p.MaxLevel, Listen: p.Has(auth.Reviewer)}
 }
 
-func (s *Server) deskPage(w http.ResponseWriter, r *http.Request) {
-	page := s.page(r, "Desk")
-	page.Frame, page.Live = views.FrameFull, "view="+string(viewDesk)
+func (h *Handlers) DeskPage(w http.ResponseWriter, r *http.Request) {
+	page := h.Page(r, "Desk")
+	page.Frame, page.Live = common.FrameFull, "view="+string(site.ViewDesk)
 	page.Styles = append(page.Styles, "face.css", "desk/desk.css", "desk/talkbar.css")
 	page.Scripts = append(page.Scripts, "desk/main.js")
-	p := principal(r)
+	p := site.Principal(r)
 	if deskRights(p).Listen {
 		page.Styles, page.Scripts = append(page.Styles, "audio.css"), append(page.Scripts, "audio/main.js")
 	}
-	settings, err := s.Store.Preference(r.Context(), p.ID, "desk")
+	settings, err := h.Store.Preference(r.Context(), p.ID, "desk")
 	if err != nil {
 		// A failing disk must not keep a dispatcher from the desk.
-		s.Log.Warn("cannot read the desk's settings", "account", p.Name, "error", err)
+		h.Log.Warn("cannot read the desk's settings", "account", p.Name, "error", err)
 	}
-	s.render(w, r, http.StatusOK, views.Desk(page, deskRights(p), s.visibleGroups(p), s.MapURL, string(settings)))
+	h.Render(w, r, http.StatusOK, view.Desk(page, deskRights(p), site.VisibleGroups(h.Hub, p), h.MapURL, string(settings)))
 }
 
-// groupDetails gives the content of the desk's dialog on one group.
-func (s *Server) groupDetails(w http.ResponseWriter, r *http.Request) {
-	if picture, ok := s.requestedGroup(w, r); ok {
-		s.render(w, r, http.StatusOK, views.GroupDetails(picture, deskRights(principal(r)), s.MapURL))
+// GroupDetails gives the content of the desk's dialog on one group.
+func (h *Handlers) GroupDetails(w http.ResponseWriter, r *http.Request) {
+	if picture, ok := h.requestedGroup(w, r); ok {
+		h.Render(w, r, http.StatusOK, view.GroupDetails(picture, deskRights(site.Principal(r)), h.MapURL))
 	}
 }

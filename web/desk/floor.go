@@ -1,4 +1,4 @@
-package web
+package desk
 
 import (
 	"context"
@@ -9,6 +9,7 @@ import (
 
 	"floorwatch/internal/floor"
 	"floorwatch/internal/room/auth"
+	"floorwatch/web/site"
 )
 
 const (
@@ -60,97 +61,83 @@ func whyNotAllowed(p auth.Principal, group string) string {
 // apiHolder makes all of a principal's API calls one client, since they have no connection in common.
 func apiHolder(p auth.Principal) string { return "api:" + strconv.FormatInt(p.ID, 10) }
 
-type floorAPI struct {
-	*Server
-	leases leases
-}
-
-var _ = addRoutes((*Server).floorRoutes)
-
-func (s *Server) floorRoutes() {
-	api := &floorAPI{Server: s}
-	s.route("POST", "/api/v1/groups/{group}/floor", auth.Dispatcher, api.request)
-	s.route("DELETE", "/api/v1/groups/{group}/floor", auth.Dispatcher, api.release)
-	s.route("POST", "/api/v1/groups/{group}/floor/position", auth.Dispatcher, api.askPosition)
-}
-
 // allowedAt returns the group that the path names, if the principal may act on it at the level.
 // Otherwise it answers the request and returns false.
-func (s *Server) allowedAt(w http.ResponseWriter, r *http.Request, level floor.Level) (group string, ok bool) {
-	picture, ok := s.requestedGroup(w, r)
-	if p := principal(r); ok && !p.MayTalk(picture.Group, level) {
-		s.forbid(w, r, whyNotAllowed(p, picture.Group))
+func (h *Handlers) allowedAt(w http.ResponseWriter, r *http.Request, level floor.Level) (group string, ok bool) {
+	picture, ok := h.requestedGroup(w, r)
+	if p := site.Principal(r); ok && !p.MayTalk(picture.Group, level) {
+		h.Forbid(w, r, whyNotAllowed(p, picture.Group))
 		return "", false
 	}
 	return picture.Group, ok
 }
 
-func (a *floorAPI) request(w http.ResponseWriter, r *http.Request) {
+func (h *Handlers) RequestFloor(w http.ResponseWriter, r *http.Request) {
 	body := struct {
 		Level  string `json:"level"`
 		HoldMS int64  `json:"hold_ms"`
 	}{floor.LevelNormal.String(), defaultHoldMS}
-	if !a.readJSON(w, r, &body) {
+	if !h.ReadJSON(w, r, &body) {
 		return
 	}
 	level, known := floor.LevelNamed(body.Level)
 	switch {
 	case !known:
-		a.fail(w, r, http.StatusBadRequest, "bad_request", unknownLevel)
+		h.Fail(w, r, http.StatusBadRequest, "bad_request", unknownLevel)
 		return
 	case body.HoldMS < 1 || body.HoldMS > maxHoldMS:
-		a.fail(w, r, http.StatusBadRequest, "bad_request", fmt.Sprintf("hold_ms must be from 1 to %d.", maxHoldMS))
+		h.Fail(w, r, http.StatusBadRequest, "bad_request", fmt.Sprintf("hold_ms must be from 1 to %d.", maxHoldMS))
 		return
 	}
-	group, ok := a.allowedAt(w, r, level)
+	group, ok := h.allowedAt(w, r, level)
 	if !ok {
 		return
 	}
 
-	holder, hold := apiHolder(principal(r)), time.Duration(body.HoldMS)*time.Millisecond
-	lease := a.leases.of(group, holder)
+	holder, hold := apiHolder(site.Principal(r)), time.Duration(body.HoldMS)*time.Millisecond
+	lease := h.leases.of(group, holder)
 	answer, err := lease.press(level, func(report func(floor.Outcome)) error {
-		return a.Legs.Press(group, pressBy(principal(r), holder, level, answerPatience), report)
+		return h.Legs.Press(group, pressBy(site.Principal(r), holder, level, answerPatience), report)
 	})
 	if err != nil {
-		a.failLeg(w, r, err)
+		h.failLeg(w, r, err)
 		return
 	}
 	outcome, answered := await(r.Context(), answer, answerPatience)
 	switch {
 	case !answered:
-		a.letGo(group, holder)
+		h.letGo(group, holder)
 		outcome = floor.Outcome{Kind: floor.OutcomeTimeout, Level: level, CauseText: "No answer"}
 	case !outcome.Kind.Final():
 		lease.extend(hold)
-		a.Legs.Renew(group, holder, hold)
+		h.Legs.Renew(group, holder, hold)
 	}
 	answerWith(w, outcome)
 }
 
-func (a *floorAPI) release(w http.ResponseWriter, r *http.Request) {
-	if picture, ok := a.requestedGroup(w, r); ok {
-		a.letGo(picture.Group, apiHolder(principal(r)))
+func (h *Handlers) ReleaseFloor(w http.ResponseWriter, r *http.Request) {
+	if picture, ok := h.requestedGroup(w, r); ok {
+		h.letGo(picture.Group, apiHolder(site.Principal(r)))
 		w.WriteHeader(http.StatusNoContent)
 	}
 }
 
-func (a *floorAPI) letGo(group, holder string) {
-	a.leases.of(group, holder).end(func() { a.Legs.Release(group, holder) })
+func (h *Handlers) letGo(group, holder string) {
+	h.leases.of(group, holder).end(func() { h.Legs.Release(group, holder) })
 }
 
-func (a *floorAPI) askPosition(w http.ResponseWriter, r *http.Request) {
-	group, ok := a.allowedAt(w, r, floor.LevelPriority)
+func (h *Handlers) AskPosition(w http.ResponseWriter, r *http.Request) {
+	group, ok := h.allowedAt(w, r, floor.LevelPriority)
 	if !ok {
 		return
 	}
-	holder := apiHolder(principal(r))
-	answer, queued := a.leases.of(group, holder).nextWhileQueued()
+	holder := apiHolder(site.Principal(r))
+	answer, queued := h.leases.of(group, holder).nextWhileQueued()
 	if !queued {
-		a.fail(w, r, http.StatusConflict, "not_possible", principal(r).Name+" has no request in this group's queue.")
+		h.Fail(w, r, http.StatusConflict, "not_possible", site.Principal(r).Name+" has no request in this group's queue.")
 		return
 	}
-	a.Legs.AskPosition(group, holder)
+	h.Legs.AskPosition(group, holder)
 	outcome, answered := await(r.Context(), answer, positionPatience)
 	if !answered {
 		outcome = floor.Outcome{Kind: floor.OutcomeTimeout, CauseText: "No answer"}
@@ -173,5 +160,5 @@ func answerWith(w http.ResponseWriter, outcome floor.Outcome) {
 	if outcome.Kind == floor.OutcomeRevoked || outcome.Kind == floor.OutcomeReleased {
 		outcome.Kind = floor.OutcomeDenied
 	}
-	writeJSON(w, http.StatusOK, outcomeAsJSON(outcome))
+	site.WriteJSON(w, http.StatusOK, outcomeAsJSON(outcome))
 }

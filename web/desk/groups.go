@@ -1,8 +1,6 @@
-package web
+package desk
 
 import (
-	"bytes"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"net/http"
@@ -13,6 +11,7 @@ import (
 	"floorwatch/hub"
 	"floorwatch/internal/floor"
 	"floorwatch/internal/room/auth"
+	"floorwatch/web/site"
 )
 
 type groupJSON struct {
@@ -85,54 +84,43 @@ func groupAsJSON(p floor.Picture) groupJSON {
 	return group
 }
 
-// visibleGroups returns, in configured order, the groups that the principal may see.
-func (s *Server) visibleGroups(p auth.Principal) []floor.Picture {
-	var pictures []floor.Picture
-	for _, group := range s.Hub.Snapshot().Groups {
-		if p.MaySee(group.Group) {
-			pictures = append(pictures, group.Picture)
-		}
-	}
-	return pictures
-}
-
 // requestedGroup returns the group that the path names, or answers the request and returns false.
-func (s *Server) requestedGroup(w http.ResponseWriter, r *http.Request) (floor.Picture, bool) {
-	picture, ok := s.Hub.Picture(chi.URLParam(r, "group"))
+func (h *Handlers) requestedGroup(w http.ResponseWriter, r *http.Request) (floor.Picture, bool) {
+	picture, ok := h.Hub.Picture(chi.URLParam(r, "group"))
 	if !ok {
-		s.failLeg(w, r, floor.ErrNoSuchGroup)
+		h.failLeg(w, r, floor.ErrNoSuchGroup)
 	}
 	return picture, ok
 }
 
 // failLeg passes on a leg's refusal, which is in words meant for the dispatcher.
-func (s *Server) failLeg(w http.ResponseWriter, r *http.Request, err error) {
+func (h *Handlers) failLeg(w http.ResponseWriter, r *http.Request, err error) {
 	if errors.Is(err, floor.ErrNoSuchGroup) {
-		s.fail(w, r, http.StatusNotFound, "not_found", fmt.Sprintf("There is no group %.80q.", chi.URLParam(r, "group")))
+		h.Fail(w, r, http.StatusNotFound, "not_found", fmt.Sprintf("There is no group %.80q.", chi.URLParam(r, "group")))
 		return
 	}
-	s.fail(w, r, http.StatusConflict, "not_possible", err.Error())
+	h.Fail(w, r, http.StatusConflict, "not_possible", err.Error())
 }
 
-func (s *Server) listGroups(w http.ResponseWriter, r *http.Request) {
+func (h *Handlers) ListGroups(w http.ResponseWriter, r *http.Request) {
 	groups := []groupJSON{}
-	for _, picture := range s.visibleGroups(principal(r)) {
+	for _, picture := range site.VisibleGroups(h.Hub, site.Principal(r)) {
 		groups = append(groups, groupAsJSON(picture))
 	}
-	writeJSON(w, http.StatusOK, map[string]any{"groups": groups})
+	site.WriteJSON(w, http.StatusOK, map[string]any{"groups": groups})
 }
 
-func (s *Server) listParticipants(w http.ResponseWriter, r *http.Request) {
-	if picture, ok := s.requestedGroup(w, r); ok {
-		writeJSON(w, http.StatusOK, map[string]any{"participants": append([]string{}, picture.Participants...)})
+func (h *Handlers) ListParticipants(w http.ResponseWriter, r *http.Request) {
+	if picture, ok := h.requestedGroup(w, r); ok {
+		site.WriteJSON(w, http.StatusOK, map[string]any{"participants": append([]string{}, picture.Participants...)})
 	}
 }
 
-func (s *Server) streamGroups(w http.ResponseWriter, r *http.Request) {
-	if screen := s.acceptSocket(w, r); screen != nil {
-		p := principal(r)
+func (h *Handlers) StreamGroups(w http.ResponseWriter, r *http.Request) {
+	if screen := h.acceptSocket(w, r); screen != nil {
+		p := site.Principal(r)
 		audience := hub.Audience{Key: "api " + sightKey(p), Frame: func(u hub.Update) []byte { return streamFrame(u, p) }}
-		s.feed(r, screen, audience, func([]byte, bool) error { return nil })
+		h.feed(r, screen, audience, func([]byte, bool) error { return nil })
 	}
 }
 
@@ -145,7 +133,7 @@ func streamFrame(update hub.Update, p auth.Principal) []byte {
 		if !p.MaySee(group.Group) {
 			return nil
 		}
-		return group.Rendered("api", func() []byte { return compactJSON(groupAsJSON(group.Picture)) })
+		return group.Rendered("api", func() []byte { return site.CompactJSON(groupAsJSON(group.Picture)) })
 	})
 	switch {
 	case len(frame) > len(head):
@@ -154,16 +142,4 @@ func streamFrame(update hub.Update, p auth.Principal) []byte {
 		return []byte(`{"type":"heartbeat"}`)
 	}
 	return nil
-}
-
-// compactJSON encodes one of this package's own message types, none of which can fail to encode.
-// Markup is left unescaped, since frames are full of it and are never placed in a page as they are.
-func compactJSON(value any) []byte {
-	var buffer bytes.Buffer
-	encoder := json.NewEncoder(&buffer)
-	encoder.SetEscapeHTML(false)
-	if err := encoder.Encode(value); err != nil {
-		return []byte("null")
-	}
-	return bytes.TrimSuffix(buffer.Bytes(), []byte("\n"))
 }

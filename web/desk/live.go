@@ -1,4 +1,4 @@
-package web
+package desk
 
 import (
 	"fmt"
@@ -7,32 +7,21 @@ import (
 
 	"floorwatch/hub"
 	"floorwatch/internal/room/auth"
+	"floorwatch/web/site"
 	"floorwatch/web/socket"
 )
 
-var _ = addRoutes((*Server).liveRoutes)
-
-func (s *Server) liveRoutes() {
-	s.route("GET", "/", auth.Wall, s.deskPage)
-	s.route("GET", "/groups/{group}/details", auth.Wall, s.groupDetails)
-	s.route("GET", "/live", auth.Wall, s.pageSocket)
-
-	s.route("GET", "/api/v1/groups", auth.Wall, s.listGroups)
-	s.route("GET", "/api/v1/groups/{group}/participants", auth.Wall, s.listParticipants)
-	s.route("GET", "/api/v1/stream", auth.Wall, s.streamGroups)
-}
-
 // acceptSocket upgrades the request, or answers it and returns nil.
-func (s *Server) acceptSocket(w http.ResponseWriter, r *http.Request) *socket.Socket {
+func (h *Handlers) acceptSocket(w http.ResponseWriter, r *http.Request) *socket.Socket {
 	if !strings.EqualFold(r.Header.Get("Upgrade"), "websocket") {
 		w.Header().Set("Upgrade", "websocket")
-		writeError(w, http.StatusUpgradeRequired, "upgrade_required",
+		site.WriteError(w, http.StatusUpgradeRequired, "upgrade_required",
 			"This address is a WebSocket. A reverse proxy must pass on the Upgrade and Connection headers.")
 		return nil
 	}
 	accepted, err := socket.Accept(w, r)
 	if err != nil {
-		s.Log.Debug("WebSocket refused", "error", err)
+		h.Log.Debug("WebSocket refused", "error", err)
 		return nil
 	}
 	return accepted
@@ -40,9 +29,9 @@ func (s *Server) acceptSocket(w http.ResponseWriter, r *http.Request) *socket.So
 
 // feed keeps a socket supplied from the hub until the client goes, the request is cancelled, or
 // receive refuses a message. It returns only once receive will not be called again.
-func (s *Server) feed(r *http.Request, screen *socket.Socket, audience hub.Audience, receive func(message []byte, binary bool) error) {
+func (h *Handlers) feed(r *http.Request, screen *socket.Socket, audience hub.Audience, receive func(message []byte, binary bool) error) {
 	framed := hub.Audience{Key: audience.Key, Frame: func(u hub.Update) []byte { return socket.Framed(audience.Frame(u)) }}
-	subscription := s.Hub.Subscribe(framed, framedScreen{screen})
+	subscription := h.Hub.Subscribe(framed, framedScreen{screen})
 	defer subscription.Close()
 
 	var refusal error

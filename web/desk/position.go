@@ -1,4 +1,4 @@
-package web
+package desk
 
 import (
 	"crypto/rand"
@@ -17,7 +17,8 @@ import (
 	"floorwatch/internal/room/auth"
 	"floorwatch/internal/wire/audio"
 	"floorwatch/static"
-	"floorwatch/views"
+	"floorwatch/views/common"
+	"floorwatch/web/site"
 	"floorwatch/web/socket"
 )
 
@@ -58,28 +59,28 @@ type command struct {
 	Level string `json:"level"`
 	// Press numbers a press, so that the page can tell its outcomes from those of an earlier one.
 	Press int64 `json:"press"`
-	// At is when the press was made, as a views.Stamp.
+	// At is when the press was made, as a common.Stamp.
 	At *int64 `json:"at"`
 }
 
-func (s *Server) pageSocket(w http.ResponseWriter, r *http.Request) {
-	v := viewer{view: liveView(r.URL.Query().Get("view")), rights: principal(r)}
-	if v.view != viewDesk && v.view != viewWall {
-		v.view = viewPage
+func (h *Handlers) PageSocket(w http.ResponseWriter, r *http.Request) {
+	v := viewer{view: site.LiveView(r.URL.Query().Get("view")), rights: site.Principal(r)}
+	if v.view != site.ViewDesk && v.view != site.ViewWall {
+		v.view = site.ViewPage
 	}
 	if groups := r.URL.Query().Get("groups"); groups != "" {
 		v.only = strings.Split(groups, ",")
 	}
-	screen := s.acceptSocket(w, r)
+	screen := h.acceptSocket(w, r)
 	if screen == nil {
 		return
 	}
 	p := &position{
-		legs: s.Legs, who: v.rights, screen: screen, holder: "page:" + rand.Text(),
+		legs: h.Legs, who: v.rights, screen: screen, holder: "page:" + rand.Text(),
 		pace: rate.NewLimiter(messageRate, messageBurst), pressed: map[string]bool{},
 	}
-	screen.Send(compactJSON(map[string]string{"type": "hello", "holder": p.holder, "edition": build() + " " + sightKey(p.who)}))
-	s.feed(r, screen, s.pageAudience(v), p.receive)
+	screen.Send(site.CompactJSON(map[string]string{"type": "hello", "holder": p.holder, "edition": build() + " " + sightKey(p.who)}))
+	h.feed(r, screen, h.pageAudience(v), p.receive)
 	for group := range p.pressed {
 		p.release(group)
 	}
@@ -130,7 +131,7 @@ func (p *position) press(c command) {
 		refuse(unknownLevel)
 	case !p.who.MayTalk(c.Group, level):
 		refuse(whyNotAllowed(p.who, c.Group))
-	case c.At != nil && *c.At < views.Stamp(time.Now().Add(-stalePress)):
+	case c.At != nil && *c.At < common.Stamp(time.Now().Add(-stalePress)):
 		refuse("The press reached the console too late")
 	default:
 		if err := p.legs.Press(c.Group, pressBy(p.who, p.holder, level, pageLease), report); err != nil {
@@ -165,5 +166,5 @@ func outcomeMessage(press int64, outcome floor.Outcome) []byte {
 		Group string `json:"group"`
 		outcomeJSON
 	}{"outcome", press, outcome.Group, outcomeAsJSON(outcome)}
-	return compactJSON(message)
+	return site.CompactJSON(message)
 }

@@ -1,4 +1,4 @@
-package web
+package desk
 
 import (
 	"encoding/json"
@@ -9,27 +9,23 @@ import (
 	"github.com/go-chi/chi/v5"
 
 	"floorwatch/internal/room/auth"
+	"floorwatch/web/site"
 )
 
 var preferenceKey = regexp.MustCompile(`^[a-z0-9_.-]{1,32}$`)
 
-func (s *Server) preferenceRoutes() {
-	s.route("GET", "/api/v1/preferences/{key}", auth.Wall, s.getPreference)
-	s.route("PUT", "/api/v1/preferences/{key}", auth.Wall, s.putPreference)
-}
-
-func (s *Server) getPreference(w http.ResponseWriter, r *http.Request) {
-	value, err := s.Store.Preference(r.Context(), principal(r).ID, chi.URLParam(r, "key"))
+func (h *Handlers) GetPreference(w http.ResponseWriter, r *http.Request) {
+	value, err := h.Store.Preference(r.Context(), site.Principal(r).ID, chi.URLParam(r, "key"))
 	if err != nil {
-		s.failInternal(w, r, err)
+		h.FailInternal(w, r, err)
 		return
 	}
-	writeJSON(w, http.StatusOK, value)
+	site.WriteJSON(w, http.StatusOK, value)
 }
 
-func (s *Server) putPreference(w http.ResponseWriter, r *http.Request) {
+func (h *Handlers) PutPreference(w http.ResponseWriter, r *http.Request) {
 	var value json.RawMessage
-	if !s.readJSON(w, r, &value) {
+	if !h.ReadJSON(w, r, &value) {
 		return
 	}
 	key := chi.URLParam(r, "key")
@@ -40,10 +36,10 @@ func (s *Server) putPreference(w http.ResponseWriter, r *http.Request) {
 	case value == nil || !utf8.Valid(value):
 		err = auth.Refusal("the body must be a JSON value in UTF-8")
 	default:
-		err = s.Store.SetPreference(r.Context(), principal(r).ID, key, value)
+		err = h.Store.SetPreference(r.Context(), site.Principal(r).ID, key, value)
 	}
 	if err != nil {
-		s.failRefused(w, r, err)
+		h.FailRefused(w, r, err)
 		return
 	}
 	w.WriteHeader(http.StatusNoContent)

@@ -1,32 +1,31 @@
-package web
+package desk
 
 import (
 	"net/http"
 	"slices"
 	"time"
 
+	"github.com/a-h/templ"
+
 	"floorwatch/internal/floor"
-	"floorwatch/internal/room/auth"
-	"floorwatch/views"
+	"floorwatch/internal/history"
+	view "floorwatch/views/desk"
+	"floorwatch/web/site"
 )
 
-var _ = addRoutes(func(s *Server) {
-	s.route("GET", "/status", auth.Reviewer, s.statusPage)
-	s.route("GET", "/status/groups", auth.Reviewer, func(w http.ResponseWriter, r *http.Request) {
-		s.render(w, r, http.StatusOK, views.StatusGroups(s.visibleLegs(r)))
-	})
-	s.route("GET", "/api/v1/status", auth.Reviewer, s.listStatus)
-})
-
-func (s *Server) visibleLegs(r *http.Request) []floor.LegStatus {
-	p := principal(r)
-	return slices.DeleteFunc(s.Legs.Status(), func(leg floor.LegStatus) bool { return !p.MaySee(leg.Group) })
+func (h *Handlers) visibleLegs(r *http.Request) []floor.LegStatus {
+	p := site.Principal(r)
+	return slices.DeleteFunc(h.Legs.Status(), func(leg floor.LegStatus) bool { return !p.MaySee(leg.Group) })
 }
 
-func (s *Server) statusPage(w http.ResponseWriter, r *http.Request) {
-	page := s.page(r, "Status")
+func (h *Handlers) StatusPage(w http.ResponseWriter, r *http.Request) {
+	page := h.Page(r, "Status")
 	page.Styles, page.Scripts = append(page.Styles, "desk/status.css"), append(page.Scripts, "desk/status.js")
-	s.render(w, r, http.StatusOK, views.StatusPage(page, s.visibleLegs(r), s.diskUse(r)))
+	h.Render(w, r, http.StatusOK, view.StatusPage(page, h.visibleLegs(r), h.diskUse(r)))
+}
+
+func (h *Handlers) StatusGroups(w http.ResponseWriter, r *http.Request) {
+	h.Render(w, r, http.StatusOK, view.StatusGroups(h.visibleLegs(r)))
 }
 
 type legJSON struct {
@@ -45,9 +44,9 @@ type legJSON struct {
 	Concerns  []concernJSON               `json:"concerns"`
 }
 
-func (s *Server) listStatus(w http.ResponseWriter, r *http.Request) {
+func (h *Handlers) ListStatus(w http.ResponseWriter, r *http.Request) {
 	groups := []legJSON{}
-	for _, leg := range s.visibleLegs(r) {
+	for _, leg := range h.visibleLegs(r) {
 		group := legJSON{
 			ID: leg.Group, Name: leg.Name, Join: leg.Join, State: leg.State, Step: leg.Step, Problem: leg.Problem,
 			Local: leg.Local, Remote: leg.Remote, Received: leg.Received, Sent: leg.Sent, Dropped: leg.Dropped,
@@ -58,5 +57,14 @@ func (s *Server) listStatus(w http.ResponseWriter, r *http.Request) {
 		}
 		groups = append(groups, group)
 	}
-	writeJSON(w, http.StatusOK, map[string]any{"groups": groups})
+	site.WriteJSON(w, http.StatusOK, map[string]any{"groups": groups})
+}
+
+// diskUse is the status page's part on the data folder.
+func (h *Handlers) diskUse(r *http.Request) templ.Component {
+	usage, err := h.Store.Usage(r.Context())
+	if err != nil && r.Context().Err() == nil {
+		h.Log.Warn("the data folder cannot be measured", "error", err)
+	}
+	return view.DiskUse(usage, err == nil, history.Fingerprint(h.Store.PublicKey()))
 }

@@ -1,4 +1,4 @@
-package web
+package history
 
 import (
 	"cmp"
@@ -7,49 +7,30 @@ import (
 	"net/http"
 	"time"
 
-	"floorwatch/db"
 	"floorwatch/internal/giveway"
+	"floorwatch/internal/history"
 	"floorwatch/internal/history/export"
-	"floorwatch/internal/room/auth"
-	"floorwatch/views"
+	view "floorwatch/views/history"
+	"floorwatch/web/site"
 )
 
-const (
-	maxExports = 4
-	// downloadPatience is how long a download may stand still before it loses its place.
-	downloadPatience = 2 * time.Minute
-)
+// downloadPatience is how long a download may stand still before it loses its place.
+const downloadPatience = 2 * time.Minute
 
-var _ = addRoutes((*Server).exportRoutes)
-
-func (s *Server) exportRoutes() {
-	running := make(chan struct{}, maxExports)
-	s.route("GET", "/api/v1/export", auth.Reviewer, func(w http.ResponseWriter, r *http.Request) {
-		// Further exports wait their turn, which leaves searches some of the database's connections.
-		select {
-		case running <- struct{}{}:
-			defer func() { <-running }()
-			s.longWork(s.export)(w, r)
-		case <-r.Context().Done():
-			s.failInternal(w, r, r.Context().Err())
-		}
-	})
-}
-
-func (s *Server) export(w http.ResponseWriter, r *http.Request) {
-	chosen, ok := s.validSelection(w, r)
+func (h *Handlers) Export(w http.ResponseWriter, r *http.Request) {
+	chosen, ok := h.validSelection(w, r)
 	if !ok {
 		return
 	}
 	request := export.Request{
 		Format: export.Format(cmp.Or(r.URL.Query().Get("format"), string(export.CSV))), Filter: chosen.filter, Incident: chosen.incident,
-		By: principal(r).Name, Now: time.Now(), Zone: s.TimeZone, Render: views.WriteReport,
+		By: site.Principal(r).Name, Now: time.Now(), Zone: h.TimeZone, Render: view.WriteReport,
 	}
 	if request.Format.MediaType() == "" {
-		s.fail(w, r, http.StatusBadRequest, "bad_request", "The format must be csv, jsonl, pcapng or zip.")
+		h.Fail(w, r, http.StatusBadRequest, "bad_request", "The format must be csv, jsonl, pcapng or zip.")
 		return
 	}
-	name := cmp.Or(chosen.filter.From, request.Now).In(s.TimeZone).Format("20060102-150405")
+	name := cmp.Or(chosen.filter.From, request.Now).In(h.TimeZone).Format("20060102-150405")
 	if chosen.incident != nil {
 		name = fmt.Sprintf("incident-%d", chosen.incident.ID)
 	}
@@ -58,11 +39,11 @@ func (s *Server) export(w http.ResponseWriter, r *http.Request) {
 	if r.Method == http.MethodHead {
 		return
 	}
-	s.audit(r, db.EventExported, request.String())
+	h.Audit(r, history.EventExported, request.String())
 	download := patientWriter{r.Context(), w, http.NewResponseController(w)}
-	if err := export.Write(r.Context(), download, s.Store, request); err != nil {
-		s.audit(r, db.EventExportBrokenOff, request.String())
-		s.Log.Warn("export broken off", "by", request.By, "error", err)
+	if err := export.Write(r.Context(), download, h.Store, request); err != nil {
+		h.Audit(r, history.EventExportBrokenOff, request.String())
+		h.Log.Warn("export broken off", "by", request.By, "error", err)
 		// Ending the response in the usual way would tell the client that it has the whole.
 		_ = download.control.Flush()
 		panic(http.ErrAbortHandler)

@@ -1,4 +1,4 @@
-package web
+package history
 
 import (
 	"cmp"
@@ -7,65 +7,47 @@ import (
 	"io"
 	"net/http"
 	"strings"
-	"sync"
 
 	"floorwatch/db"
 	"floorwatch/internal/history/capture"
-	"floorwatch/internal/room/auth"
-	"floorwatch/views"
+	view "floorwatch/views/history"
+	"floorwatch/web/site"
 )
 
 const (
-	maxCaptureUpload = 1 << 30
-	importsListed    = 100
+	// MaxCapture is the largest upload.
+	MaxCapture    = 1 << 30
+	importsListed = 100
 	// progressType asks for an answer of several lines, the last of which is the result.
 	progressType = "application/x-ndjson"
 )
 
-var _ = addRoutes((*Server).importRoutes)
-
-func (s *Server) importRoutes() {
-	s.route("GET", "/history/import", auth.Reviewer, s.importPage)
-	var running sync.Mutex
-	s.upload("POST", "/api/v1/imports", auth.Reviewer, maxCaptureUpload, func(w http.ResponseWriter, r *http.Request) {
-		if !s.mayImport(w, r) {
-			return
-		}
-		if !running.TryLock() {
-			s.fail(w, r, http.StatusConflict, "busy", "Another capture is being imported. Try again when it has finished.")
-			return
-		}
-		defer running.Unlock()
-		s.longWork(s.importCapture)(w, r)
-	})
-}
-
-func (s *Server) mayImport(w http.ResponseWriter, r *http.Request) bool {
-	p := principal(r)
+func (h *Handlers) mayImport(w http.ResponseWriter, r *http.Request) bool {
+	p := site.Principal(r)
 	if p.Limited() {
-		s.forbid(w, r, p.Name+" is limited to some groups, and a capture is imported into new ones.")
+		h.Forbid(w, r, p.Name+" is limited to some groups, and a capture is imported into new ones.")
 	}
 	return !p.Limited()
 }
 
-func (s *Server) importPage(w http.ResponseWriter, r *http.Request) {
-	if !s.mayImport(w, r) {
+func (h *Handlers) ImportPage(w http.ResponseWriter, r *http.Request) {
+	if !h.mayImport(w, r) {
 		return
 	}
-	earlier, err := s.Store.Imports(r.Context(), importsListed)
+	earlier, err := h.Store.Imports(r.Context(), importsListed)
 	if err != nil {
-		s.failInternal(w, r, err)
+		h.FailInternal(w, r, err)
 		return
 	}
-	page := views.CaptureImport{Page: s.page(r, "Import capture"), Zone: s.TimeZone, Limit: maxCaptureUpload}
+	page := view.CaptureImport{Page: h.Page(r, "Import capture"), Zone: h.TimeZone, Limit: MaxCapture}
 	for _, record := range earlier {
-		shown := views.ImportedCapture{File: record.File, By: record.Actor, At: record.At, Finished: record.Finished}
+		shown := view.ImportedCapture{File: record.File, By: record.Actor, At: record.At, Finished: record.Finished}
 		for _, group := range record.Groups {
-			shown.Groups = append(shown.Groups, views.ImportedGroup{ID: group.ID, Name: group.Name})
+			shown.Groups = append(shown.Groups, view.ImportedGroup{ID: group.ID, Name: group.Name})
 		}
 		page.Earlier = append(page.Earlier, shown)
 	}
-	s.render(w, r, http.StatusOK, views.CaptureImportPage(page))
+	h.Render(w, r, http.StatusOK, view.CaptureImportPage(page))
 }
 
 // uploadedBody tells an upload that broke off from a disk that failed.
@@ -82,33 +64,41 @@ func (b *uploadedBody) Read(p []byte) (int, error) {
 	return n, err
 }
 
-func (s *Server) importCapture(w http.ResponseWriter, r *http.Request) {
+func (h *Handlers) ImportCapture(w http.ResponseWriter, r *http.Request) {
+	if !h.mayImport(w, r) {
+		return
+	}
+	if !h.importing.TryLock() {
+		h.Fail(w, r, http.StatusConflict, "busy", "Another capture is being imported. Try again when it has finished.")
+		return
+	}
+	defer h.importing.Unlock()
 	if strings.HasPrefix(r.Header.Get("Content-Type"), "multipart/") {
-		s.fail(w, r, http.StatusUnsupportedMediaType, "bad_request", "Send the capture itself as the request's body, not a form.")
+		h.Fail(w, r, http.StatusUnsupportedMediaType, "bad_request", "Send the capture itself as the request's body, not a form.")
 		return
 	}
 	body := &uploadedBody{Reader: r.Body}
-	request := capture.Request{File: body, Name: cmp.Or(r.URL.Query().Get("name"), "upload"), Actor: principal(r).Name, Names: s.Names.Name}
+	request := capture.Request{File: body, Name: cmp.Or(r.URL.Query().Get("name"), "upload"), Actor: site.Principal(r).Name, Names: h.NameOf}
 	if r.Header.Get("Accept") == progressType {
 		request.Progress = progressLines(w)
 	}
-	summary, err := capture.Import(r.Context(), s.Store, request)
+	summary, err := capture.Import(r.Context(), h.Store, request)
 	if w.Header().Get("Content-Type") == progressType {
 		w = statusSent{w}
 	}
 	switch {
 	case body.failure != nil:
-		s.failBody(w, r, body.failure)
+		h.FailBody(w, r, body.failure)
 	case errors.As(err, new(capture.UnreadableError)):
-		s.fail(w, r, http.StatusUnprocessableEntity, "unreadable", "Nothing was imported from this file: "+err.Error()+".")
+		h.Fail(w, r, http.StatusUnprocessableEntity, "unreadable", "Nothing was imported from this file: "+err.Error()+".")
 	case errors.Is(err, capture.ErrNoRoom):
-		s.fail(w, r, http.StatusInsufficientStorage, "no_room", sentence(err.Error()))
+		h.Fail(w, r, http.StatusInsufficientStorage, "no_room", site.Sentence(err.Error()))
 	case errors.Is(err, db.ErrImportRunning):
-		s.fail(w, r, http.StatusConflict, "busy", sentence(err.Error()))
+		h.Fail(w, r, http.StatusConflict, "busy", site.Sentence(err.Error()))
 	case err != nil:
-		s.failInternal(w, r, err)
+		h.FailInternal(w, r, err)
 	default:
-		writeJSON(w, http.StatusOK, summary)
+		site.WriteJSON(w, http.StatusOK, summary)
 	}
 }
 

@@ -1,4 +1,4 @@
-package web
+package history
 
 import (
 	"errors"
@@ -8,14 +8,13 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/a-h/templ"
 	"github.com/go-chi/chi/v5"
 
-	"floorwatch/db"
+	"floorwatch/internal/history"
 	"floorwatch/internal/history/export"
 	"floorwatch/internal/history/review"
-	"floorwatch/internal/room/auth"
-	"floorwatch/views"
+	view "floorwatch/views/history"
+	"floorwatch/web/site"
 )
 
 const (
@@ -26,41 +25,31 @@ const (
 	maxOverview = 10_000
 )
 
-var _ = addRoutes((*Server).historyRoutes)
-
-func (s *Server) historyRoutes() {
-	s.route("GET", "/history", auth.Reviewer, s.search(s.historyPage))
-	s.route("GET", "/history/overview", auth.Reviewer, s.search(s.historyOverview))
-	s.route("GET", "/history/replay", auth.Reviewer, s.search(s.historyReplay))
-	s.route("GET", "/history/bursts/{id}", auth.Reviewer, s.burstDetail)
-	s.route("GET", "/api/v1/bursts", auth.Reviewer, s.search(s.listBursts))
-}
-
 // selection is what a request asks to see of history, within its principal's limits.
 type selection struct {
 	query    review.Query
-	filter   db.Filter
-	incident *db.Incident
+	filter   history.Filter
+	incident *history.Incident
 	// problem says why the query cannot be used.
 	problem string
 }
 
 // readSelection answers the request itself, and returns false, if it asks for what it may not see.
-func (s *Server) readSelection(w http.ResponseWriter, r *http.Request, query review.Query) (selection, bool) {
-	p, chosen := principal(r), selection{query: query}
+func (h *Handlers) readSelection(w http.ResponseWriter, r *http.Request, query review.Query) (selection, bool) {
+	p, chosen := site.Principal(r), selection{query: query}
 	if slices.ContainsFunc(query.Groups, func(group string) bool { return !p.MaySee(group) }) {
-		s.forbid(w, r, p.Name+" is limited to other groups.")
+		h.ForbidGroup(w, r)
 		return chosen, false
 	}
 	var err error
-	if chosen.filter, err = query.Filter(time.Now(), s.TimeZone); err != nil {
-		chosen.problem = sentence(err.Error())
+	if chosen.filter, err = query.Filter(time.Now(), h.TimeZone); err != nil {
+		chosen.problem = site.Sentence(err.Error())
 	}
 	if chosen.filter.Groups == nil && p.Limited() {
 		chosen.filter.Groups = p.Groups
 	}
 	if id := r.URL.Query().Get("incident"); id != "" {
-		incident, ok := s.visibleIncident(w, r, id)
+		incident, ok := h.visibleIncident(w, r, id)
 		if !ok {
 			return chosen, false
 		}
@@ -72,25 +61,25 @@ func (s *Server) readSelection(w http.ResponseWriter, r *http.Request, query rev
 }
 
 // validSelection is readSelection for requests that have no form on which to show a mistake.
-func (s *Server) validSelection(w http.ResponseWriter, r *http.Request) (selection, bool) {
-	chosen, ok := s.readSelection(w, r, review.QueryOf(r.URL.Query()))
+func (h *Handlers) validSelection(w http.ResponseWriter, r *http.Request) (selection, bool) {
+	chosen, ok := h.readSelection(w, r, review.QueryOf(r.URL.Query()))
 	if ok && chosen.problem != "" {
-		s.fail(w, r, http.StatusBadRequest, "bad_request", chosen.problem)
+		h.Fail(w, r, http.StatusBadRequest, "bad_request", chosen.problem)
 		return chosen, false
 	}
 	return chosen, ok
 }
 
-func (s *Server) failSearch(w http.ResponseWriter, r *http.Request, err error) {
-	if errors.Is(err, db.ErrBadCursor) {
-		s.fail(w, r, http.StatusBadRequest, "bad_request", sentence(err.Error()))
+func (h *Handlers) failSearch(w http.ResponseWriter, r *http.Request, err error) {
+	if errors.Is(err, history.ErrBadCursor) {
+		h.Fail(w, r, http.StatusBadRequest, "bad_request", site.Sentence(err.Error()))
 		return
 	}
-	s.failInternal(w, r, err)
+	h.FailInternal(w, r, err)
 }
 
-func (s *Server) listBursts(w http.ResponseWriter, r *http.Request) {
-	chosen, ok := s.validSelection(w, r)
+func (h *Handlers) ListBursts(w http.ResponseWriter, r *http.Request) {
+	chosen, ok := h.validSelection(w, r)
 	if !ok {
 		return
 	}
@@ -98,134 +87,125 @@ func (s *Server) listBursts(w http.ResponseWriter, r *http.Request) {
 	if text := r.URL.Query().Get("limit"); text != "" {
 		var err error
 		if limit, err = strconv.Atoi(text); err != nil || limit < 1 || limit > maxBursts {
-			s.fail(w, r, http.StatusBadRequest, "bad_request", fmt.Sprintf("The limit must be a number from 1 to %d.", maxBursts))
+			h.Fail(w, r, http.StatusBadRequest, "bad_request", fmt.Sprintf("The limit must be a number from 1 to %d.", maxBursts))
 			return
 		}
 	}
-	bursts, next, err := s.Store.Bursts(r.Context(), chosen.filter, r.URL.Query().Get("cursor"), limit)
+	bursts, next, err := h.Store.Bursts(r.Context(), chosen.filter, r.URL.Query().Get("cursor"), limit)
 	if err != nil {
-		s.failSearch(w, r, err)
+		h.failSearch(w, r, err)
 		return
 	}
 	records := make([]export.Record, len(bursts))
 	for i := range bursts {
 		records[i] = export.RecordOf(&bursts[i])
 	}
-	writeJSON(w, http.StatusOK, map[string]any{"bursts": records, "next": next})
+	site.WriteJSON(w, http.StatusOK, map[string]any{"bursts": records, "next": next})
 }
 
-func (s *Server) historyPage(w http.ResponseWriter, r *http.Request) {
-	chosen, ok := s.readSelection(w, r, review.QueryOf(r.URL.Query()))
+func (h *Handlers) HistoryPage(w http.ResponseWriter, r *http.Request) {
+	chosen, ok := h.readSelection(w, r, review.QueryOf(r.URL.Query()))
 	if !ok {
 		return
 	}
-	groups, err := s.Store.Groups(r.Context())
+	groups, err := h.Store.Groups(r.Context())
 	if err != nil {
-		s.failInternal(w, r, err)
+		h.FailInternal(w, r, err)
 		return
 	}
-	p := principal(r)
-	h := views.History{
-		Page: s.page(r, "History"), Zone: s.TimeZone, Now: time.Now(), Problem: chosen.problem, MayImport: !p.Limited(),
+	p := site.Principal(r)
+	page := view.History{
+		Page: h.Page(r, "History"), Zone: h.TimeZone, Now: time.Now(), Problem: chosen.problem, MayImport: !p.Limited(),
 		Query: chosen.query, From: chosen.filter.From, To: chosen.filter.To, Cursor: r.URL.Query().Get("cursor"),
-		Groups:   slices.DeleteFunc(groups, func(g db.Group) bool { return !p.MaySee(g.ID) }),
+		Groups:   slices.DeleteFunc(groups, func(g history.Group) bool { return !p.MaySee(g.ID) }),
 		Incident: chosen.incident, MayRemove: chosen.incident != nil && mayRemoveIncident(p, *chosen.incident),
 	}
-	if h.Problem != "" {
-		s.render(w, r, http.StatusBadRequest, views.HistoryPage(h))
+	if page.Problem != "" {
+		h.Render(w, r, http.StatusBadRequest, view.HistoryPage(page))
 		return
 	}
 	if id := r.URL.Query().Get("burst"); id != "" {
-		burst, ok := s.reviewedBurst(w, r, id)
+		burst, ok := h.reviewedBurst(w, r, id)
 		if !ok {
 			return
 		}
-		h.Selected, h.Cursor = burst.ID, burst.Cursor()
+		page.Selected, page.Cursor = burst.ID, burst.Cursor()
 	}
-	items, next, err := s.Store.History(r.Context(), chosen.filter, h.Cursor, historyPageLines)
+	items, next, err := h.Store.History(r.Context(), chosen.filter, page.Cursor, historyPageLines)
 	if err != nil {
-		s.failSearch(w, r, err)
+		h.failSearch(w, r, err)
 		return
 	}
-	h.Lines, h.Next = review.IndexGroups(h.Groups).Lines(items), next
-	h.SpanFrom, h.SpanTo = review.Extent(chosen.filter, h.Lines, h.Now)
-	s.render(w, r, http.StatusOK, views.HistoryPage(h))
+	page.Lines, page.Next = review.IndexGroups(page.Groups).Lines(items), next
+	page.SpanFrom, page.SpanTo = review.Extent(chosen.filter, page.Lines, page.Now)
+	h.Render(w, r, http.StatusOK, view.HistoryPage(page))
 }
 
 // spanSelection is validSelection for what needs both a start and an end.
-func (s *Server) spanSelection(w http.ResponseWriter, r *http.Request) (selection, bool) {
-	chosen, ok := s.validSelection(w, r)
+func (h *Handlers) spanSelection(w http.ResponseWriter, r *http.Request) (selection, bool) {
+	chosen, ok := h.validSelection(w, r)
 	if ok && (chosen.filter.From.IsZero() || !chosen.filter.To.After(chosen.filter.From)) {
-		s.fail(w, r, http.StatusBadRequest, "bad_request", "Give a start, and an end after it.")
+		h.Fail(w, r, http.StatusBadRequest, "bad_request", "Give a start, and an end after it.")
 		return chosen, false
 	}
 	return chosen, ok
 }
 
-func (s *Server) historyOverview(w http.ResponseWriter, r *http.Request) {
-	chosen, ok := s.spanSelection(w, r)
+func (h *Handlers) HistoryOverview(w http.ResponseWriter, r *http.Request) {
+	chosen, ok := h.spanSelection(w, r)
 	if !ok {
 		return
 	}
-	overview, err := review.Survey(r.Context(), s.Store, chosen.filter, time.Now(), maxOverview)
+	overview, err := review.Survey(r.Context(), h.Store, chosen.filter, time.Now(), maxOverview)
 	if err != nil {
-		s.failInternal(w, r, err)
+		h.FailInternal(w, r, err)
 		return
 	}
-	s.render(w, r, http.StatusOK, views.Overview(overview, s.TimeZone))
+	h.Render(w, r, http.StatusOK, view.Overview(overview, h.TimeZone))
 }
 
-func (s *Server) historyReplay(w http.ResponseWriter, r *http.Request) {
-	chosen, ok := s.spanSelection(w, r)
+func (h *Handlers) HistoryReplay(w http.ResponseWriter, r *http.Request) {
+	chosen, ok := h.spanSelection(w, r)
 	if !ok {
 		return
 	}
-	script, err := review.ReadScript(r.Context(), s.Store, chosen.filter.Span(), time.Now())
+	script, err := review.ReadScript(r.Context(), h.Store, chosen.filter.Span(), time.Now())
 	if errors.Is(err, review.ErrTooMuch) {
-		s.fail(w, r, http.StatusBadRequest, "too_large", sentence(err.Error()))
+		h.Fail(w, r, http.StatusBadRequest, "too_large", site.Sentence(err.Error()))
 		return
 	} else if err != nil {
-		s.failInternal(w, r, err)
+		h.FailInternal(w, r, err)
 		return
 	}
-	s.render(w, r, http.StatusOK, views.ReplayStage(script, s.TimeZone))
+	h.Render(w, r, http.StatusOK, view.ReplayStage(script, h.TimeZone))
 }
 
 // reviewedBurst answers the request itself, and returns false, if the principal can see no such burst.
-func (s *Server) reviewedBurst(w http.ResponseWriter, r *http.Request, idText string) (db.Burst, bool) {
+func (h *Handlers) reviewedBurst(w http.ResponseWriter, r *http.Request, idText string) (history.Burst, bool) {
 	id, _ := strconv.ParseInt(idText, 10, 64)
-	burst, err := s.Store.Burst(r.Context(), id)
+	burst, err := h.Store.Burst(r.Context(), id)
 	switch {
-	case errors.Is(err, db.ErrNotFound):
-		s.fail(w, r, http.StatusNotFound, "not_found", "There is no such burst. Retention may have removed it.")
+	case errors.Is(err, history.ErrNotFound):
+		h.Fail(w, r, http.StatusNotFound, "not_found", "There is no such burst. Retention may have removed it.")
 	case err != nil:
-		s.failInternal(w, r, err)
-	case !principal(r).MaySee(burst.Group):
-		s.forbid(w, r, principal(r).Name+" is limited to other groups.")
+		h.FailInternal(w, r, err)
+	case !site.Principal(r).MaySee(burst.Group):
+		h.ForbidGroup(w, r)
 	default:
 		return burst, true
 	}
 	return burst, false
 }
 
-func (s *Server) burstDetail(w http.ResponseWriter, r *http.Request) {
-	burst, ok := s.reviewedBurst(w, r, chi.URLParam(r, "id"))
+func (h *Handlers) BurstDetail(w http.ResponseWriter, r *http.Request) {
+	burst, ok := h.reviewedBurst(w, r, chi.URLParam(r, "id"))
 	if !ok {
 		return
 	}
-	steps, more, err := review.Steps(r.Context(), s.Store, burst.Burst, time.Now())
+	steps, more, err := review.Steps(r.Context(), h.Store, burst.Burst, time.Now())
 	if err != nil {
-		s.failInternal(w, r, err)
+		h.FailInternal(w, r, err)
 		return
 	}
-	s.render(w, r, http.StatusOK, views.BurstDetail(burst.Burst, steps, more, s.TimeZone, s.MapURL))
-}
-
-// diskUse is the status page's part on the data folder.
-func (s *Server) diskUse(r *http.Request) templ.Component {
-	usage, err := s.Store.Usage(r.Context())
-	if err != nil && r.Context().Err() == nil {
-		s.Log.Warn("the data folder cannot be measured", "error", err)
-	}
-	return views.DiskUse(usage, err == nil, db.Fingerprint(s.Store.PublicKey()))
+	h.Render(w, r, http.StatusOK, view.BurstDetail(burst.Burst, steps, more, h.TimeZone, h.MapURL))
 }

@@ -1,4 +1,4 @@
-package web
+package site
 
 import (
 	"net/http"
@@ -13,11 +13,12 @@ const wallCookieLife = 400 * 24 * time.Hour
 // cookieName holds the port because browsers share cookies between ports:
 // a training console would otherwise sign its user out of the real one on the same machine.
 func cookieName(r *http.Request) string {
-	_, port := requestedHost(r)
+	_, port := RequestedHost(r)
 	return "floorwatch" + port
 }
 
-func sessionSecret(r *http.Request) string {
+// SessionSecret is what the cookie holds, if there is one.
+func SessionSecret(r *http.Request) string {
 	cookie, err := r.Cookie(cookieName(r))
 	if err != nil {
 		return ""
@@ -25,12 +26,12 @@ func sessionSecret(r *http.Request) string {
 	return cookie.Value
 }
 
-// setSession gives the browser a secret to sign in with; an empty one removes it. A wall keeps it
+// SetSession gives the browser a secret to sign in with; an empty one removes it. A wall keeps it
 // through a power cut, and anyone else until the browser closes.
-func (s *Server) setSession(w http.ResponseWriter, r *http.Request, secret string, role auth.Role) {
+func (s *Site) SetSession(w http.ResponseWriter, r *http.Request, secret string, role auth.Role) {
 	cookie := &http.Cookie{
 		Name: cookieName(r), Value: secret, Path: s.BasePath,
-		HttpOnly: true, SameSite: http.SameSiteLaxMode, Secure: overHTTPS(r),
+		HttpOnly: true, SameSite: http.SameSiteLaxMode, Secure: OverHTTPS(r),
 	}
 	switch {
 	case secret == "":

@@ -1,5 +1,6 @@
 // Package socket gives a WebSocket whose sends never block, so that one goroutine can serve a
 // thousand screens without waking a goroutine for each, and without waiting for any.
+// It must know nothing of what the messages mean.
 package socket
 
 import (
