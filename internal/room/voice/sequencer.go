@@ -42,6 +42,7 @@ type sequencer struct {
 	began, due    time.Time
 	gaps          time.Duration
 	stored        []byte
+	redundancy    audio.Redundancy
 }
 
 func (s *sequencer) push(p audio.Packet) {
@@ -113,12 +114,18 @@ func (s *sequencer) advance(p audio.Packet) (piece, bool) {
 		s.started, s.began, s.nextTimestamp = true, p.At, p.Timestamp
 	}
 
+	s.stored = stored
+	stored, repeated := s.redundancy.Trim(codec, stored, span, int32(s.nextTimestamp-p.Timestamp))
+	if p.Timestamp, span = p.Timestamp+repeated, span-repeated; span == 0 {
+		return piece{}, false
+	}
+
 	tick := time.Second / time.Duration(codec.ClockRate())
 	gap := time.Duration(int32(p.Timestamp-s.nextTimestamp)) * tick
 	if gap < 0 || s.gaps+gap > p.At.Sub(s.began)+gapAllowance {
 		gap = max(0, p.At.Sub(s.due).Truncate(audio.FrameDuration))
 	}
 	s.gaps += gap
-	s.stored, s.nextTimestamp, s.due = stored, p.Timestamp+span, p.At.Add(time.Duration(span)*tick)
+	s.nextTimestamp, s.due = p.Timestamp+span, p.At.Add(time.Duration(span)*tick)
 	return piece{codec, stored, gap, lost}, true
 }
