@@ -50,8 +50,8 @@ func startLeg(group config.Group, p *Proxy) (*leg, error) {
 	l := &leg{
 		group: group, options: &p.options, ssrc: rand.Uint32(),
 		commands: make(chan func(time.Time), queued), datagrams: make(chan datagram, queued), stopped: make(chan struct{}),
-		floorKeys: protect.NewFloor(group.FloorKeys), rubbish: newRubbish(), keyWarning: rate.Sometimes{Interval: time.Minute},
-		media:     newMedia(group, p.options.Identity.MCPTTID, &p.onAir, p.options.Now()),
+		floorKeys: p.ledger.NewFloor(group.FloorKeys), rubbish: newRubbish(), keyWarning: rate.Sometimes{Interval: time.Minute},
+		media:     newMedia(p.ledger.NewMedia(group.MediaKeys, p.options.Identity.MCPTTID), &p.onAir, p.options.Now()),
 		listeners: map[string]func(floor.Outcome){}, errands: map[uint64]chan<- string{},
 	}
 	l.station = station.New(stationConfig(group, l.options))

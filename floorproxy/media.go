@@ -7,7 +7,6 @@ import (
 	"github.com/pion/rtp"
 
 	"floorwatch/floorproxy/protect"
-	"floorwatch/internal/config"
 	"floorwatch/internal/floor"
 	"floorwatch/internal/floor/station"
 	"floorwatch/internal/wire/audio"
@@ -33,9 +32,9 @@ type ending struct {
 	at    time.Time
 }
 
-func newMedia(group config.Group, userID string, onAir *onAir, now time.Time) media {
+func newMedia(keys *protect.Media, onAir *onAir, now time.Time) media {
 	return media{
-		keys: protect.NewMedia(group.MediaKeys, userID), onAir: onAir, speakers: map[string]*speaker{},
+		keys: keys, onAir: onAir, speakers: map[string]*speaker{},
 		sequence: uint16(rand.Uint32N(1 << 15)), epoch: now, epochTimestamp: rand.Uint32(),
 	}
 }

@@ -12,6 +12,7 @@ import (
 	"sync"
 	"time"
 
+	"floorwatch/floorproxy/protect"
 	"floorwatch/floorproxy/sipcall"
 	"floorwatch/internal/config"
 	"floorwatch/internal/floor"
@@ -42,6 +43,8 @@ type Options struct {
 	Identity config.Identity
 	Timers   config.Timers
 	SIP      config.SIP
+	// Folder holds the little that the legs must know after a crash. With "" they keep nothing.
+	Folder string
 
 	Recorder Recorder
 	Room     Room
@@ -58,6 +61,7 @@ type Options struct {
 type Proxy struct {
 	options Options
 	onAir   onAir
+	ledger  *protect.Ledger
 
 	// changing is held while legs start or stop, which can take a while; mu only while they are looked up.
 	changing sync.Mutex
@@ -73,12 +77,12 @@ func New(options Options) *Proxy {
 	if options.Now == nil {
 		options.Now = time.Now
 	}
-	return &Proxy{options: options}
+	return &Proxy{options: options, ledger: protect.NewLedger(options.Folder)}
 }
 
 // SetGroups joins the groups that are new or changed and leaves those that are gone; the rest are not
 // disturbed. ready is called once it is known that the addresses are free, before anything is published.
-// If they are not, nothing changes.
+// If they are not, nothing changes. The groups that change are deaf until ready returns, so it must not wait.
 func (p *Proxy) SetGroups(groups []config.Group, ready func()) error {
 	p.changing.Lock()
 	defer p.changing.Unlock()
@@ -120,6 +124,9 @@ func (p *Proxy) SetGroups(groups []config.Group, ready func()) error {
 func (p *Proxy) prepare(joining []config.Group, leaving []*leg) (err error) {
 	if err := checkAddresses(joining, leaving); err != nil {
 		return err
+	}
+	for _, group := range joining {
+		p.ledger.Prepare(group.FloorKeys, group.MediaKeys)
 	}
 	if p.sip != nil || !slices.ContainsFunc(joining, func(g config.Group) bool { return g.Join.BySIP() }) {
 		return nil

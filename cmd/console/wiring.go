@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"path/filepath"
 	"slices"
 	"sync"
 
@@ -34,6 +35,8 @@ type console struct {
 	alarms   *alarm.Keeper
 	voice    *voice.Service
 	legs     *floorproxy.Proxy
+
+	groupNames *groupNames
 
 	recallOnce sync.Once
 	// The chores run until the console is closed.
@@ -79,9 +82,11 @@ func startConsole(env *environment, cfg *config.Config, store *db.Store) (_ *con
 	c.stopChores = stopChores
 	c.chores.Go(func() { c.names.Watch(ctx) })
 	c.chores.Go(func() { store.Retain(ctx, func() db.Retention { return db.Retention(cfg.Retention) }) })
+	c.groupNames = newGroupNames()
+	c.chores.Go(func() { c.groupNames.keep(ctx, store, env.log) })
 	c.voice = voice.Start(voice.Options{Create: store.CreateAudio, Seal: c.recorder.SealAudio, Log: env.log, Notice: c.hub.SetNotice})
 	c.legs = floorproxy.New(floorproxy.Options{
-		Identity: cfg.Identity, Timers: cfg.Timers, SIP: cfg.SIP,
+		Identity: cfg.Identity, Timers: cfg.Timers, SIP: cfg.SIP, Folder: filepath.Join(store.Dir(), "live"),
 		Recorder: meteredRecorder{c.recorder, c.metrics}, Room: c.hub, Sound: c.voice, Distress: c.alarms.Report, NameOf: c.names.Name, Log: env.log, Now: env.now,
 	})
 	if err := c.setGroups(cfg.Groups); err != nil {
@@ -103,9 +108,7 @@ func (c *console) setGroups(groups []config.Group) error {
 		c.hub.SetGroups(ids)
 		c.recallOnce.Do(func() { c.recallBursts(ids) })
 		c.voice.SetGroups(heard)
-		if err := c.store.NameGroups(c.env.ctx, names); err != nil {
-			c.env.log.Warn("history keeps the groups' old names for now", "error", err)
-		}
+		c.groupNames.set(names)
 	})
 	if err != nil && c.cfg.File != "" {
 		return fmt.Errorf("%s: %w", c.cfg.File, err)

@@ -4,8 +4,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"math/rand/v2"
-	"sync/atomic"
 
 	"github.com/pion/srtp/v3"
 
@@ -18,26 +16,23 @@ const (
 	maxFloorIndex  = 1<<31 - 1
 )
 
-// GCM fails if key, SSRC and index ever repeat, and here legs share a long-lived key while a server
-// may assign any SSRC. So all legs draw on one counter, which starts each run somewhere else.
-var (
-	firstFloorIndex = rand.Uint64N(maxFloorIndex / 2)
-	floorPackets    atomic.Uint64
-)
-
 // Floor protects one leg's floor control.
 type Floor struct {
 	receiver
-	sender *srtp.Context
-	ssrc   uint32
+	indices *counter
+	sender  *srtp.Context
+	ssrc    uint32
 }
 
+// NewFloor is that of a Ledger without a folder.
+func NewFloor(keys []config.Key) *Floor { return unkept.NewFloor(keys) }
+
 // NewFloor sends under the first CSK and accepts them all. Without keys it returns nil.
-func NewFloor(keys []config.Key) *Floor {
+func (l *Ledger) NewFloor(keys []config.Key) *Floor {
 	if len(keys) == 0 {
 		return nil
 	}
-	return &Floor{receiver: newReceiver("floor_key_file", keys, floorContext)}
+	return &Floor{receiver: newReceiver("floor_key_file", keys, floorContext), indices: l.floorIndices(keys[0])}
 }
 
 func floorContext(csk config.Key, mki []byte) (*srtp.Context, error) {
@@ -60,11 +55,11 @@ func (f *Floor) Protect(datagram []byte) ([]byte, error) {
 		}
 		f.sender, f.ssrc = sender, ssrc
 	}
-	index := firstFloorIndex + floorPackets.Add(1)
-	if index >= maxFloorIndex {
-		return nil, errors.New("the SRTCP index is used up: change the key and restart the console")
+	index, err := f.indices.take()
+	if err != nil {
+		return nil, err
 	}
-	f.sender.SetIndex(f.ssrc, uint32(index))
+	f.sender.SetIndex(f.ssrc, index)
 	return f.sender.EncryptRTCP(nil, datagram, nil)
 }
 

@@ -4,10 +4,10 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"sync"
-	"time"
+	"math"
 
 	"github.com/pion/srtp/v3"
+	"github.com/pion/transport/v5/replaydetector"
 
 	"floorwatch/internal/config"
 )
@@ -16,27 +16,38 @@ const (
 	rtpHeaderSize = 12
 	speechMKISize = 2 * keyIDSize
 	rolloverSize  = 4
+	// streamsSent bounds memory. A stream that was forgotten only takes a new rollover counter.
+	streamsSent = 64
 )
 
 // Media protects one leg's speech.
 type Media struct {
 	receiver
-	mki []byte
-
-	sender         *srtp.Context
-	ssrc, rollover uint32
-	sequence       uint16
+	mki       []byte
+	rollovers *counter
+	sending   map[uint32]*sentStream
 }
+
+// A sentStream is one SSRC under one rollover counter, and the sequence numbers that have been used there.
+type sentStream struct {
+	context  *srtp.Context
+	rollover uint32
+	used     replaydetector.ReplayDetector
+}
+
+// NewMedia is that of a Ledger without a folder.
+func NewMedia(keys []config.Key, mcpttID string) *Media { return unkept.NewMedia(keys, mcpttID) }
 
 // NewMedia sends as mcpttID under the first GMK, and accepts every talker under any of them.
 // Without keys it returns nil.
-func NewMedia(keys []config.Key, mcpttID string) *Media {
+func (l *Ledger) NewMedia(keys []config.Key, mcpttID string) *Media {
 	if len(keys) == 0 {
 		return nil
 	}
 	return &Media{
-		receiver: newReceiver("media_key_file", keys, speechContext),
-		mki:      append(bigEndian(keys[0].ID), bigEndian(userKeyID(keys[0], mcpttID))...),
+		receiver:  newReceiver("media_key_file", keys, speechContext),
+		mki:       append(bigEndian(keys[0].ID), bigEndian(userKeyID(keys[0], mcpttID))...),
+		rollovers: l.rollovers(keys[0]), sending: map[uint32]*sentStream{},
 	}
 }
 
@@ -56,16 +67,41 @@ func (m *Media) Protect(packet []byte) ([]byte, error) {
 		return nil, errors.New("too short for RTP")
 	}
 	sequence, ssrc := binary.BigEndian.Uint16(packet[2:]), binary.BigEndian.Uint32(packet[8:])
-	if m.sender == nil || ssrc != m.ssrc || sequence <= m.sequence {
-		sender, err := speechContext(m.keys[0], m.mki)
-		if err != nil {
+	s := m.sending[ssrc]
+	if s == nil || !s.use(sequence) {
+		var err error
+		if s, err = m.startStream(ssrc); err != nil {
 			return nil, err
 		}
-		m.sender, m.ssrc, m.rollover = sender, ssrc, freshRollover()
+		s.use(sequence)
 	}
-	m.sequence = sequence
-	m.sender.SetROC(ssrc, m.rollover)
-	return m.sender.EncryptRTP(nil, packet, nil)
+	s.context.SetROC(ssrc, s.rollover)
+	return s.context.EncryptRTP(nil, packet, nil)
+}
+
+func (m *Media) startStream(ssrc uint32) (*sentStream, error) {
+	context, err := speechContext(m.keys[0], m.mki)
+	if err != nil {
+		return nil, err
+	}
+	rollover, err := m.rollovers.take()
+	if err != nil {
+		return nil, err
+	}
+	if len(m.sending) >= streamsSent {
+		clear(m.sending)
+	}
+	m.sending[ssrc] = &sentStream{context, rollover, replaydetector.New(replayWindow, math.MaxUint16)}
+	return m.sending[ssrc], nil
+}
+
+// use takes a sequence number, unless it has been used or is too old to tell.
+func (s *sentStream) use(sequence uint16) bool {
+	accept, unused := s.used.Check(uint64(sequence))
+	if unused {
+		accept()
+	}
+	return unused
 }
 
 // Unprotect turns an SRTP packet into a new RTP one.
@@ -80,20 +116,4 @@ func (m *Media) Unprotect(packet []byte) ([]byte, error) {
 	from := stream{mki: string(trailer[:speechMKISize]), ssrc: binary.BigEndian.Uint32(packet[8:])}
 	index := uint64(binary.BigEndian.Uint32(trailer[speechMKISize:]))<<16 | uint64(binary.BigEndian.Uint16(packet[2:]))
 	return m.open(from, index, func(c *srtp.Context) ([]byte, error) { return c.DecryptRTP(nil, packet, nil) })
-}
-
-var rollovers struct {
-	sync.Mutex
-	last uint32
-}
-
-// freshRollover returns a rollover counter above any used before, so that GCM never sees an index
-// twice under an SSRC that a server assigns again. Following the clock carries that across restarts.
-func freshRollover() uint32 {
-	epoch := time.Date(2026, time.January, 1, 0, 0, 0, 0, time.UTC)
-	halfSeconds := uint32(max(0, time.Since(epoch)/(500*time.Millisecond)))
-	rollovers.Lock()
-	defer rollovers.Unlock()
-	rollovers.last = max(rollovers.last+1, halfSeconds)
-	return rollovers.last
 }
