@@ -1,4 +1,5 @@
-// Package db keeps the console's records in SQLite: one writer, pooled readers, and all the SQL.
+// Package db keeps the console's records in SQLite: one writer, pooled readers, and all the SQL. It fulfils
+// the interfaces of the packages below it, and must know nothing of the network or of pages.
 package db
 
 import (

@@ -1,5 +1,6 @@
-// Package floorproxy runs the console's legs into group calls. One goroutine owns each group:
-// it feeds the group's machines from its sockets and timers, and carries out what they ask for.
+// Package floorproxy runs the console's legs into group calls. One goroutine owns each group: it feeds the
+// group's machines from its sockets and timers, and carries out what they ask for. It must make no floor
+// decision itself, and knows nothing of the database or of screens.
 package floorproxy
 
 import (

@@ -1,4 +1,5 @@
-// Command console is Floorwatch: a web dispatcher console for 3GPP Mission Critical Push-To-Talk.
+// Command console is Floorwatch: a web dispatcher console for 3GPP Mission Critical Push-To-Talk. It holds the
+// subcommands and wires the packages together, and must hold no rule that a package could.
 package main
 
 import (

@@ -1,8 +1,7 @@
-// Package protect encrypts and authenticates a leg's packets with provisioned keys, as TS 33.180
-// has it: SRTCP under the CSK for floor control, and SRTP under the GMK for speech.
-//
-// A nil *Floor or *Media passes packets through unchanged. Protect and Unprotect may run at the same
-// time as each other, but neither at the same time as itself.
+// Package protect encrypts and authenticates a leg's packets with provisioned keys, as TS 33.180 has it: SRTCP
+// under the CSK for floor control, and SRTP under the GMK for speech; a nil *Floor or *Media passes packets
+// through unchanged. Protect and Unprotect may run at the same time as each other, but neither at the same
+// time as itself. It must open no socket and fetch no key.
 package protect
 
 import (

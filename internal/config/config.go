@@ -1,5 +1,5 @@
-// Package config reads and checks the console's configuration file. What it returns has every
-// default applied, absolute paths, and nothing set that a group's way of joining does not use.
+// Package config reads and checks the console's configuration file. What it returns has every default applied,
+// absolute paths, and nothing set that a group's way of joining does not use. It must start nothing.
 package config
 
 import (

@@ -1,5 +1,6 @@
-// Package giveway has long work, such as an export, leave the processor to what someone is waiting
-// to see. Go has no priorities, and lowering a thread's would stall the others whenever the runtime waited for it.
+// Package giveway has long work, such as an export, leave the processor to what someone is waiting to see. Go
+// has no priorities, and lowering a thread's would stall the others whenever the runtime waited for it. It
+// must never slow work that is not marked as a job.
 package giveway
 
 import (

@@ -1,4 +1,5 @@
-// Package metrics gives the console's figures in Prometheus's formats.
+// Package metrics gives the console's figures in Prometheus's formats. It only counts and reports, and nothing
+// that the console decides may depend on it.
 package metrics
 
 import (

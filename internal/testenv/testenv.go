@@ -1,5 +1,5 @@
-// Package testenv finds what tests need outside the repository. Whatever is absent skips the test
-// with a reason, except under CI=true, where it fails it.
+// Package testenv finds what tests need outside the repository. Whatever is absent skips the test with a
+// reason, except under CI=true, where it fails it. The product must not import it.
 package testenv
 
 import (

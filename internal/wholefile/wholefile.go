@@ -1,4 +1,5 @@
-// Package wholefile writes files that appear complete or not at all.
+// Package wholefile writes files that appear complete or not at all. A write that fails must leave what was
+// there before.
 package wholefile
 
 import (

@@ -1,5 +1,6 @@
-// Package capture turns pcap and pcapng files into history. It reads a file twice: first to find its
-// floor control legs and RTP flows and which belong together, then to play each group to the tracker.
+// Package capture turns pcap and pcapng files into history. It reads a file twice: first to find its floor
+// control legs and RTP flows and which belong together, then to play each group to the tracker. It must not
+// hold a whole capture in memory, nor crowd out what the console records.
 package capture
 
 import (

@@ -1,4 +1,5 @@
-// Package export streams history as CSV, JSON Lines, pcapng or a signed ZIP bundle, and checks bundles.
+// Package export streams history as CSV, JSON Lines, pcapng or a signed ZIP bundle, and checks bundles. It
+// must change no record, and never leave a broken-off export that could pass for a whole one.
 package export
 
 import (

@@ -1,4 +1,5 @@
 // Package review turns history into what a reviewer asks for and sees: filters, lines, timelines and figures.
+// It only reads the record, and must hold no SQL and no HTML.
 package review
 
 import (

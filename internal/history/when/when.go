@@ -1,4 +1,5 @@
-// Package when reads times as people type them.
+// Package when reads times as people type them. It must not read the clock: its caller gives the present and
+// the zone.
 package when
 
 import (

@@ -1,4 +1,5 @@
-// Package auth knows who may do what: roles, accounts, passwords, and the credentials in use.
+// Package auth knows who may do what: roles, accounts, passwords, and the credentials in use. It must know
+// nothing of HTTP or SQL, and stores no secret but as a hash.
 package auth
 
 import "fmt"

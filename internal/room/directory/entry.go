@@ -1,4 +1,5 @@
-// Package directory gives user IDs and functional aliases display names, and reads and writes them as CSV.
+// Package directory gives user IDs and functional aliases display names, and reads and writes them as CSV. It
+// must hold no SQL, and never guess a name.
 package directory
 
 import (

@@ -1,4 +1,5 @@
-// Package wall holds what a wall display shows, and how one without a keyboard gets its credential.
+// Package wall holds what a wall display shows, and how one without a keyboard gets its credential. It must
+// draw nothing and hold no SQL.
 package wall
 
 import (

@@ -1,4 +1,5 @@
-// Package loopback finds addresses on this machine for the training network and for tests.
+// Package loopback finds addresses on this machine for the training network and for tests. It must give out
+// none that another machine can reach.
 package loopback
 
 import (

@@ -1,4 +1,5 @@
-// Package mcpt turns TS 24.380 floor control datagrams into typed messages and back.
+// Package mcpt turns TS 24.380 floor control datagrams into typed messages and back. It must do no I/O, read
+// no clock and keep no state of a call.
 package mcpt
 
 import "fmt"

@@ -1,4 +1,5 @@
-// Package audiotest makes and compares speech for tests, with programs that are not ours.
+// Package audiotest makes and compares speech for tests, with programs that are not ours. Only tests may
+// import it.
 package audiotest
 
 import (
