@@ -1,5 +1,5 @@
 // Package alarm keeps the room's alarms from when a network raises them until they are both acknowledged and
-// cleared. It must hold no SQL, and never make an alarm wait for the disk.
+// cleared. It must hold no SQL, and never make a new alarm wait for the disk.
 package alarm
 
 import (
