@@ -67,9 +67,14 @@ func addressOf(text string) netip.AddrPort {
 	return address
 }
 
-func scanEntry(rows *sql.Rows) (Entry, error) {
+func scanEntryRow(rows *sql.Rows) (entryRow, error) {
 	var r entryRow
 	err := rows.Scan(r.fields()...)
+	return r, err
+}
+
+func scanEntry(rows *sql.Rows) (Entry, error) {
+	r, err := scanEntryRow(rows)
 	return Entry{Seq: r.seq, Imported: r.imported != 0, Place: r.place, Event: floor.Event{
 		At: timeAt(r.at), Kind: r.kind, Group: r.group, Actor: r.actor, Detail: r.detail, Burst: r.burst,
 		Wait: time.Duration(r.span) * time.Microsecond, Datagram: r.data, From: addressOf(r.source), To: addressOf(r.destination),

@@ -163,12 +163,6 @@ func (p *pruner) inBatches(ctx context.Context, step func(*chain) (more bool, er
 	return nil
 }
 
-func scanEntryRow(rows *sql.Rows) (entryRow, error) {
-	var r entryRow
-	err := rows.Scan(r.fields()...)
-	return r, err
-}
-
 func (p *pruner) pruneRecords(ctx context.Context, cutoff int64) error {
 	after, before := history.Position{Place: math.MinInt64}, p.count
 	err := p.inBatches(ctx, func(c *chain) (bool, error) {

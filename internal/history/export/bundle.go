@@ -2,6 +2,7 @@ package export
 
 import (
 	"archive/zip"
+	"bytes"
 	"context"
 	"crypto/sha256"
 	"crypto/x509"
@@ -78,12 +79,7 @@ func from(r io.Reader) func(io.Writer) error {
 	}
 }
 
-func content(data []byte) func(io.Writer) error {
-	return func(w io.Writer) error {
-		_, err := w.Write(data)
-		return err
-	}
-}
+func content(data []byte) func(io.Writer) error { return from(bytes.NewReader(data)) }
 
 func writeBundle(ctx context.Context, w io.Writer, store history.Evidence, request Request) error {
 	head, err := store.Head(ctx)
