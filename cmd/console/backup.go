@@ -4,7 +4,6 @@ import (
 	"bufio"
 	"fmt"
 	"io"
-	"os"
 	"path/filepath"
 
 	"floorwatch/db"
@@ -47,15 +46,11 @@ type restoreCommand struct {
 }
 
 func (c *restoreCommand) Run(env *environment) error {
-	backup := env.stdin
-	if c.File != "-" {
-		file, err := os.Open(c.File)
-		if err != nil {
-			return err
-		}
-		defer file.Close()
-		backup = file
+	backup, done, err := env.open(c.File)
+	if err != nil {
+		return err
 	}
+	defer done()
 	if err := db.Restore(env.ctx, bufio.NewReader(backup), c.Data); err != nil {
 		return err
 	}

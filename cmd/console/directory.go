@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 
 	"floorwatch/db"
 	"floorwatch/internal/room/directory"
@@ -49,15 +48,11 @@ func (c *directoryImportCommand) Run(env *environment) error {
 }
 
 func (c *directoryImportCommand) read(env *environment) (directory.File, error) {
-	input := env.stdin
-	if c.File != "-" {
-		opened, err := os.Open(c.File)
-		if err != nil {
-			return directory.File{}, err
-		}
-		defer opened.Close()
-		input = opened
+	input, done, err := env.open(c.File)
+	if err != nil {
+		return directory.File{}, err
 	}
+	defer done()
 	data, err := io.ReadAll(io.LimitReader(input, directory.MaxFileBytes+1))
 	if err != nil {
 		return directory.File{}, err

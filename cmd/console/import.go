@@ -29,17 +29,17 @@ type importCommand struct {
 }
 
 func (c *importCommand) Run(env *environment) error {
-	input, name := env.stdin, "standard input"
+	input, done, err := env.open(c.File)
+	if err != nil {
+		return err
+	}
+	defer done()
+	name := "standard input"
 	if c.File != "-" {
-		file, err := os.Open(c.File)
-		if err != nil {
-			return err
-		}
-		defer file.Close()
-		if info, err := file.Stat(); err == nil && info.IsDir() {
+		if info, err := os.Stat(c.File); err == nil && info.IsDir() {
 			return fmt.Errorf("%s is a folder: name one capture file", c.File)
 		}
-		input, name = file, filepath.Base(c.File)
+		name = filepath.Base(c.File)
 	}
 	return c.use(env, db.Options{}, func(store *db.Store) error {
 		names, err := directory.NewNames(env.ctx, store, env.log)

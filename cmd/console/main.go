@@ -45,6 +45,15 @@ type environment struct {
 	now            func() time.Time
 }
 
+// open opens a file to read, or for "-" standard input.
+func (env *environment) open(name string) (input io.Reader, done func(), _ error) {
+	if name == "-" {
+		return env.stdin, func() {}, nil
+	}
+	file, err := os.Open(name)
+	return file, func() { _ = file.Close() }, err
+}
+
 // usageError is a mistake in how a command was called.
 type usageError struct{ error }
 
