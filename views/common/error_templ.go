@@ -108,6 +108,7 @@ func ErrorPage(p Page, message string) templ.Component {
 	})
 }
 
+// Centred makes a page one narrow card.
 func Centred(p Page) Page {
 	p.Frame, p.Styles = FrameCentred, append(p.Styles, "entry.css")
 	return p

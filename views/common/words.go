@@ -31,6 +31,7 @@ type Caption struct {
 	Anonymous bool
 }
 
+// CaptionOf words a talker's identities, or why there are none.
 func CaptionOf(t floor.Talker) Caption {
 	var short, whole []string
 	for _, identity := range [][2]string{{t.Name, t.Name}, {UserPart(t.Alias), t.Alias}, {UserPart(t.UserID), t.UserID}} {
@@ -47,6 +48,7 @@ func CaptionOf(t floor.Talker) Caption {
 	return Caption{Lead: "Unknown talker", Under: "Not named by the network", Anonymous: true}
 }
 
+// WaitingTalker is whoever holds a place in the queue.
 func WaitingTalker(w floor.Waiting) floor.Talker {
 	return floor.Talker{UserID: w.UserID, Alias: w.Alias, Name: w.Name}
 }
@@ -154,6 +156,7 @@ func crowd(talkers int) string {
 	return "throng"
 }
 
+// BurstLength words a time of seconds or minutes.
 func BurstLength(d time.Duration) string {
 	if d < time.Minute {
 		return fmt.Sprintf("%.1f s", d.Seconds())
@@ -161,6 +164,7 @@ func BurstLength(d time.Duration) string {
 	return fmt.Sprintf("%d:%02d", d/time.Minute, d%time.Minute/time.Second)
 }
 
+// Counted puts a number before a noun whose plural adds an s.
 func Counted(n int, noun string) string {
 	if n == 1 {
 		return "1 " + noun

@@ -32,10 +32,7 @@ func (h *Handlers) visibleIncident(w http.ResponseWriter, r *http.Request, idTex
 	id, _ := strconv.ParseInt(idText, 10, 64)
 	incident, err := h.Store.Incident(r.Context(), id)
 	switch {
-	case errors.Is(err, history.ErrNotFound):
-		h.Fail(w, r, http.StatusNotFound, "not_found", "There is no such incident.")
-	case err != nil:
-		h.FailInternal(w, r, err)
+	case !h.Found(w, r, err, "There is no such incident."):
 	case !maySeeIncident(site.Principal(r), incident):
 		h.ForbidGroup(w, r)
 	default:

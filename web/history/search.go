@@ -185,10 +185,7 @@ func (h *Handlers) reviewedBurst(w http.ResponseWriter, r *http.Request, idText 
 	id, _ := strconv.ParseInt(idText, 10, 64)
 	burst, err := h.Store.Burst(r.Context(), id)
 	switch {
-	case errors.Is(err, history.ErrNotFound):
-		h.Fail(w, r, http.StatusNotFound, "not_found", "There is no such burst. Retention may have removed it.")
-	case err != nil:
-		h.FailInternal(w, r, err)
+	case !h.Found(w, r, err, "There is no such burst. Retention may have removed it."):
 	case !site.Principal(r).MaySee(burst.Group):
 		h.ForbidGroup(w, r)
 	default:

@@ -10,6 +10,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"floorwatch/internal/history"
 	"floorwatch/internal/room/auth"
 	"floorwatch/views/common"
 )
@@ -56,6 +57,16 @@ func (s *Site) FailInternal(w http.ResponseWriter, r *http.Request, err error) {
 		s.Log.Error("request failed", "method", r.Method, "path", r.URL.Path, "error", err)
 		s.Fail(w, r, http.StatusInternalServerError, "internal", "The console could not do this. Its log gives the cause.")
 	}
+}
+
+// Found reports whether a look-up succeeded, and otherwise answers the request.
+func (s *Site) Found(w http.ResponseWriter, r *http.Request, err error, missing string) bool {
+	if errors.Is(err, history.ErrNotFound) {
+		s.Fail(w, r, http.StatusNotFound, "not_found", missing)
+	} else if err != nil {
+		s.FailInternal(w, r, err)
+	}
+	return err == nil
 }
 
 // Refusal gives the status and words for an error that the user can put right.

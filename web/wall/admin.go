@@ -64,10 +64,7 @@ func (h *Handlers) changed(w http.ResponseWriter, r *http.Request, done string) 
 func (h *Handlers) WithLayout(next func(http.ResponseWriter, *http.Request, wall.Layout)) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		switch layout, err := h.Store.WallLayout(r.Context(), site.PathID(r)); {
-		case errors.Is(err, history.ErrNotFound):
-			h.Fail(w, r, http.StatusNotFound, "not_found", "There is no such layout. It may have been removed.")
-		case err != nil:
-			h.FailInternal(w, r, err)
+		case !h.Found(w, r, err, "There is no such layout. It may have been removed."):
 		case !layout.Within(site.Principal(r)):
 			h.Forbid(w, r, "This layout has groups that you do not have yourself.")
 		default:
@@ -161,10 +158,7 @@ func (h *Handlers) RevokeDisplay(w http.ResponseWriter, r *http.Request) {
 
 func (h *Handlers) changeDisplay(w http.ResponseWriter, r *http.Request, done string, apply func(*http.Request, wall.Display) error) {
 	switch display, err := h.Store.WallDisplay(r.Context(), site.PathID(r)); {
-	case errors.Is(err, history.ErrNotFound):
-		h.Fail(w, r, http.StatusNotFound, "not_found", "There is no such display. It may have been revoked.")
-	case err != nil:
-		h.FailInternal(w, r, err)
+	case !h.Found(w, r, err, "There is no such display. It may have been revoked."):
 	case !site.Principal(r).Covers(display.Token):
 		h.Forbid(w, r, "This display has groups that you do not have yourself.")
 	case h.ReadForm(w, r):
