@@ -10,6 +10,7 @@ import (
 
 // flush carries out what the station has asked for. The picture changes before a dispatcher hears the outcome.
 func (l *leg) flush(now time.Time) {
+	l.reviewCalls(now)
 	effects := l.station.Drain()
 	for _, event := range effects.Events {
 		l.options.Recorder.Record(event)
@@ -31,7 +32,7 @@ func (l *leg) flush(now time.Time) {
 		l.answer(answer.ID, answer.Words)
 	}
 	for _, distress := range effects.Distress {
-		l.options.Distress(distress)
+		l.reportDistress(distress)
 	}
 }
 
@@ -71,7 +72,7 @@ func (l *leg) saveBurst(burst floor.Burst, now time.Time) {
 }
 
 func (l *leg) publish(now time.Time) {
-	picture := l.station.Picture()
+	picture := l.withRegroups(l.station.Picture())
 	if l.keyTrouble.blinds(picture.State) {
 		picture.State, picture.Reason, picture.Talkers = floor.StateOffline, l.keyTrouble.words, nil
 	}
@@ -89,7 +90,7 @@ func (l *leg) publish(now time.Time) {
 		l.linkIs(floor.EventLinkDown, picture.Reason, now)
 	case isDeaf:
 		l.linkIs(floor.EventLinkDown, deaf.Words, now)
-	case picture.State != floor.StateUnknown || l.floor.peer.IsValid():
+	case picture.State != floor.StateUnknown || l.inCall():
 		l.linkIs(floor.EventLinkUp, "", now)
 	}
 }

@@ -33,6 +33,7 @@ type leg struct {
 	sockets
 	floorKeys  *protect.Floor
 	signalling signalling
+	regroups   *regroups
 	media      media
 	rubbish    rubbish
 	keyTrouble keyTrouble
@@ -45,10 +46,10 @@ type leg struct {
 	link       floor.EventKind
 }
 
-func startLeg(group config.Group, p *Proxy) (*leg, error) {
+func startLeg(group config.Group, p *Proxy, options *Options) (*leg, error) {
 	const queued = 64
 	l := &leg{
-		group: group, options: &p.options, ssrc: rand.Uint32(),
+		group: group, options: options, regroups: &p.regroups, ssrc: rand.Uint32(),
 		commands: make(chan func(time.Time), queued), datagrams: make(chan datagram, queued), stopped: make(chan struct{}),
 		floorKeys: p.ledger.NewFloor(group.FloorKeys), rubbish: newRubbish(), keyWarning: rate.Sometimes{Interval: time.Minute},
 		media:     newMedia(p.ledger.NewMedia(group.MediaKeys, p.options.Identity.MCPTTID), &p.onAir, p.options.Now()),

@@ -96,7 +96,7 @@ func (l *leg) parseSpeech(data []byte) (packet rtp.Packet, ok bool) {
 	case err != nil || packet.Version != 2 || len(data) > maxDatagram:
 	case len(packet.Payload) == 0:
 		return packet, false
-	case packet.PayloadType == l.media.format.PayloadType && l.media.format.Codec.Check(packet.Payload) == nil:
+	case l.carries(packet.PayloadType) && l.media.format.Codec.Check(packet.Payload) == nil:
 		return packet, true
 	}
 	l.status.drop(floor.DropMalformed)
@@ -112,7 +112,7 @@ func (l *leg) play(packet rtp.Packet, burst int64, holder string, now time.Time)
 
 // A lost speech packet is not worth a word: floor control's failures are reported, and come first.
 func (l *leg) sendToPeer(data []byte) {
-	if l.speech == nil || !l.speech.peer.IsValid() {
+	if l.speech == nil || !l.speech.peer.IsValid() || l.signalling.channel.Mute {
 		return
 	}
 	if wire, err := l.media.keys.Protect(data); err == nil {

@@ -18,7 +18,7 @@ func (l *leg) receive(d datagram, now time.Time) {
 	switch {
 	case d.socket == l.membersFloor || d.socket == l.membersSpeech:
 		l.receiveFromMember(d, now)
-	case !l.floor.peer.IsValid():
+	case !l.inCall():
 		l.holdForCall(d, now)
 	case !d.fromPeer():
 		l.status.drop(floor.DropStranger)
@@ -92,6 +92,9 @@ func (l *leg) sendMessage(send station.Send, now time.Time) {
 		from, to = l.membersFloor, l.group.Members[send.To].FloorRemote
 	} else if l.group.Release13Fields {
 		send.Message = send.Message.Without(func(f mcpt.Field) bool { return f.ID() > mcpt.IDAudioSSRC })
+	}
+	if !to.IsValid() {
+		return // The call has no floor control, which the group says.
 	}
 	data, err := send.Message.Encode()
 	wire := data

@@ -60,9 +60,10 @@ type Options struct {
 
 // Proxy is all the legs. Its methods are safe for concurrent use.
 type Proxy struct {
-	options Options
-	onAir   onAir
-	ledger  *protect.Ledger
+	options  Options
+	onAir    onAir
+	regroups regroups
+	ledger   *protect.Ledger
 
 	// changing is held while legs start or stop, which can take a while; mu only while they are looked up.
 	changing sync.Mutex
@@ -106,7 +107,7 @@ func (p *Proxy) SetGroups(groups []config.Group, ready func()) error {
 	var failures error
 	for _, group := range groups {
 		if kept[group.ID] == nil {
-			started, err := startLeg(group, p)
+			started, err := startLeg(group, p, &p.options)
 			if err != nil {
 				failures = errors.Join(failures, err)
 				p.options.Room.Publish(floor.Picture{Group: group.ID, Name: group.Name, State: floor.StateOffline, Reason: err.Error()})
@@ -132,7 +133,7 @@ func (p *Proxy) prepare(joining []config.Group, leaving []*leg) (err error) {
 	if p.sip != nil || !slices.ContainsFunc(joining, func(g config.Group) bool { return g.Join.BySIP() }) {
 		return nil
 	}
-	p.sip, err = sipcall.Start(sipcall.Options{SIP: p.options.SIP, Identity: p.options.Identity, Log: p.options.Log})
+	p.sip, err = sipcall.Start(sipcall.Options{SIP: p.options.SIP, Identity: p.options.Identity, Log: p.options.Log, Host: sipHost{p}})
 	if err != nil {
 		return fmt.Errorf("[sip]: %w", err)
 	}
@@ -152,6 +153,7 @@ func (p *Proxy) SetSIP(account config.SIP) {
 func (p *Proxy) Close() {
 	p.changing.Lock()
 	defer p.changing.Unlock()
+	p.regroups.close()
 	p.mu.Lock()
 	legs := p.legs
 	p.legs, p.byID = nil, nil

@@ -4,13 +4,14 @@ import (
 	"cmp"
 	"math"
 	"net/netip"
+	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/pion/rtcp"
 	"github.com/pion/rtp"
 
 	"floorwatch/floorproxy/sipcall"
-	"floorwatch/internal/config"
 	"floorwatch/internal/floor"
 	"floorwatch/internal/floor/station"
 )
@@ -26,6 +27,13 @@ type signalling struct {
 	group       *sipcall.Group
 	early       []earlyDatagram
 	keepAliveAt time.Time
+	// channel is that of the present call, if up is set.
+	channel     sipcall.Channel
+	up          bool
+	unannounced bool
+	// mirrored are the concerns taken over from temporary groups, and ownIndicators the picture's without theirs.
+	mirrored      map[string]floor.Concern
+	ownIndicators atomic.Uint32
 }
 
 type earlyDatagram struct {
@@ -41,7 +49,7 @@ func (l *leg) signalled(event sipcall.Event) {
 		case sipcall.CallUp:
 			l.callUp(e, now)
 		case sipcall.CallChanged:
-			l.station.Join(l.tune(e.Channel), now)
+			l.station.Join(l.tune(e.Channel, e.FloorRequest), now)
 		case sipcall.CallDown:
 			l.callDown(e, now)
 		case sipcall.Distress:
@@ -62,16 +70,47 @@ func (l *leg) signalled(event sipcall.Event) {
 
 func (l *leg) progressed(progress sipcall.Progress, now time.Time) {
 	l.status.progress(progress.Step, progress.Problem)
-	if !l.floor.peer.IsValid() {
+	if !l.inCall() {
 		l.station.Absent(progress.State, cmp.Or(progress.Problem, progress.Step), now)
 	}
 }
 
+func (l *leg) inCall() bool { return l.signalling.up || l.floor.peer.IsValid() }
+
+func (l *leg) carries(payloadType uint8) bool {
+	return payloadType == l.media.format.PayloadType || l.signalling.up && l.signalling.channel.Carries(payloadType)
+}
+
+// reviewCalls raises the concerns that no event brings.
+func (l *leg) reviewCalls(now time.Time) {
+	l.followRegroups(now)
+	const cause = "talkers_unannounced"
+	s, talkers := &l.signalling, l.shown.Talkers
+	announced := func(b floor.Burst) bool { return b.Dispatcher == "" && (b.UserID != "" || b.Alias != "" || b.Private) }
+	// Speech often overtakes its Floor Taken, but not by this much.
+	overdue := func(b floor.Burst) bool {
+		return b.Dispatcher == "" && !announced(b) && now.Sub(b.Start) > earlyPatience
+	}
+	switch {
+	case s.unannounced && slices.ContainsFunc(talkers, announced):
+		s.unannounced = false
+		l.station.Resolve(cause, now)
+	case !s.unannounced && s.channel.Floor.IsValid() && slices.ContainsFunc(talkers, overdue) && !slices.ContainsFunc(talkers, announced):
+		s.unannounced = true
+		l.station.Raise(floor.Concern{
+			Cause: cause, Words: "Speech came with no Floor Taken, so its talker is not named: there is no floor control for listeners",
+			Remedy: "If it goes on, ask the server's operator whether it announces talkers",
+		}, now)
+	}
+}
+
 // tune points the leg's sockets at a call.
-func (l *leg) tune(channel sipcall.Channel) station.Call {
+func (l *leg) tune(channel sipcall.Channel, request sipcall.FloorRequest) station.Call {
 	l.floor.peer, l.speech.peer, l.media.format = plain(channel.Floor), plain(channel.Media), channel.Format
+	l.signalling.channel, l.signalling.up = channel, true
 	l.status.addresses(l.floor)
-	call := station.Call{SSRC: l.ssrc, HasMedia: channel.Media.IsValid(), Queueing: channel.Queueing}
+	call := station.Call{SSRC: l.ssrc, HasMedia: channel.Media.IsValid(), Queueing: channel.Queueing, NoFloor: !channel.Floor.IsValid()}
+	call.ImplicitRequest, call.Granted, call.AudioSSRC = request.Implicit, request.Granted, request.AudioSSRC
 	if channel.HasFloorSSRC {
 		call.SSRC = channel.FloorSSRC
 	}
@@ -82,8 +121,8 @@ func (l *leg) tune(channel sipcall.Channel) station.Call {
 }
 
 func (l *leg) callUp(up sipcall.CallUp, now time.Time) {
-	call := l.tune(up.Channel)
-	call.ImplicitRequest, call.Granted, call.AudioSSRC, call.Broadcast = up.Implicit, up.Granted, up.AudioSSRC, up.Broadcast
+	call := l.tune(up.Channel, up.FloorRequest)
+	call.Broadcast = up.Broadcast
 	l.journal(floor.Event{Kind: floor.EventCallStarted}, now)
 	l.station.Join(call, now)
 
@@ -121,12 +160,13 @@ func (l *leg) callDown(down sipcall.CallDown, now time.Time) {
 	switch {
 	case down.Fault:
 		l.station.Leave(floor.Interrupted, floor.StateOffline, down.Reason, now)
-	case l.group.Join == config.JoinPrearranged:
+	case down.Standby:
 		l.station.Leave(floor.CallEnded, floor.StateIdle, down.Reason, now)
 	default:
 		l.station.Leave(floor.CallEnded, floor.StateUnknown, down.Reason, now)
 	}
 	l.floor.peer, l.speech.peer, l.signalling.keepAliveAt = netip.AddrPort{}, netip.AddrPort{}, time.Time{}
+	l.signalling.channel, l.signalling.up = sipcall.Channel{}, false
 	l.status.addresses(l.floor)
 }
 
@@ -136,7 +176,7 @@ func (l *leg) keepAlive(now time.Time) {
 		return
 	}
 	l.signalling.keepAliveAt = now.Add(l.options.SIP.KeepAlive)
-	if report, err := (&rtcp.ReceiverReport{SSRC: l.ssrc}).Marshal(); err == nil {
+	if report, err := (&rtcp.ReceiverReport{SSRC: l.ssrc}).Marshal(); err == nil && l.floor.peer.IsValid() {
 		if wire, err := l.floorKeys.Protect(report); err == nil {
 			_ = l.floor.write(wire, l.floor.peer)
 		}
@@ -144,7 +184,10 @@ func (l *leg) keepAlive(now time.Time) {
 	empty := rtp.Header{Version: 2, PayloadType: l.media.format.PayloadType, SequenceNumber: l.media.sequence, SSRC: l.ssrc}
 	if header, err := empty.Marshal(); err == nil && len(l.media.speakers) == 0 {
 		l.media.sequence++
-		l.sendToPeer(header)
+		// Even where the server takes no speech (RFC 6263 6.1).
+		if wire, err := l.media.keys.Protect(header); err == nil && l.speech.peer.IsValid() {
+			_ = l.speech.write(wire, l.speech.peer)
+		}
 	}
 }
 

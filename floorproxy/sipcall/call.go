@@ -8,6 +8,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"floorwatch/floorproxy/sipcall/siplink"
+	"floorwatch/internal/config"
 	"floorwatch/internal/wire/sipbody"
 )
 
@@ -35,21 +36,31 @@ type call struct {
 	broadcast bool
 	// ownEmergency is set from when the console asks for an emergency call until that is refused, in doubt or over.
 	ownEmergency bool
-	// reinviting is set while a re-INVITE is out; further ones wait their turn (RFC 3261 14.1).
+	// reinviting is set while a re-INVITE is out. Further ones wait for that, and for any ACK (RFC 3261 14.1).
 	reinviting bool
 	waiting    []func()
-	// afterAck is what has to wait for the server's ACK.
-	afterAck func(ack *siplink.Incoming)
+	// afterAck has what waits for the ACK of each accepted INVITE, by its CSeq.
+	afterAck map[uint32]func(ack *siplink.Incoming)
+	// offering is set while the answer to the console's offer is to come in an ACK.
+	offering bool
+	// up is set once the leg has been told of the call.
+	up bool
+	// early holds the server's requests that overtook its answer to the console's INVITE.
+	early []*siplink.Incoming
+	// givingWay is set once the server has ended it while the console's own invitation is unanswered.
+	givingWay bool
+	ended     time.Time
 }
 
 func (g *Group) newCall(d *siplink.Dialog) *call {
 	s := g.service
 	ctx, cancel := context.WithCancel(s.ctx)
 	c := &call{
-		service: s,
-		dialog:  d,
-		media:   newNegotiator(&g.config, s.link.Address().Addr(), g.floorPort, g.mediaPort),
-		ctx:     ctx,
+		service:  s,
+		dialog:   d,
+		media:    newNegotiator(&g.config, g.offers.present(), s.link.Address().Addr(), g.floorPort, g.mediaPort),
+		ctx:      ctx,
+		afterAck: map[uint32]func(*siplink.Incoming){},
 	}
 	unroute := g.client.route(d, func(request *siplink.Incoming) {
 		g.postRequest(request, func() { g.receive(c, request) })
@@ -61,12 +72,41 @@ func (g *Group) newCall(d *siplink.Dialog) *call {
 	return c
 }
 
-func (g *Group) beginCall(c *call, up CallUp) {
-	c.began, c.broadcast = time.Now(), up.Broadcast
+// enter makes this the group's call. The leg is told once there is a channel.
+func (g *Group) enter(c *call) {
+	c.began = time.Now()
 	c.probeAt = c.began.Add(g.client.account.KeepAlive)
-	g.call, g.joinProblem = c, ""
+	g.call, g.joinProblem, g.refusedAsRegrouped, g.superseded = c, "", false, false
 	g.dropBroken()
-	g.emit(up)
+}
+
+// beginCall reports the concerns first, so that no press goes on air in a call that takes no speech.
+func (g *Group) beginCall(c *call, request FloorRequest) {
+	c.up = true
+	g.judgeCall()
+	g.emit(CallUp{Channel: c.media.channel, FloorRequest: request, Broadcast: c.broadcast})
+	g.resolve(causeDeclined, causeLostCall, causeNamesake, causeRegroup)
+}
+
+// changeCall tells the leg of the terms that now hold.
+func (g *Group) changeCall(request FloorRequest) {
+	g.judgeCall()
+	g.emit(CallChanged{Channel: g.call.media.channel, FloorRequest: request})
+}
+
+// keepSpare holds on to a call without floor control, beside one that has it. A server that invites with
+// speech alone does so even to a member who has joined, and may end the call for everyone at a BYE.
+func (g *Group) keepSpare(c *call) {
+	g.dropSpare()
+	g.spare = c
+}
+
+func (g *Group) dropSpare() {
+	if c := g.spare; c != nil {
+		g.spare = nil
+		c.close()
+		g.bye(c.service, c.dialog, func() {})
+	}
 }
 
 func (g *Group) dropBroken() {
@@ -79,14 +119,24 @@ func (g *Group) dropBroken() {
 func (g *Group) endCall(down CallDown) {
 	c := g.call
 	c.close()
-	if time.Since(c.began) > steadyCall {
+	if c.ended = time.Now(); c.ended.Sub(c.began) > steadyCall {
 		g.retry = backoff{}
 	}
-	g.call, g.joinAt = nil, time.Now().Add(g.retry.next(nil, maxReconnectPause))
+	g.call, g.joinAt = nil, c.ended.Add(g.retry.next(nil, maxReconnectPause))
 	if down.Fault {
 		g.broken, g.joinProblem = c, down.Reason
 	}
-	g.emit(down)
+	if down.Standby = g.join == config.JoinPrearranged; c.up {
+		g.emit(down)
+	}
+	g.judgeCall()
+	c.resume()
+	if spare := g.spare; spare != nil && spare.service == g.service && !g.removed.Load() {
+		g.spare = nil
+		g.enter(spare)
+		g.beginCall(spare, FloorRequest{})
+	}
+	g.dropSpare()
 }
 
 func (g *Group) hangUp(reason string) {
@@ -112,17 +162,22 @@ func (g *Group) followParticipants(c *call) {
 	if c.broadcast {
 		return
 	}
-	present := sipbody.Roster{}
+	var present sipbody.Roster
+	again := newBell()
 	u := &subscription{
 		service: c.service,
 		target:  c.dialog.Target(),
 		event:   "conference",
 		accept:  sipbody.TypeConference,
 		about:   sipbody.Info{RequestURI: g.config.URI},
-		again:   newBell(),
+		again:   again,
 		notify: func(document []byte) error {
+			complete := !present.Incomplete
 			if err := present.Apply(document); err != nil {
 				return err
+			}
+			if complete && present.Incomplete {
+				again.ring() // A refresh brings the whole list (RFC 4575 4.6).
 			}
 			list := present.Participants()
 			g.post(func() {

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"math"
 	"net/netip"
-	"regexp"
 	"strings"
 	"testing"
 	"time"
@@ -41,7 +40,7 @@ func TestChatGroupIsJoinedAndJoinedAgain(t *testing.T) {
 	want := CallUp{Channel: Channel{
 		Floor: netip.MustParseAddrPort("127.0.0.1:50002"), Media: netip.MustParseAddrPort("127.0.0.1:50000"),
 		Format: audio.Format{Codec: audio.AMRWB, PayloadType: 96}, PriorityCap: 7, FloorSSRC: 4000000000, HasFloorSSRC: true,
-	}}
+	}, FloorRequest: FloorRequest{Implicit: true, Granted: true}}
 	if got := await[CallUp](m); got != want {
 		t.Errorf("got %+v, want %+v", got, want)
 	}
@@ -353,7 +352,7 @@ func TestBadRequestsHarmNoCall(t *testing.T) {
 		{400, "MESSAGE", body(sipbody.TypeInfo, strings.Repeat("<a>", 50000))},
 		{400, "INVITE", strings.TrimSuffix(invitationBody(plainSDP, ""), "--b1--\n")},
 		{400, "INVITE", invitationBody("v=0\nm=rubbish", "")},
-		{488, "INVITE", invitationBody(regexp.MustCompile(`(?s)m=application.*`).ReplaceAllString(plainSDP, ""), "")},
+		{488, "INVITE", invitationBody(strings.ReplaceAll(plainSDP, "127.0.0.1", "mcptt.invalid"), "")},
 		{488, "INVITE", invitationBody(serverSDP(amrAudio+"a=fmtp:96 crc=1\n", ""), "")},
 		{403, "MESSAGE", body(sipbody.TypeInfo, strings.ReplaceAll(plain, "Normal", "Encrypted"))},
 		{420, "INVITE", "Require: precondition\n" + invitationBody(plainSDP, "")},
@@ -382,10 +381,10 @@ func TestProtectedSpeech(t *testing.T) {
 	s := newServer(t, "tcp")
 	s.on("INVITE", func(m *message) { m.accept(body(sipbody.TypeSDP, strings.Replace(plainSDP, "AVP", "SAVP", 1))) })
 	keyless := s.join(config.JoinChat)
+	await[Concerned](keyless, "media_key_file")
 	if up := await[CallUp](keyless); up.Media.IsValid() {
 		t.Error("speech that cannot be decrypted would be played")
 	}
-	await[Progress](keyless, "Step:In the call", "media_key_file")
 
 	g := groupConfig("ems", config.JoinChat)
 	g.MediaKeys = []config.Key{config.NewKey(1, make([]byte, 16), make([]byte, 16))}

@@ -40,6 +40,8 @@ type Options struct {
 	SIP      config.SIP
 	Identity config.Identity
 	Log      *slog.Logger
+	// Host may be nil, and then calls outside the groups are declined and only logged.
+	Host Host
 }
 
 // Client is the console's presence on one MCPTT server. It keeps trying until it is closed.
@@ -48,6 +50,7 @@ type Client struct {
 	identity config.Identity
 	log      *slog.Logger
 	tls      *tls.Config
+	host     Host
 
 	stop       context.CancelFunc
 	stopped    chan struct{}
@@ -61,6 +64,7 @@ type Client struct {
 	// groups go by canonical URI, dialogs by Call-ID.
 	groups  map[string]*Group
 	dialogs map[string]func(*siplink.Incoming)
+	outside outside
 	// service is the latest, which may have ended. Step and problem hold while none is registered.
 	service       *service
 	step, problem string
@@ -86,6 +90,7 @@ func Start(options Options) (*Client, error) {
 		account:  account,
 		identity: options.Identity,
 		log:      options.Log,
+		host:     options.Host,
 		tls:      &tls.Config{RootCAs: authorities, ServerName: cmp.Or(account.ServerName, host), MinVersion: tls.VersionTLS12},
 		stop:     stop,
 		stopped:  make(chan struct{}),
@@ -100,7 +105,7 @@ func Start(options Options) (*Client, error) {
 
 // Close leaves every call and logs off, waiting a few seconds at most for the server.
 func (c *Client) Close() {
-	for _, g := range c.allGroups() {
+	for _, g := range append(c.allGroups(), c.closeRegroups()...) {
 		g.end()
 	}
 	left := make(chan struct{})
@@ -195,6 +200,9 @@ func (c *Client) update(change func()) {
 	defer c.mu.Unlock()
 	change()
 	for _, g := range c.groups {
+		g.wake.ring()
+	}
+	for _, g := range c.outside.temporary {
 		g.wake.ring()
 	}
 }

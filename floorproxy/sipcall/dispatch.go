@@ -1,7 +1,6 @@
 package sipcall
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -15,7 +14,7 @@ import (
 
 const (
 	allowedMethods = "INVITE, ACK, CANCEL, BYE, UPDATE, OPTIONS, NOTIFY, MESSAGE, INFO"
-	acceptedTypes  = sipbody.TypeSDP + ", " + sipbody.TypeMultipart + ", " + sipbody.TypeInfo
+	acceptedTypes  = sipbody.TypeSDP + ", " + sipbody.TypeMultipart + ", " + sipbody.TypeInfo + ", " + sipbody.TypeRegroup
 )
 
 var capabilities = siplink.Content{Headers: siplink.Headers{"Allow", allowedMethods, "Supported", "timer", "Accept", acceptedTypes}}
@@ -25,7 +24,6 @@ func (c *Client) dispatch(request *siplink.Incoming) {
 	c.mu.Lock()
 	inDialog := c.dialogs[request.CallID().Value()]
 	c.mu.Unlock()
-	unknownExtensions := unsupportedExtensions(request)
 
 	switch {
 	case request.IsAck():
@@ -34,14 +32,16 @@ func (c *Client) dispatch(request *siplink.Incoming) {
 		}
 	case !slices.Contains(strings.Split(allowedMethods, ", "), string(request.Method)):
 		request.Respond(sip.StatusMethodNotAllowed, capabilities)
-	case unknownExtensions != "":
-		request.Respond(sip.StatusBadExtension, siplink.Content{Headers: siplink.Headers{"Unsupported", unknownExtensions}})
 	case request.InDialog() && inDialog != nil:
 		inDialog(request)
 	case request.InDialog():
+		// The call is over for the console, but what is said in it may be news.
+		if in := open(request, c.account); in.about.InDistress() {
+			c.raiseWhereItBelongs(in)
+		}
 		respond(request, sip.StatusCallTransactionDoesNotExists)
 	case request.IsInvite() || request.Method == sip.MESSAGE:
-		c.dispatchToGroup(request)
+		c.dispatchToGroup(open(request, c.account))
 	case request.Method == sip.OPTIONS:
 		request.Respond(sip.StatusOK, capabilities)
 	default:
@@ -49,48 +49,35 @@ func (c *Client) dispatch(request *siplink.Incoming) {
 	}
 }
 
-func unsupportedExtensions(request *siplink.Incoming) string {
-	var unknown []string
-	for tag := range strings.SplitSeq(siplink.Header(request.Request, "Require"), ",") {
-		if tag = strings.TrimSpace(tag); tag != "" && !strings.EqualFold(tag, "timer") {
-			unknown = append(unknown, tag)
+// dispatchToGroup takes the group from mcptt-info, never from From (TS 24.379 10.1.1.2.1.2, 12.1.1.3).
+func (c *Client) dispatchToGroup(in opened) {
+	if notice := in.body[sipbody.TypeRegroup]; notice != nil && !in.IsInvite() && in.fault == nil {
+		if in.fault = c.takeNotice(notice, in.about); in.fault == nil && !in.about.InDistress() {
+			respond(in.Incoming, sip.StatusOK)
+			return
 		}
 	}
-	return strings.Join(unknown, ", ")
-}
-
-// dispatchToGroup takes the group from mcptt-info, never from From (TS 24.379 10.1.1.2.1.2, 12.1.1.3).
-func (c *Client) dispatchToGroup(request *siplink.Incoming) {
-	body, about, err := read(request.Request)
-	if err != nil {
-		c.refuse(request, err)
+	g, err := c.groupOf(in)
+	if in.fault == nil {
+		in.fault = err
+	}
+	if g == nil {
+		c.takeStray(in)
 		return
 	}
-	uri := cmp.Or(about.CallingGroup, about.RequestURI)
-	c.mu.Lock()
-	g := c.groups[sipbody.Canonical(uri)]
-	c.mu.Unlock()
-	groupCall := about.SessionType == "" || about.SessionType == "chat" || about.SessionType == "prearranged"
-
-	switch {
-	case request.IsInvite() && g != nil && groupCall:
-		g.postRequest(request, func() { g.answer(request, body, about) })
-	case request.IsInvite():
-		c.log.Info("declined a call that is in none of the console's groups", "group", uri, "type", about.SessionType)
-		decline(request)
-	case g != nil:
-		g.postRequest(request, func() {
-			g.reportNews(about)
-			respond(request, sip.StatusOK)
-		})
-	case body[sipbody.TypeInfo] == nil && body[sipbody.TypeLocation] == nil:
-		request.Respond(sip.StatusUnsupportedMediaType, capabilities)
-	default:
-		if sipbody.IsTrue(about.Alert) || sipbody.IsTrue(about.Emergency) || sipbody.IsTrue(about.Peril) {
-			c.log.Warn("an emergency was reported in a group that is not configured", "group", uri, "user", about.CallingUser)
+	g.postRequest(in.Incoming, func() {
+		switch {
+		case g.removed.Load():
+			c.takeStray(in)
+		case in.fault != nil:
+			g.turnDown(in, in.fault)
+		case in.IsInvite():
+			g.answer(in)
+		default:
+			g.reportNews(in.about)
+			respond(in.Incoming, sip.StatusOK)
 		}
-		respond(request, sip.StatusOK)
-	}
+	})
 }
 
 func respond(request *siplink.Incoming, status int) { request.Respond(status, siplink.Content{}) }
@@ -100,18 +87,17 @@ func respondWithWarning(request *siplink.Incoming, status int, text string) {
 	request.Respond(status, siplink.Content{Headers: siplink.Headers{"Warning", warning}})
 }
 
-// decline follows TS 24.379 6.2.3.2.
-func decline(request *siplink.Incoming) {
-	respondWithWarning(request, sip.StatusTemporarilyUnavailable, "110 user declined the call invitation")
-}
-
-// refuse answers a request whose body cannot be used.
+// refuse answers a request that cannot be taken.
 func (c *Client) refuse(request *siplink.Incoming, err error) {
 	c.log.Warn("refused a SIP request", "method", request.Method, "problem", err)
-	switch {
+	switch lacked, _ := errors.AsType[extensionsLacked](err); {
+	case lacked != "":
+		request.Respond(sip.StatusBadExtension, siplink.Content{Headers: siplink.Headers{"Unsupported", string(lacked)}})
+	case errors.Is(err, errDeclined):
+		respondWithWarning(request, sip.StatusTemporarilyUnavailable, "110 user declined the call invitation") // TS 24.379 6.2.3.2
 	case errors.Is(err, sipbody.ErrEncrypted):
 		respondWithWarning(request, sip.StatusForbidden, "140 unable to decrypt XML content")
-	case errors.Is(err, sipbody.ErrNoFloor), errors.Is(err, sipbody.ErrNoCodec), errors.Is(err, sipbody.ErrNoSDP):
+	case errors.Is(err, sipbody.ErrNoStream), errors.Is(err, sipbody.ErrNoCodec), errors.Is(err, sipbody.ErrNoSDP):
 		respondWithWarning(request, sip.StatusNotAcceptableHere, err.Error())
 	default:
 		respondWithWarning(request, sip.StatusBadRequest, err.Error())

@@ -31,21 +31,33 @@ func (g *Group) doubtCalm() {
 	maps.DeleteFunc(g.distress, func(_ floor.AlarmKind, active bool) bool { return !active })
 }
 
-// reportDistress passes on what the server indicates (TS 24.379 10.1.1.2.1.6, 12.1.1.3).
-func (g *Group) reportDistress(about sipbody.Info) {
+func (g *Group) reportDistress(about sipbody.Info) { eachDistress(about, g.setDistress) }
+
+// eachDistress passes on what the server indicates (TS 24.379 10.1.1.2.1.6, 12.1.1.3).
+func eachDistress(about sipbody.Info, report func(kind floor.AlarmKind, active bool, who floor.Talker)) {
 	who := floor.Talker{UserID: about.CallingUser, Alias: about.Alias, Location: (*floor.Location)(about.Location)}
 	if about.Emergency != nil {
-		g.setDistress(floor.AlarmEmergency, *about.Emergency, who)
+		report(floor.AlarmEmergency, *about.Emergency, who)
 	}
 	if about.Peril != nil {
-		g.setDistress(floor.AlarmImminentPeril, *about.Peril, who)
+		report(floor.AlarmImminentPeril, *about.Peril, who)
 	}
 	if about.Alert != nil {
 		if !*about.Alert && about.OriginatedBy != "" {
 			who = floor.Talker{UserID: about.OriginatedBy}
 		}
-		g.setDistress(floor.AlarmAlert, *about.Alert, who)
+		report(floor.AlarmAlert, *about.Alert, who)
 	}
+}
+
+// raisedIn keeps only the indicators that are true: a request that is turned down ends no alarm.
+func raisedIn(about sipbody.Info) sipbody.Info {
+	for _, indicator := range []**bool{&about.Emergency, &about.Peril, &about.Alert} {
+		if !sipbody.IsTrue(*indicator) {
+			*indicator = nil
+		}
+	}
+	return about
 }
 
 func (g *Group) setDistress(kind floor.AlarmKind, active bool, who floor.Talker) {

@@ -22,24 +22,35 @@ type Progress struct {
 // CallUp starts a call. Floor messages and speech can arrive shortly before it.
 type CallUp struct {
 	Channel
+	FloorRequest
+	Broadcast bool
+}
+
+// CallChanged says that the running call has other terms, or that an answer in it gave the floor.
+type CallChanged struct {
+	Channel
+	FloorRequest
+}
+
+// FloorRequest is what an answer says of the floor. Some servers grant it though nobody asked.
+type FloorRequest struct {
 	// Implicit is set when the server took the INVITE as a floor request, Granted when it also granted it.
 	Implicit, Granted bool
 	// AudioSSRC is the SSRC to speak under once that request is granted, or nil.
 	AudioSSRC *uint32
-	Broadcast bool
-}
-
-// CallChanged says that the server moved the running call's channel.
-type CallChanged struct {
-	Channel
 }
 
 // Channel is what offer and answer agreed on.
 type Channel struct {
-	// Media is not valid in a call without usable speech.
+	// Floor is not valid in a call without floor control, and Media in one without usable speech.
 	Floor, Media netip.AddrPort
-	Format       audio.Format
-	Queueing     bool
+	// Format is what the console sends. If Renumbered, speech also comes as OfferedType (RFC 3264 5.1).
+	Format      audio.Format
+	Renumbered  bool
+	OfferedType uint8
+	// Mute is set if the server takes no speech, and Deaf if it sends none.
+	Mute, Deaf bool
+	Queueing   bool
 	// PriorityCap is the highest floor priority allowed: 255 where the server named none.
 	PriorityCap uint8
 	// FloorSSRC must head the floor messages that the console sends, if HasFloorSSRC.
@@ -47,10 +58,17 @@ type Channel struct {
 	HasFloorSSRC bool
 }
 
+// Carries reports whether speech of this payload type is in the channel's codec.
+func (c Channel) Carries(payloadType uint8) bool {
+	return payloadType == c.Format.PayloadType || c.Renumbered && payloadType == c.OfferedType
+}
+
 // CallDown ends a call. Unless Fault is set, that is routine.
 type CallDown struct {
 	Reason string
 	Fault  bool
+	// Standby is set if the console now waits to be invited, rather than joins again.
+	Standby bool
 }
 
 // StartFailed says that Group.Request could not start a call.

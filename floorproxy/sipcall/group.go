@@ -35,6 +35,10 @@ type Group struct {
 	floorPort, mediaPort uint16
 	handle               func(Event)
 	removed              atomic.Bool
+	// regroup is nil unless this is a temporary group.
+	regroup *regroup
+	// called is set once the server has named the group in a request, and overrun when one was turned away.
+	called, overrun atomic.Bool
 
 	wake   bell
 	mu     sync.Mutex
@@ -49,11 +53,19 @@ type Group struct {
 	// outstanding counts requests whose outcome is still to be posted.
 	outstanding int
 
-	// At most one of call and invitation is set. Broken is a call that ended in a fault, and may still be running.
-	call, broken *call
-	invitation   *invitation
-	joinAt       time.Time
-	retry        backoff
+	// join is the configured way, or in a temporary group what the server has shown it to be.
+	join   config.Join
+	offers offers
+	// Broken is a call that ended in a fault, and may still be running. Spare is one without floor control.
+	call, broken, spare *call
+	// invitation is set only while there is no call, or none with floor control.
+	invitation *invitation
+	// refusedAsRegrouped says why the group's own call was last refused, and superseded that the regroup is followed.
+	refusedAsRegrouped, superseded bool
+	// concerns are those that stand, by their cause.
+	concerns map[string]floor.Concern
+	joinAt   time.Time
+	retry    backoff
 	// joinProblem is why the last call failed, until another succeeds.
 	joinProblem string
 	// distress is what was last reported of the group's emergency and peril.
@@ -70,12 +82,17 @@ func (c *Client) Add(cfg config.Group, floorSocket, mediaSocket *net.UDPConn, ha
 		handle:    handle,
 		wake:      newBell(),
 		distress:  map[floor.AlarmKind]bool{},
+		join:      cfg.Join,
+		offers:    offersFor(cfg),
+		concerns:  map[string]floor.Concern{},
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.groups[sipbody.Canonical(cfg.URI)] = g
-	if c.service != nil {
-		c.service.affiliation.changed()
+	if !c.adopt(g) {
+		c.groups[sipbody.Canonical(cfg.URI)] = g
+		if c.service != nil {
+			c.service.affiliation.changed()
+		}
 	}
 	c.running.Go(g.run)
 	return g
@@ -87,6 +104,10 @@ func (g *Group) Remove() {
 	c, uri := g.client, sipbody.Canonical(g.config.URI)
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	if g.regroup != nil {
+		c.forget(g)
+		return
+	}
 	if c.groups[uri] == g {
 		delete(c.groups, uri)
 	}
@@ -109,7 +130,7 @@ func (g *Group) Request(level floor.Level) {
 func (g *Group) press(emergency bool) {
 	switch {
 	case g.removed.Load():
-	case g.call != nil:
+	case g.call != nil && !g.call.listensOnly():
 		if emergency {
 			g.upgrade(g.call)
 		}
@@ -140,12 +161,19 @@ func (g *Group) post(work func()) bool {
 
 // postRequest posts the handling of a request, or else answers it.
 func (g *Group) postRequest(request *siplink.Incoming, work func()) {
-	g.mu.Lock()
-	busy := len(g.inbox) >= maxWaitingRequests
-	g.mu.Unlock()
-	if (busy || !g.post(work)) && !request.IsAck() {
+	if request.IsAck() {
+		g.post(work) // There is only one for each INVITE that was accepted.
+	} else if g.busy() || !g.post(work) {
+		g.overrun.Store(true)
+		g.client.raiseElsewhere(g.alarmGroups(), raisedIn(open(request, g.client.account).about))
 		respond(request, sip.StatusServiceUnavailable)
 	}
+}
+
+func (g *Group) busy() bool {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return len(g.inbox) >= maxWaitingRequests
 }
 
 // next returns waiting work, or nil. Once a removed group has none left, it takes no more.
@@ -187,7 +215,7 @@ func (g *Group) run() {
 // followService ends the call when its link is lost: the server may be gone, so nothing is known of the floor.
 func (g *Group) followService() {
 	before := g.standing
-	g.standing = g.client.standingOf(sipbody.Canonical(g.config.URI), func(s *service) bool {
+	g.standing = g.client.standingOf(sipbody.Canonical(cmp.Or(g.constituent(), g.config.URI)), func(s *service) bool {
 		if s != g.patientWith {
 			g.patientWith, g.patientUntil = s, time.Now().Add(affiliationPatience)
 		}
@@ -217,6 +245,10 @@ func (g *Group) advance(now time.Time) time.Duration {
 		// The standing was judged before this moment, so look again even if patience has only just run out.
 		wait = max(g.patientUntil.Sub(now), 0)
 	}
+	if g.overrun.Swap(false) {
+		g.emit(Concerned{overrun})
+	}
+	g.followRegroup(due)
 	switch {
 	case g.removed.Load():
 		g.leave()
@@ -225,7 +257,7 @@ func (g *Group) advance(now time.Time) time.Duration {
 	case g.invitation != nil || !g.ready || !due(g.joinAt):
 	case g.broken != nil:
 		g.rejoin()
-	case g.config.Join == config.JoinChat:
+	case g.join == config.JoinChat:
 		g.invite(&invitation{}, g.client.account.ServiceURI)
 	}
 	return wait
@@ -239,6 +271,7 @@ func (g *Group) leave() {
 		g.hangUp(errRemoved.Error())
 	}
 	g.dropBroken()
+	g.dropSpare()
 }
 
 func (g *Group) emit(event Event) {

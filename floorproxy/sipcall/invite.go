@@ -17,6 +17,9 @@ const (
 	statusIntervalTooSmall = 422
 	// maxRejoins ends the search for a session whose host has gone for good, as after a failover.
 	maxRejoins = 5
+	// recentCall is how long after losing a call the console takes it to be running still.
+	recentCall   = 2 * time.Minute
+	maxRedirects = 2
 )
 
 // invitation is the console's own INVITE while it is unanswered.
@@ -26,6 +29,13 @@ type invitation struct {
 	sent               bool
 	// former is the pre-arranged call that this joins again, or nil.
 	former *call
+	// call is the dialog that the answer will establish, and target where the INVITE went.
+	call   *call
+	target string
+	// offersRefused and redirects count the earlier tries.
+	offersRefused, redirects int
+	// turned is set once the other session type has been tried.
+	turned bool
 	cancel context.CancelFunc
 }
 
@@ -39,10 +49,10 @@ func (g *Group) invite(i *invitation, target string) {
 		about.Emergency, about.Alert = new(true), new(false)
 		headers = headers.With("Resource-Priority", g.client.account.EmergencyResourcePriority)
 	}
-	request := content(headers, c.media.render(implicit), about.Part())
+	request := content(headers, c.media.offer(implicit), about.Part())
 
 	ctx, cancel := context.WithCancel(c.ctx)
-	i.cancel, i.sent, g.invitation = cancel, true, i
+	i.cancel, i.sent, i.call, i.target, g.invitation = cancel, true, c, target, i
 	interval := g.client.account.SessionExpires
 	g.background(func() func() {
 		defer cancel()
@@ -56,24 +66,28 @@ func (g *Group) invite(i *invitation, target string) {
 
 func (g *Group) aboutCall() sipbody.Info {
 	return sipbody.Info{
-		SessionType: string(g.config.Join),
-		RequestURI:  g.config.URI,
-		ClientID:    g.client.account.ClientID,
-		Alias:       g.client.identity.FunctionalAlias,
+		SessionType:     string(g.join),
+		AssociatedGroup: g.constituent(),
+		RequestURI:      g.config.URI,
+		ClientID:        g.client.account.ClientID,
+		Alias:           g.client.identity.FunctionalAlias,
 	}
 }
 
 func (g *Group) invited(i *invitation, c *call, response *siplink.Response, err error, implicit, emergency bool) {
+	defer g.receiveEarly(c)
 	wanted := g.invitation == i
 	if wanted {
 		g.invitation = nil
 	}
+	current := wanted && !g.removed.Load() && c.service == g.service
 	var answer sipbody.Description
 	var about sipbody.Info
 	if err == nil {
 		c.service.link.Acknowledge(c.dialog, response)
-		answer, about, err = readAnswer(response.Response)
-		if err == nil && (!wanted || g.removed.Load() || c.service != g.service) {
+		if answer, about, err = c.readAnswer(response.Response); err != nil {
+			g.reportDistress(raisedIn(about))
+		} else if !current {
 			err = errLinkLost
 		}
 		if err != nil {
@@ -82,21 +96,32 @@ func (g *Group) invited(i *invitation, c *call, response *siplink.Response, err 
 	}
 	if err != nil {
 		c.close()
-		if wanted {
+		if wanted && (!current || !g.tryOtherwise(i, response, err)) {
 			g.notJoined(i, c.service, err)
+		}
+		if g.invitation == nil && g.call != nil && g.call.givingWay {
+			g.endCall(endedByServer)
 		}
 		return
 	}
 
 	c.media.takeAnswer(answer)
 	c.timeByResponse(response.Response)
-	up := CallUp{Channel: c.media.channel, Broadcast: about.Broadcast}
-	up.Granted = implicit && answer.FloorParams.Has("mc_granted")
-	up.Implicit = up.Granted || implicit && answer.FloorParams.Has("mc_implicit_request")
-	if ssrc, ok := answer.FloorParams.Number("mc_ssrc"); ok && up.Implicit {
-		up.AudioSSRC = &ssrc
+	c.broadcast = about.Broadcast
+	g.judgeOffers()
+	listening := g.call
+	g.enter(c)
+	if request := floorRequestIn(answer, implicit); listening != nil && listening.up {
+		c.up = true
+		g.changeCall(request)
+	} else {
+		g.beginCall(c, request)
 	}
-	g.beginCall(c, up)
+	if listening != nil && listening.givingWay {
+		listening.close()
+	} else if listening != nil {
+		g.keepSpare(listening)
+	}
 	g.followParticipants(c)
 	if emergency {
 		g.upgraded(c, response.Response, about)
@@ -108,20 +133,55 @@ func (g *Group) invited(i *invitation, c *call, response *siplink.Response, err 
 	}
 }
 
+// floorRequestIn follows TS 24.380 14.3.4 and 14.3.5, but takes an unasked grant too, which has to be released.
+func floorRequestIn(answer sipbody.Description, asked bool) (r FloorRequest) {
+	r.Granted = answer.FloorParams.Has("mc_granted")
+	r.Implicit = r.Granted || asked && answer.FloorParams.Has("mc_implicit_request")
+	if ssrc, ok := answer.FloorParams.Number("mc_ssrc"); ok && r.Implicit {
+		r.AudioSSRC = &ssrc
+	}
+	return r
+}
+
 // readAnswer lets a call stand on its SDP, whatever is wrong with the mcptt-info beside it.
-func readAnswer(response *sip.Response) (sipbody.Description, sipbody.Info, error) {
-	body, about, err := read(response)
-	if body == nil {
-		return sipbody.Description{}, sipbody.Info{}, fmt.Errorf("the server's answer is unusable: %w", err)
+func (c *call) readAnswer(message sip.Message) (answer sipbody.Description, about sipbody.Info, err error) {
+	body, about, err := read(message)
+	if body != nil {
+		answer, err = sipbody.ParseAnswer(body[sipbody.TypeSDP], c.media.format)
 	}
 	if err != nil {
-		about = sipbody.Info{}
+		err = fmt.Errorf("the server's answer is unusable: %w", err)
 	}
-	answer, err := sipbody.ParseSDP(body[sipbody.TypeSDP])
-	if err != nil {
-		return sipbody.Description{}, sipbody.Info{}, fmt.Errorf("the server's answer is unusable: %w", err)
+	return answer, about, err
+}
+
+// tryOtherwise sends the invitation again at once, if its refusal shows another way, and reports whether it did.
+func (g *Group) tryOtherwise(i *invitation, response *siplink.Response, err error) bool {
+	r, target := refusalIn(err), i.target
+	switch {
+	case r.unacceptable():
+		if i.offersRefused++; i.offersRefused == len(g.offers.all) {
+			g.offers.chosen = 0
+			return false
+		}
+		g.offers.chosen = (g.offers.chosen + 1) % len(g.offers.all)
+	case r.status >= 300 && r.status <= sip.StatusMovedTemporarily && response.Contact() != nil && i.redirects < maxRedirects:
+		i.redirects, target = i.redirects+1, response.Contact().Address.String()
+	case g.regroup != nil && !i.turned && (r.warning == warnPrearranged || r.warning == warnChat):
+		i.turned, g.join = true, config.JoinChat
+		if r.warning == warnPrearranged {
+			if g.join = config.JoinPrearranged; !i.pressed {
+				return true // Nobody is called just to listen.
+			}
+		}
+	case i.former != nil && target != g.client.account.ServiceURI && refusesTheCall(err) && !r.noSuchCall() && time.Since(i.former.ended) < recentCall:
+		// Some servers take no session identity, though the call is running.
+		target = g.client.account.ServiceURI
+	default:
+		return false
 	}
-	return answer, about, nil
+	g.invite(i, target)
+	return true
 }
 
 func (g *Group) notJoined(i *invitation, s *service, err error) {
@@ -135,8 +195,9 @@ func (g *Group) notJoined(i *invitation, s *service, err error) {
 	switch {
 	case i.former == nil:
 	case sameService && (refusesTheCall(err) || i.former.rejoins >= maxRejoins):
-		// The call is over, which is no fault.
-		g.joinProblem = ""
+		if g.joinProblem = ""; !refusalIn(err).noSuchCall() {
+			g.raise(lostCall(err))
+		}
 		if i.pressed {
 			g.press(i.emergency)
 		}
@@ -147,10 +208,15 @@ func (g *Group) notJoined(i *invitation, s *service, err error) {
 	if i.pressed {
 		g.emit(StartFailed{Reason: err.Error()})
 	}
-	if sameService {
-		g.joinProblem, g.joinAt = err.Error(), time.Now().Add(g.retry.next(err, limit))
-		s.mend(refusalIn(err))
+	if !sameService {
+		return
 	}
+	g.joinProblem, g.joinAt = err.Error(), time.Now().Add(g.retry.next(err, limit))
+	if refusalIn(err).unacceptable() {
+		g.joinProblem += "; the server takes none of the console's offers, so check codec, payload_type and media_key_file"
+	}
+	s.mend(refusalIn(err))
+	g.refusedInRegroup(s, err)
 }
 
 // refusesTheCall reports a refusal that neither waiting nor mending the service would change.
@@ -165,7 +231,7 @@ func refusesTheCall(err error) bool {
 func (g *Group) rejoin() {
 	old, s := g.broken, g.service
 	i, target := &invitation{cancel: func() {}}, g.client.account.ServiceURI
-	if g.config.Join == config.JoinPrearranged {
+	if g.join == config.JoinPrearranged {
 		i.former, target = old, old.dialog.Target()
 	}
 	g.broken, g.invitation = nil, i

@@ -2,6 +2,7 @@ package sipcall
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"math/rand/v2"
 	"net/netip"
@@ -12,6 +13,7 @@ import (
 	"github.com/pion/sdp/v3"
 
 	"floorwatch/internal/config"
+	"floorwatch/internal/floor"
 	"floorwatch/internal/wire/audio"
 	"floorwatch/internal/wire/sipbody"
 )
@@ -25,91 +27,112 @@ type negotiator struct {
 	// lines are kept in their order for the whole call, refused ones too.
 	lines                []sdp.MediaName
 	floorLine, audioLine int
-	format               audio.Format
-	queueing             bool
-	// priority and floorSSRC are left out if zero.
-	priority  uint8
-	floorSSRC uint32
+	terms
+	// direction is the attribute of the audio line, if it has one.
+	direction string
+	ownSSRC   uint32
 
 	sessionID, version uint64
 	lastSent           []byte
 
 	channel Channel
-	// note says why an agreed call has no speech.
-	note string
+	// noSpeech says why an agreed call has none, and assumed that its codec is a guess.
+	noSpeech *floor.Concern
+	assumed  bool
 }
 
-func newNegotiator(group *config.Group, address netip.Addr, floorPort, mediaPort uint16) *negotiator {
+func newNegotiator(group *config.Group, offer terms, address netip.Addr, floorPort, mediaPort uint16) *negotiator {
 	profile := "AVP"
 	if len(group.MediaKeys) > 0 {
 		profile = "SAVP"
 	}
-	n := &negotiator{
-		group: group, address: address, floorPort: floorPort, mediaPort: mediaPort,
+	return &negotiator{
+		group: group, terms: offer, address: address, floorPort: floorPort, mediaPort: mediaPort,
 		lines: []sdp.MediaName{
 			{Media: "audio", Protos: []string{"RTP", profile}},
 			{Media: "application"},
 		},
 		audioLine: 0,
 		floorLine: 1,
-		format:    audio.Format{Codec: audio.Codec(group.Codec), PayloadType: group.PayloadType},
-		queueing:  group.Queueing,
-		priority:  max(group.NormalPriority, group.PreemptPriority, 1),
+		// Below 2^31, for servers that read it as a signed number.
+		ownSSRC:   1 + rand.Uint32N(1<<31-1),
 		sessionID: rand.Uint64N(1 << 31),
 		version:   1,
 	}
-	if !group.Release13Fields {
-		// Below 2^31, for servers that read it as a signed number.
-		n.floorSSRC = 1 + rand.Uint32N(1<<31-1)
-	}
-	return n
 }
 
 // takeAnswer settles the call on the server's answer to the console's offer.
 func (n *negotiator) takeAnswer(d sipbody.Description) {
-	n.channel, n.note = n.channelOf(d)
-	if n.channel.Media.IsValid() {
-		n.format = n.channel.Format
+	n.settle(d)
+	c, offered := &n.channel, n.format
+	if c.Format.Codec == "" {
+		return
+	}
+	n.format = c.Format
+	sameCodec := c.Format.Codec == offered.Codec || c.Format.Codec.IsAMRWB() && offered.Codec.IsAMRWB()
+	if sameCodec && c.Format.PayloadType != offered.PayloadType {
+		// Each side names the number under which it wants to receive.
+		c.Renumbered, c.OfferedType, n.format.PayloadType = true, offered.PayloadType, offered.PayloadType
 	}
 }
 
-// takeOffer settles the call on the server's offer; render then gives the answer.
-func (n *negotiator) takeOffer(d sipbody.Description) {
-	channel, note := n.channelOf(d)
-	if channel == n.channel && len(d.Lines) == len(n.lines) && d.FloorLine == n.floorLine {
-		return // A refresh gets the same SDP again.
-	}
-	n.channel, n.note = channel, note
+// takeOffer settles the call on the server's offer, and returns the answer.
+func (n *negotiator) takeOffer(d sipbody.Description) sipbody.Part {
+	known := n.channel.Format
+	n.settle(d)
+	c := n.channel
+	n.assumed = d.Assumed && (n.assumed || c.Format != known)
 	n.lines, n.floorLine, n.audioLine = d.Lines, d.FloorLine, d.AudioLine
-	n.format, n.queueing = channel.Format, channel.Queueing
-	// An answer holds only parameters that were offered.
-	if n.priority = channel.PriorityCap; !d.FloorParams.Has("mc_priority") {
-		n.priority = 0
+	if d.AudioLine >= 0 {
+		n.format = c.Format
 	}
-	if !channel.HasFloorSSRC {
-		n.floorSSRC = 0
+	// TS 24.380 14.3: an answer holds only parameters that were offered, and no higher priority.
+	n.queueing, n.floorSSRC, n.priority = c.Queueing, c.HasFloorSSRC && !n.group.Release13Fields, 0
+	if _, offered := d.FloorParams.Number("mc_priority"); offered {
+		n.priority = c.PriorityCap
 	}
+	n.direction = map[[2]bool]string{{true, false}: "recvonly", {false, true}: "sendonly", {false, false}: "inactive"}[[2]bool{d.Sends, d.Receives}]
+	return n.render(false)
 }
 
-func (n *negotiator) channelOf(d sipbody.Description) (c Channel, note string) {
-	c = Channel{Floor: d.Floor, Queueing: n.group.Queueing && d.FloorParams.Has("mc_queueing"), PriorityCap: 255}
+// offer is for speech both ways, so that the console never prolongs the server's hold (RFC 6337 5.3).
+// With implicit it also requests the floor.
+func (n *negotiator) offer(implicit bool) sipbody.Part {
+	n.direction = ""
+	return n.render(implicit)
+}
+
+func (n *negotiator) settle(d sipbody.Description) {
+	before := n.channel
+	c := Channel{Floor: d.Floor, Queueing: n.group.Queueing && d.FloorParams.Has("mc_queueing"), PriorityCap: 255}
 	if limit, ok := d.FloorParams.Number("mc_priority"); ok {
 		c.PriorityCap = uint8(min(limit, 255))
 	}
 	c.FloorSSRC, c.HasFloorSSRC = d.FloorParams.Number("mc_floor_ssrc")
-	if d.AudioLine < 0 {
-		return c, "no speech: the server took none of the console's audio formats; check codec"
+	// A stream that is on hold by its address still comes from where it did.
+	if d.FloorLine >= 0 {
+		c.Floor = cmp.Or(d.Floor, before.Floor)
 	}
-	preferred := slices.IndexFunc(d.Formats, func(f audio.Format) bool { return f.Codec == n.format.Codec })
-	c.Format = d.Formats[max(preferred, 0)]
-	if d.Protected && len(n.group.MediaKeys) == 0 {
-		return c, "no speech: the server protects it, and the group has no media_key_file"
+	if d.AudioLine >= 0 {
+		c.Format = d.Formats[0]
+		// Without rtpmaps a server passes on what the talker sends, which is the first of the list.
+		if i := slices.IndexFunc(d.Formats, func(f audio.Format) bool { return f.Codec == n.format.Codec }); i >= 0 && !d.Assumed {
+			c.Format = d.Formats[i]
+		}
 	}
-	c.Media = d.Media
-	return c, ""
+	switch n.noSpeech = nil; {
+	case d.AudioLine < 0:
+		n.noSpeech = &noCodec
+	case d.Protected && len(n.group.MediaKeys) == 0:
+		n.noSpeech = &noKey
+	default:
+		c.Media = cmp.Or(d.Media, before.Media)
+		c.Mute, c.Deaf = !d.Receives, !d.Sends || !c.Media.IsValid()
+	}
+	n.channel = c
 }
 
-// render writes the console's SDP. With implicit it also requests the floor.
+// render counts a new version only if the SDP has changed (RFC 3264 8).
 func (n *negotiator) render(implicit bool) sipbody.Part {
 	body := n.marshal(implicit)
 	if n.lastSent != nil && !bytes.Equal(body, n.lastSent) {
@@ -159,6 +182,9 @@ func (n *negotiator) describeAudio(line *sdp.MediaDescription) {
 		line.WithCodec(n.format.PayloadType, "AMR-WB", uint32(codec.ClockRate()), 1, amrParams(n.format))
 	}
 	line.WithValueAttribute("ptime", "20").WithValueAttribute("maxptime", "240")
+	if n.direction != "" {
+		line.WithPropertyAttribute(n.direction)
+	}
 }
 
 func amrParams(format audio.Format) string {
@@ -190,8 +216,8 @@ func (n *negotiator) describeFloor(line *sdp.MediaDescription, implicit bool) {
 	if implicit {
 		list = append(list, "mc_granted", "mc_implicit_request")
 	}
-	if n.floorSSRC != 0 {
-		list = append(list, fmt.Sprintf("mc_floor_ssrc=%d", n.floorSSRC))
+	if n.floorSSRC {
+		list = append(list, fmt.Sprintf("mc_floor_ssrc=%d", n.ownSSRC))
 	}
 	if list != nil {
 		line.WithValueAttribute("fmtp", "MCPTT "+strings.Join(list, ";"))

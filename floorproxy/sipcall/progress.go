@@ -11,13 +11,15 @@ func (g *Group) reportProgress() {
 	p := g.Progress
 	switch {
 	case g.call != nil:
-		p = Progress{State: floor.StateUnknown, Step: floor.StepInCall, Problem: cmp.Or(g.call.media.note, p.Problem)}
+		p = Progress{State: floor.StateUnknown, Step: floor.StepInCall, Problem: p.Problem}
 	case !g.ready:
 		// A group that was offline stays so until it works again, so that history shows one gap.
 		if g.reported.State == floor.StateOffline && p.State != floor.StateOffline {
 			p.State, p.Problem = floor.StateOffline, cmp.Or(p.Problem, g.reported.Problem)
 		}
-	case g.config.Join == config.JoinChat:
+	case g.superseded:
+		// The temporary group speaks for it.
+	case g.join == config.JoinChat:
 		p = g.chatProgress()
 	case g.broken != nil || g.invitation != nil && g.invitation.former != nil:
 		p = Progress{State: floor.StateOffline, Step: floor.StepJoining, Problem: g.joinProblem}

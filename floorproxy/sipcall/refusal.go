@@ -19,9 +19,15 @@ import (
 // The warning codes of TS 24.379 4.4 that the console acts on.
 const (
 	warnNotAuthorised = 101
+	warnNoSuchGroup   = 113
+	warnPrearranged   = 117
+	warnChat          = 118
 	warnNotAffiliated = 120
+	warnNoSuchCall    = 137
 	warnUserUnknown   = 141
+	warnRegrouped     = 148
 	warnInfoFollows   = 149
+	warnNoSuchRegroup = 163
 )
 
 // Servers word their warnings differently, so the console has its own words for those it knows.
@@ -46,8 +52,11 @@ var warningWords = map[int]string{
 	139: "the server wants signed XML bodies, which the console cannot make",
 	140: "the server wants encrypted XML bodies, which the console cannot make",
 	141: "the server does not know this user",
+	148: "the group is regrouped, and the server has not said into which group",
 	149: "only partly accepted",
 	150: "the emergency indications do not fit together",
+	163: "no such regroup",
+	167: "the group is only a template for regroups",
 }
 
 // In a Warning header the SIP code is 399, and MCPTT's own code begins the quoted text.
@@ -77,6 +86,17 @@ func refusalIn(err error) refusal {
 func (r refusal) unsupported() bool {
 	const badEvent = 489
 	return slices.Contains([]int{sip.StatusMethodNotAllowed, sip.StatusUnsupportedMediaType, badEvent, sip.StatusNotImplemented}, r.status)
+}
+
+// unacceptable reports that the server objects to the SDP.
+func (r refusal) unacceptable() bool {
+	return r.status == sip.StatusNotAcceptableHere || r.status == sip.StatusGlobalNotAcceptable
+}
+
+// noSuchCall reports that the session asked for is over, as opposed to closed to the console.
+func (r refusal) noSuchCall() bool {
+	statuses := []int{sip.StatusNotFound, sip.StatusGone, sip.StatusCallTransactionDoesNotExists, sip.StatusGlobalDoesNotExistAnywhere}
+	return r.warning == warnNoSuchCall || slices.Contains(statuses, r.status)
 }
 
 // unreachable reports that the request got no further than a proxy.

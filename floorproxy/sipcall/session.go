@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"math/rand/v2"
+	"sync/atomic"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -12,7 +13,11 @@ import (
 	"floorwatch/internal/wire/sipbody"
 )
 
-const maxCollisions = 3
+const (
+	maxCollisions = 3
+	// infoPackage is that of TS 24.379 annex J. A server may send no INFO that was not asked for (RFC 6086 4.2.1).
+	infoPackage = "g.3gpp.mcptt-info"
+)
 
 var errCallEnded = errors.New("the call ended first")
 
@@ -26,6 +31,8 @@ type sessionTimer struct {
 	// A zero time is not pending.
 	refreshAt, expiresAt, probeAt time.Time
 	refreshed                     time.Time
+	// leastInterval is the greatest Min-SE that the server has named.
+	leastInterval atomic.Int64
 }
 
 func (t *sessionTimer) restart(message sip.Message, refresher string) {
@@ -52,6 +59,9 @@ func (t *sessionTimer) timeByResponse(response *sip.Response) { t.restart(respon
 // timeByRequest returns the headers for the 200 to an INVITE or UPDATE.
 func (c *call) timeByRequest(request *siplink.Incoming) siplink.Headers {
 	c.restart(request.Request, "uas")
+	if least, _ := siplink.Seconds(siplink.Header(request.Request, "Min-SE")); int64(least) > c.leastInterval.Load() {
+		c.leastInterval.Store(int64(least))
+	}
 	headers := c.service.sessionHeaders()
 	if c.interval == 0 {
 		return headers
@@ -67,22 +77,26 @@ func (c *call) timeByRequest(request *siplink.Incoming) siplink.Headers {
 }
 
 func (s *service) sessionHeaders() siplink.Headers {
-	return siplink.Headers{"Contact", s.contact(), "Allow", allowedMethods, "Supported", "timer"}
+	return siplink.Headers{"Contact", s.contact(), "Allow", allowedMethods, "Supported", "timer", "Recv-Info", infoPackage}
 }
 
 // negotiate sends an INVITE or UPDATE, with a longer session interval if the server insists on one.
-// It touches nothing that the group's goroutine changes.
+// It runs beside the group's goroutine.
 func (c *call) negotiate(ctx context.Context, method sip.RequestMethod, request siplink.Content, interval time.Duration, refresher string) (*siplink.Response, error) {
 	headers := request.Headers.With(c.service.sessionHeaders()...)
-	request.Headers = headers.With("Session-Expires", seconds(interval)+refresher)
 	for {
+		request.Headers = headers.With("Session-Expires", seconds(interval)+refresher)
+		if least := time.Duration(c.leastInterval.Load()); least > 0 {
+			// RFC 4028 7.4: every later request repeats it.
+			request.Headers = headers.With("Session-Expires", seconds(max(interval, least))+refresher, "Min-SE", seconds(least))
+		}
 		response, err := c.service.do(ctx, c.dialog, method, request)
 		least, tooSmall := leastAllowed(response, statusIntervalTooSmall, "Min-SE", interval)
 		if !tooSmall {
 			return response, err
 		}
 		interval = least
-		request.Headers = headers.With("Session-Expires", seconds(least)+refresher, "Min-SE", seconds(least))
+		c.leastInterval.Store(int64(least))
 	}
 }
 
@@ -158,12 +172,12 @@ func (g *Group) reinviteAfter(collisions int, c *call, headers siplink.Headers, 
 		then(nil, errCallEnded)
 		return
 	}
-	if c.reinviting {
+	if c.reinviting || len(c.afterAck) > 0 {
 		c.waiting = append(c.waiting, func() { g.reinviteAfter(collisions, c, headers, about, then) })
 		return
 	}
 	c.reinviting = true
-	body := []sipbody.Part{c.media.render(false)}
+	body := []sipbody.Part{c.media.offer(false)}
 	if about != nil {
 		body = append(body, about.Part())
 	}
@@ -178,12 +192,17 @@ func (g *Group) reinviteAfter(collisions int, c *call, headers siplink.Headers, 
 		} else {
 			then(response, err)
 		}
-		waiting := c.waiting
-		c.waiting = nil
-		for _, next := range waiting {
-			next()
-		}
+		c.resume()
 	})
+}
+
+// resume gives the re-INVITEs that were waiting another turn.
+func (c *call) resume() {
+	waiting := c.waiting
+	c.waiting = nil
+	for _, next := range waiting {
+		next()
+	}
 }
 
 // change sends a re-INVITE or UPDATE, each of which also refreshes the session.
@@ -206,7 +225,9 @@ func (g *Group) change(c *call, method sip.RequestMethod, request siplink.Conten
 			case err == nil:
 				c.dialog.Confirm(response.Response)
 				c.timeByResponse(response.Response)
-				g.takeLateAnswer(c, response.Response)
+				if method == sip.INVITE {
+					_ = g.takeLaterAnswer(c, response.Response) // The call goes on as it was.
+				}
 			case refusalIn(err).status == sip.StatusCallTransactionDoesNotExists:
 				g.fail(c, "the server no longer has the call")
 			}

@@ -53,7 +53,7 @@ func alarmAsJSON(a alarm.Alarm) alarmJSON {
 func (h *Handlers) ListAlarms(w http.ResponseWriter, r *http.Request) {
 	alarms := []alarmJSON{}
 	for _, a := range h.Alarms.List() {
-		if site.Principal(r).MaySee(a.Group) {
+		if a.SeenBy(site.Principal(r).MaySee) {
 			alarms = append(alarms, alarmAsJSON(a))
 		}
 	}
@@ -87,7 +87,7 @@ func (h *Handlers) alarmBoard(v viewer, content any) templ.Component {
 	board := common.AlarmBoard{Base: h.BasePath, MapURL: h.MapURL, Zone: h.TimeZone, MayAct: v.rights.Has(auth.Dispatcher)}
 	alarms, _ := content.([]alarm.Alarm)
 	for _, a := range slices.SortedFunc(slices.Values(alarms), alarm.ByUrgency) {
-		if v.rights.MaySee(a.Group) {
+		if a.SeenBy(v.rights.MaySee) {
 			picture, _ := h.Hub.Picture(a.Group)
 			board.Alarms = append(board.Alarms, common.Alarm{Alarm: a, GroupName: cmp.Or(picture.Name, a.Group)})
 		}

@@ -33,7 +33,7 @@ type Response struct {
 func (l *Link) Do(ctx context.Context, d *Dialog, method sip.RequestMethod, content Content) (*Response, error) {
 	var challenges challenges
 	for tries := 0; ; tries++ {
-		credentials, err := challenges.answer(l.options, method, d.Target(), content.Body)
+		credentials, err := challenges.answer(l.options, method, d.requestURI(), content.Body)
 		if err != nil {
 			return nil, err
 		}
@@ -183,7 +183,7 @@ func (l *Link) receiveResponse(response *sip.Response) {
 	l.mu.Unlock()
 	switch {
 	case ack != nil && response.IsSuccess() && response.CSeq().MethodName == sip.INVITE:
-		_ = l.server.WriteMsg(ack)
+		l.acknowledgeAgain(ack, response)
 	case tx != nil:
 		// Receive blocks until the response is taken, and at times for seconds.
 		go tx.Receive(response)

@@ -20,7 +20,7 @@ const callSetUpLimit = 10 * time.Second
 // a non-controlling leg has one for each dispatcher who is pressing.
 type position struct {
 	userID, alias string
-	// machine is nil until there is a call.
+	// machine is nil until there is a call with floor control.
 	machine participant.Machine
 	relayed *relay.Participant
 	press   *press
@@ -64,14 +64,14 @@ func (s *Station) press(wish floor.Press, errand *errand, now time.Time) {
 	p.press = fresh
 	s.tell(fresh)
 	s.effects.Requested = &wish.Level
-	if s.call != nil {
+	if s.hasFloorControl() {
 		p.machine.Request(s.ask(p), now)
 	}
 }
 
 // CallRefused turns down the presses that were waiting for a call to start.
 func (s *Station) CallRefused(why string, now time.Time) {
-	if s.call == nil {
+	if !s.hasFloorControl() {
 		s.dropPresses(why, now)
 	}
 }
@@ -144,7 +144,7 @@ func (s *Station) newPosition(by floor.Press) *position {
 		p.userID, p.alias = by.UserID, by.Alias
 	}
 	s.positions = append(s.positions, p)
-	if s.call != nil {
+	if s.hasFloorControl() {
 		s.equip(p)
 	}
 	return p

@@ -39,6 +39,8 @@ type Call struct {
 	// SSRC goes in the header of our floor messages, and of our RTP unless a grant assigns another.
 	SSRC     uint32
 	HasMedia bool
+	// NoFloor is set in a call of speech alone, where a press waits for call control to get a floor channel.
+	NoFloor  bool
 	Queueing bool
 	// Broadcast is set in someone else's broadcast call.
 	Broadcast bool
@@ -117,22 +119,36 @@ func (s *Station) Join(call Call, now time.Time) {
 	default:
 		s.tracker.SetSilence(s.config.Timers.T103)
 	}
+	hadFloor := s.hasFloorControl()
 	if s.call != nil {
-		call.Broadcast, s.call = s.call.Broadcast, &call
-		return
+		call.Broadcast = s.call.Broadcast
 	}
-	s.call = &call
-	if s.config.NonControlling {
-		s.startRelay()
+	switch s.call = &call; {
+	case call.NoFloor && hadFloor:
+		s.dropPresses("The call no longer has floor control", now)
+		s.relay, s.members = nil, nil
+	case !call.NoFloor && !hadFloor:
+		if s.config.NonControlling {
+			s.startRelay()
+		}
+		s.positions = slices.DeleteFunc(s.positions, s.vacate)
+		for _, waiting := range s.positions {
+			s.equip(waiting)
+			s.requestAtSetUp(waiting, now)
+		}
 	}
-	for _, waiting := range s.positions {
-		s.equip(waiting)
-		s.requestAtSetUp(waiting, now)
-	}
-	if call.ImplicitRequest && (len(s.positions) == 0 || s.relay != nil) {
+	pressed := slices.ContainsFunc(s.positions, func(p *position) bool { return p.press != nil })
+	switch {
+	case !call.ImplicitRequest || call.NoFloor:
+	case s.relay != nil && !hadFloor:
 		s.send(Peer, mcpt.New(mcpt.Release, mcpt.NormalCall)) // nobody here can use the implicit request
+	case s.relay == nil && !pressed:
+		// The machine releases a floor that nobody wants, and repeats that until the server has heard.
+		s.sharedPosition().machine.Message(mcpt.New(mcpt.Granted), now)
 	}
 }
+
+func (s *Station) hasFloorControl() bool { return s.call != nil && !s.call.NoFloor }
 
 func (s *Station) startRelay() {
 	s.relay = relay.New(s.config.Random, s.tracker, func(m mcpt.Message) { s.send(Peer, m) })
@@ -181,7 +197,7 @@ func (s *Station) ReleaseAll(reason string, now time.Time) {
 
 // Message takes a floor message from the group's peer.
 func (s *Station) Message(m mcpt.Message, now time.Time) {
-	if s.call == nil || s.config.OffNetwork && m.SSRC == s.call.SSRC {
+	if !s.hasFloorControl() || s.config.OffNetwork && m.SSRC == s.call.SSRC {
 		return
 	}
 	s.Tick(now)
@@ -246,7 +262,9 @@ func (s *Station) Speech(ssrc uint32, now time.Time) int64 {
 	}
 	defer s.settle(now)
 	for _, p := range s.positions {
-		p.machine.Heard(ssrc, now)
+		if p.machine != nil {
+			p.machine.Heard(ssrc, now)
+		}
 	}
 	return s.tracker.Speech(ssrc, now)
 }

@@ -121,7 +121,7 @@ func (k *Keeper) act(id int64, by Operator, change func(*Alarm)) error {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	for _, a := range slices.Concat(k.listed, k.finished) {
-		if a.ID == id && by.MaySee(a.Group) {
+		if a.ID == id && a.SeenBy(by.MaySee) {
 			change(a)
 			k.publish()
 			return nil

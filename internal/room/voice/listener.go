@@ -90,22 +90,31 @@ func (a *audience) join() *Listener {
 	return &Listener{audience: a, sounds: make(chan Sound, listenerBacklog)}
 }
 
-// each calls visit for those who should hear speaker on group, until it returns false.
-func (a *audience) each(group, speaker string, visit func(*Listener) bool) {
+// source is where speech comes from, as an audio.Packet gives it.
+type source struct {
+	group, speaker string
+	heardOn        []string
+}
+
+func sourceOf(p audio.Packet) source { return source{p.Group, p.Holder, p.HeardOn} }
+
+// each calls visit for those who should hear the source, until it returns false.
+func (a *audience) each(from source, visit func(*Listener) bool) {
 	a.mu.RLock()
 	defer a.mu.RUnlock()
-	for listener, own := range a.groups[group] {
-		if (speaker == "" || !slices.Contains(own, speaker)) && !visit(listener) {
+	for listener, own := range a.groups[from.group] {
+		served := slices.ContainsFunc(from.heardOn, func(other string) bool { return slices.Contains(listener.groups, other) })
+		if !served && (from.speaker == "" || !slices.Contains(own, from.speaker)) && !visit(listener) {
 			return
 		}
 	}
 }
 
-func (a *audience) wants(group, speaker string) (wanted bool) {
-	a.each(group, speaker, func(*Listener) bool { wanted = true; return false })
+func (a *audience) wants(from source) (wanted bool) {
+	a.each(from, func(*Listener) bool { wanted = true; return false })
 	return wanted
 }
 
-func (a *audience) send(group, speaker string, sound Sound) {
-	a.each(group, speaker, func(l *Listener) bool { l.hear(sound); return true })
+func (a *audience) send(from source, sound Sound) {
+	a.each(from, func(l *Listener) bool { l.hear(sound); return true })
 }

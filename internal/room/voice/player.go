@@ -31,10 +31,10 @@ type player struct {
 
 type stream struct {
 	sequencer
-	group, speaker string
-	burst          int64
-	codec          audio.Codec
-	decoder        *audio.Decoder
+	source
+	burst   int64
+	codec   audio.Codec
+	decoder *audio.Decoder
 	// position counts samples from the player's epoch, so it stays true if a stream is freed and resumes.
 	position int64
 	heard    time.Time
@@ -81,7 +81,7 @@ func (p *player) accept(packet audio.Packet, now time.Time) {
 		}
 		s = &stream{
 			sequencer: sequencer{patience: livePatience},
-			group:     packet.Group, speaker: packet.Holder, burst: packet.Burst,
+			source:    sourceOf(packet), burst: packet.Burst,
 			codec: packet.Format.Codec, decoder: decoder,
 			position: int64(now.Sub(p.epoch) / samplePeriod),
 		}
@@ -117,13 +117,13 @@ func (p *player) play(s *stream, next piece, now time.Time) {
 		p.pcm = s.decoder.DecodeStored(p.pcm[:0], p.filler)
 		// A pause has passed by now, so it is only told by the jump in position.
 		if next.lost && next.gap <= maxConcealed && len(p.pcm) > 0 {
-			p.audience.send(s.group, s.speaker, newSound(s.group, s.burst, s.position, p.pcm, now))
+			p.audience.send(s.source, newSound(s.group, s.burst, s.position, p.pcm, now))
 		}
 		s.position += int64(next.gap / samplePeriod)
 	}
 	p.pcm = s.decoder.DecodeStored(p.pcm[:0], next.stored)
 	if !s.codec.Silent(next.stored) {
-		p.audience.send(s.group, s.speaker, newSound(s.group, s.burst, s.position, p.pcm, now))
+		p.audience.send(s.source, newSound(s.group, s.burst, s.position, p.pcm, now))
 	}
 	s.position += int64(len(p.pcm))
 }

@@ -76,7 +76,7 @@ func (s *Service) SetGroups(groups []Group) {
 // Packet takes a burst's next RTP packet in order of arrival, duplicates included. It never blocks.
 func (s *Service) Packet(p audio.Packet) {
 	s.requireCodec(p.Format.Codec)
-	if s.audience.wants(p.Group, p.Holder) {
+	if s.audience.wants(sourceOf(p)) {
 		s.player.inbox.offer(p)
 	}
 	if (*s.groups.Load())[p.Group].Record {

@@ -146,4 +146,6 @@ type Packet struct {
 	At time.Time
 	// Holder is set on the console's own speech, which its speaker must not hear back.
 	Holder string
+	// HeardOn are other groups that were given this same speech. Whoever listens to one of them is not played it twice.
+	HeardOn []string
 }

@@ -5,6 +5,7 @@ package sipbody
 import (
 	"bytes"
 	"crypto/rand"
+	"encoding/base64"
 	"encoding/xml"
 	"errors"
 	"fmt"
@@ -25,9 +26,11 @@ const (
 	typeSettings   = "application/poc-settings+xml"
 	TypePresence   = "application/pidf+xml"
 	TypeConference = "application/conference-info+xml"
+	TypeRegroup    = "application/vnd.3gpp.mcptt-regroup+xml"
 	TypeMultipart  = "multipart/mixed"
 )
 
+// maxParts counts those of nested bodies too, and so bounds their depth.
 const maxParts = 32
 
 // Part is a body, or one part of it.
@@ -64,37 +67,53 @@ func bareType(contentType string) string {
 	return strings.ToLower(strings.TrimSpace(bare))
 }
 
-// Split takes a body apart. An empty one has no parts.
+// Split takes a body apart, and any multipart bodies within it (RFC 5621 4.1). An empty one has no parts.
 func Split(contentType string, body []byte) (Parts, error) {
-	found := Parts{}
-	if len(bytes.TrimSpace(body)) == 0 {
-		return found, nil
+	found, room := Parts{}, maxParts
+	if err := found.add(contentType, body, &room); err != nil {
+		return nil, err
 	}
-	if !strings.HasPrefix(bareType(contentType), "multipart/") {
-		return Parts{bareType(contentType): body}, nil
+	return found, nil
+}
+
+func (found Parts) add(contentType string, body []byte, room *int) error {
+	bare := bareType(contentType)
+	switch {
+	case len(bytes.TrimSpace(body)) == 0 || found[bare] != nil:
+		return nil
+	case !strings.HasPrefix(bare, "multipart/"):
+		found[bare] = body
+		return nil
 	}
 	boundary := boundaryParam.FindStringSubmatch(contentType)
 	if boundary == nil {
-		return nil, errors.New("a multipart body has no boundary in its Content-Type")
+		return errors.New("a multipart body has no boundary in its Content-Type")
 	}
 	reader := multipart.NewReader(bytes.NewReader(body), boundary[1]+boundary[2])
-	for range maxParts + 1 {
+	for {
 		p, err := reader.NextPart()
 		if err == io.EOF { //nolint:errorlint // A wrapped EOF means a body that was cut short.
-			return found, nil
+			return nil
 		}
 		if err != nil {
-			return nil, errors.New("broken multipart body")
+			return errors.New("broken multipart body")
+		}
+		if *room--; *room < 0 {
+			return fmt.Errorf("more than %d body parts", maxParts)
 		}
 		data, err := io.ReadAll(p)
 		if err != nil {
-			return nil, errors.New("broken multipart body: its last boundary is missing")
+			return errors.New("broken multipart body: its last boundary is missing")
 		}
-		if partType := bareType(p.Header.Get("Content-Type")); found[partType] == nil {
-			found[partType] = data
+		if strings.EqualFold(p.Header.Get("Content-Transfer-Encoding"), "base64") {
+			if data, err = base64.StdEncoding.AppendDecode(nil, data); err != nil {
+				return errors.New("broken base64 in a body part")
+			}
+		}
+		if err := found.add(p.Header.Get("Content-Type"), data, room); err != nil {
+			return err
 		}
 	}
-	return nil, fmt.Errorf("more than %d body parts", maxParts)
 }
 
 // decodeXML matches elements by local name alone, since servers differ in namespaces and prefixes.

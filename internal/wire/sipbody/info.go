@@ -6,8 +6,10 @@ import (
 	"encoding/xml"
 	"errors"
 	"fmt"
+	"regexp"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"floorwatch/internal/wire/mcpt"
 )
@@ -23,8 +25,10 @@ type Info struct {
 	CallingUser, CallingGroup            string
 	Emergency, Alert, Peril              *bool
 	Broadcast                            bool
-	OriginatedBy, ClientID               string
-	Alias, RequestType                   string
+	// AssociatedGroup is the member's own group, in a call of a regroup or broadcast group.
+	AssociatedGroup        string
+	OriginatedBy, ClientID string
+	Alias, RequestType     string
 	// Location comes from the message's location part.
 	Location *Location
 }
@@ -53,6 +57,7 @@ func (i Info) Part() Part {
 	indicate("emergency-ind", i.Emergency)
 	indicate("alert-ind", i.Alert)
 	indicate("imminentperil-ind", i.Peril)
+	wrap(&params, "associated-group-id", "mcpttURI", i.AssociatedGroup)
 	wrap(&params, "originated-by", "mcpttURI", i.OriginatedBy)
 	wrap(&params, "mcptt-client-id", "mcpttString", i.ClientID)
 	wrap(&extensions, "functional-alias-URI", "mcpttURI", i.Alias)
@@ -129,20 +134,44 @@ func InfoOf(body Parts) (Info, error) {
 		return &value
 	}
 	i := Info{
-		SessionType:  text("session-type"),
-		RequestURI:   text("mcptt-request-uri"),
-		CallingUser:  text("mcptt-calling-user-id"),
-		CallingGroup: text("mcptt-calling-group-id"),
-		Emergency:    indicator("emergency-ind"),
-		Alert:        indicator("alert-ind"),
-		Peril:        indicator("imminentperil-ind"),
-		Broadcast:    IsTrue(indicator("broadcast-ind")),
-		OriginatedBy: text("originated-by"),
-		Alias:        text("functional-alias-URI"),
-		Location:     locationOf(body[TypeLocation]),
+		SessionType:     text("session-type"),
+		RequestURI:      text("mcptt-request-uri"),
+		CallingUser:     text("mcptt-calling-user-id"),
+		CallingGroup:    text("mcptt-calling-group-id"),
+		Emergency:       indicator("emergency-ind"),
+		Alert:           indicator("alert-ind"),
+		Peril:           indicator("imminentperil-ind"),
+		Broadcast:       IsTrue(indicator("broadcast-ind")),
+		AssociatedGroup: text("associated-group-id"),
+		OriginatedBy:    text("originated-by"),
+		Alias:           text("functional-alias-URI"),
+		Location:        locationOf(body[TypeLocation]),
 	}
 	return i, fault
 }
+
+// An element's start, any wrapper's, and the text within.
+var looseElement = regexp.MustCompile(`<(?:[\w.-]+:)?((?:emergency|alert|imminentperil)-ind|mcptt-calling-group-id)(\s[^<>]*)?>\s*(?:<[^/<>][^<>]*>)?([^<>]*)(</)?`)
+
+// Salvage finds the signs of distress, and their group, in a body that could not be read. An encrypted
+// indicator counts as true. It names nobody, since a name from a broken document could be a wrong one.
+func Salvage(body []byte) (i Info) {
+	indicators := map[string]**bool{"emergency-ind": &i.Emergency, "alert-ind": &i.Alert, "imminentperil-ind": &i.Peril}
+	for _, match := range looseElement.FindAllStringSubmatch(string(body), maxParts) {
+		value, encrypted := strings.TrimSpace(match[3]), strings.Contains(strings.ToLower(match[2]), "encrypted")
+		raised, _ := strconv.ParseBool(value)
+		switch indicator := indicators[match[1]]; {
+		case indicator != nil && (raised || encrypted):
+			*indicator = new(true)
+		case indicator == nil && !encrypted && match[4] != "" && len(value) <= maxIdentity && utf8.ValidString(value):
+			i.CallingGroup = cmp.Or(i.CallingGroup, value)
+		}
+	}
+	return i
+}
+
+// InDistress reports whether an emergency, imminent peril or alert is raised.
+func (i Info) InDistress() bool { return IsTrue(i.Emergency) || IsTrue(i.Alert) || IsTrue(i.Peril) }
 
 // IsTrue reports whether an indicator is present and true.
 func IsTrue(indicator *bool) bool { return indicator != nil && *indicator }

@@ -41,7 +41,7 @@ func TestSDPAsServersWriteIt(t *testing.T) {
 		{"c=IN IP4 192.0.2.1\r\nt=0 0\r\n", "t=0 0\r\nc=IN IP4 192.0.2.1\r\n"},
 		{"o=- 1 1 IN IP4 192.0.2.1", "o=server 0x1f 99999999999999999999999 IN IP4 mcptt.example.org"},
 	} {
-		d, err := ParseOffer([]byte(strings.ReplaceAll(plain, change[0], change[1])))
+		d, err := ParseOffer([]byte(strings.ReplaceAll(plain, change[0], change[1])), "")
 		priority, _ := d.FloorParams.Number("mc_priority")
 		got := fmt.Sprint(d.Floor, d.Media, d.Formats, d.FloorParams.Has("mc_queueing"), priority, err)
 		if want := "[2001:db8::1]:4002 192.0.2.1:4000 [{pcma 8 0}] true 5 <nil>"; got != want {

@@ -1,0 +1,232 @@
+package floorproxy
+
+import (
+	"errors"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"floorwatch/floorproxy/sipcall"
+	"floorwatch/internal/config"
+	"floorwatch/internal/floor"
+)
+
+// regroups are the temporary groups. Each has a leg but no tile: all that its leg shows, records and
+// raises goes to its constituents, so that the history of each group holds all that its members heard.
+type regroups struct {
+	// all is replaced and never changed, since every leg looks at it at every step.
+	all     atomic.Pointer[[]*regroup]
+	mu      sync.Mutex
+	closed  bool
+	leaving sync.WaitGroup
+}
+
+type regroup struct {
+	uri   string
+	proxy *Proxy
+	leg   *leg
+
+	mu           sync.Mutex
+	constituents []string
+	announced    bool
+	inCall       bool
+	picture      floor.Picture
+	// copies has each burst's ID on each constituent; finished are the latest that are over.
+	copies   map[int64][]burstCopy
+	finished []int64
+	last     map[string]*floor.Burst
+
+	// The rest belongs to the leg's goroutine. Presses go by holder, and then by the tile that was pressed.
+	presses map[string]map[string]func(floor.Outcome)
+	raised  map[floor.AlarmKind]bool
+}
+
+func (all *regroups) list() []*regroup {
+	if list := all.all.Load(); list != nil {
+		return *list
+	}
+	return nil
+}
+
+// holding returns the temporary groups that a group is in.
+func (all *regroups) holding(group string) (found []*regroup) {
+	for _, r := range all.list() {
+		if slices.Contains(r.groups(), group) {
+			found = append(found, r)
+		}
+	}
+	return found
+}
+
+func (r *regroup) groups() []string {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.constituents
+}
+
+// sipHost takes from call control what belongs to no one leg.
+type sipHost struct{ *Proxy }
+
+func (h sipHost) Distress(d floor.Distress) {
+	d.Talker.UserID, d.Talker.Alias = floor.Printable(d.Talker.UserID), floor.Printable(d.Talker.Alias)
+	if h.options.NameOf != nil && (d.Talker.UserID != "" || d.Talker.Alias != "") {
+		d.Talker.Name = h.options.NameOf(d.Talker.UserID, d.Talker.Alias)
+	}
+	d.At = h.options.Now()
+	h.options.Distress(d)
+}
+
+func (h sipHost) Regroup(news sipcall.Regroup) error {
+	all := &h.regroups
+	all.mu.Lock()
+	defer all.mu.Unlock()
+	if all.closed {
+		return errors.New("the console is stopping")
+	}
+	if i := slices.IndexFunc(all.list(), func(r *regroup) bool { return r.uri == news.Group.URI }); i >= 0 {
+		r := all.list()[i]
+		r.mu.Lock()
+		r.constituents, r.announced = news.Constituents, news.Announced
+		r.mu.Unlock()
+		go r.nudge()
+		return nil
+	}
+
+	r := &regroup{
+		uri: news.Group.URI, proxy: h.Proxy, constituents: news.Constituents, announced: news.Announced,
+		copies: map[int64][]burstCopy{}, last: map[string]*floor.Burst{},
+		presses: map[string]map[string]func(floor.Outcome){}, raised: map[floor.AlarmKind]bool{},
+	}
+	options := h.options
+	options.Recorder, options.Room, options.Sound, options.Distress = r, r, r, r.distress
+	var err error
+	if r.leg, err = startLeg(temporaryGroup(news.Group), h.Proxy, &options); err != nil {
+		return err
+	}
+	all.all.Store(new(append(slices.Clone(all.list()), r)))
+	go r.nudge()
+	return nil
+}
+
+// temporaryGroup keeps the template's codec, priorities and keys, but nobody who is behind the console.
+func temporaryGroup(template config.Group) config.Group {
+	g := config.DefaultGroup("temporary group " + template.URI)
+	g.URI, g.Join, g.Codec, g.PayloadType, g.MaxTalk = template.URI, template.Join, template.Codec, template.PayloadType, template.MaxTalk
+	g.Queueing, g.NormalPriority, g.PreemptPriority = template.Queueing, template.NormalPriority, template.PreemptPriority
+	g.Release13Fields, g.FloorKeys, g.MediaKeys = template.Release13Fields, template.FloorKeys, template.MediaKeys
+	return g
+}
+
+func (h sipHost) Ungroup(uri string) {
+	h.regroups.end(func(r *regroup) bool { return r.uri == uri }, "The regroup was removed")
+}
+
+func (all *regroups) end(matches func(*regroup) bool, reason string) {
+	all.mu.Lock()
+	defer all.mu.Unlock()
+	before := all.list()
+	all.all.Store(new(slices.DeleteFunc(slices.Clone(before), matches)))
+	for _, r := range before {
+		if matches(r) {
+			all.leaving.Go(func() {
+				r.leg.post(func(now time.Time) { r.leg.endRegroupCall(reason, now) })
+				stopAll([]*leg{r.leg}, reason, false)
+				r.nudge()
+			})
+		}
+	}
+}
+
+// endRegroupCall closes the call in history as ended, not as interrupted: nothing is missed by leaving.
+func (l *leg) endRegroupCall(reason string, now time.Time) {
+	if l.inCall() {
+		l.station.ReleaseAll(reason, now)
+		l.callDown(sipcall.CallDown{Reason: reason}, now)
+	}
+}
+
+func (all *regroups) close() {
+	all.mu.Lock()
+	all.closed = true
+	open := all.list()
+	all.all.Store(nil)
+	all.mu.Unlock()
+	for _, r := range open {
+		stopAll([]*leg{r.leg}, "The console is stopping", false)
+	}
+	all.leaving.Wait()
+}
+
+// nudge has the constituents look at the temporary group again.
+func (r *regroup) nudge() {
+	for _, group := range r.groups() {
+		if l := r.proxy.leg(group); l != nil {
+			l.post(func(time.Time) {})
+		}
+	}
+}
+
+// takesTalk reports whether a press on a constituent is for the temporary group. It needs the lock.
+func (r *regroup) takesTalk() bool { return r.announced || r.inCall && r.picture.Unavailable == "" }
+
+func (all *regroups) first(group string, matches func(*regroup) bool) *regroup {
+	for _, r := range all.holding(group) {
+		r.mu.Lock()
+		found := matches(r)
+		r.mu.Unlock()
+		if found {
+			return r
+		}
+	}
+	return nil
+}
+
+// press joins the presses of one holder on several constituents into one, with one stream of speech.
+func (r *regroup) press(group string, press floor.Press, report func(floor.Outcome)) bool {
+	return r.leg.post(func(now time.Time) {
+		r.leg.press(press, now, func(outcome floor.Outcome) {
+			for tile, report := range r.presses[press.Holder] {
+				outcome.Group = tile
+				report(outcome)
+			}
+			if outcome.Kind.Final() {
+				delete(r.presses, press.Holder)
+			}
+		})
+		if r.presses[press.Holder] == nil {
+			r.presses[press.Holder] = map[string]func(floor.Outcome){}
+		}
+		r.presses[press.Holder][group] = report
+	})
+}
+
+// postHeld runs a command on every leg where a press on the group's tile may be alive.
+func (p *Proxy) postHeld(group, holder string, releasing bool, command func(*leg, time.Time)) {
+	if l := p.leg(group); l != nil {
+		l.post(func(now time.Time) { command(l, now) })
+	}
+	for _, r := range p.regroups.holding(group) {
+		r.leg.post(func(now time.Time) {
+			switch tiles := r.presses[holder]; {
+			case tiles[group] == nil:
+			case releasing && len(tiles) > 1:
+				tiles[group](floor.Outcome{Group: group, Kind: floor.OutcomeReleased})
+				delete(tiles, group)
+			default:
+				command(r.leg, now)
+			}
+		})
+	}
+}
+
+// busiest is the leg for a special power on a group's tile: that of the call in which something is happening.
+func (p *Proxy) busiest(group string) *leg {
+	r := p.regroups.first(group, func(r *regroup) bool {
+		return len(r.picture.Talkers)+len(r.picture.Queue) > 0 || r.picture.Indicators.Has(floor.Emergency|floor.ImminentPeril)
+	})
+	if own := p.leg(group); own == nil || r == nil {
+		return own
+	}
+	return r.leg
+}

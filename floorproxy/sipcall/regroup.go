@@ -1,0 +1,292 @@
+package sipcall
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"sync"
+	"time"
+
+	"floorwatch/internal/config"
+	"floorwatch/internal/floor"
+	"floorwatch/internal/wire/sipbody"
+)
+
+const (
+	maxRegroups = 64
+	// regroupLinger is how long a temporary group that is known only by its call outlives that.
+	regroupLinger = 5 * time.Second
+)
+
+// Regroup is a temporary group that holds some of the console's groups: a regroup (TS 24.379 clause 16)
+// or a broadcast group. It has calls of its own, beside any that those groups are still in.
+type Regroup struct {
+	// Group has the temporary group's URI, and the settings of its template or of a constituent.
+	Group config.Group
+	// Constituents are the IDs of the console's groups in it.
+	Constituents []string
+	// Announced is set if a notice told of it, and not just an invitation.
+	Announced bool
+}
+
+// regroup is what a temporary group knows of itself.
+type regroup struct {
+	// These are guarded by the client's lock. The URIs are as configured.
+	uris      []string
+	announced bool
+	// join is the way to try first.
+	join config.Join
+	// idleSince belongs to the group's goroutine.
+	idleSince time.Time
+}
+
+// outside is what the client knows of groups that are not configured. The client's lock guards it.
+type outside struct {
+	// changing is held, before that lock, while the host is told of a temporary group.
+	changing  sync.Mutex
+	temporary []*Group
+	// expected is the temporary group that the host is about to Add.
+	expected    *regroup
+	expectedURI string
+	closed      bool
+	// named are the unknown groups that have had alarms.
+	named []string
+}
+
+func (c *Client) temporaryGroup(id string) *Group {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if i := slices.IndexFunc(c.outside.temporary, func(g *Group) bool { return sipbody.SameGroup(g.config.URI, id) }); i >= 0 {
+		return c.outside.temporary[i]
+	}
+	return nil
+}
+
+// takeNotice follows TS 24.379 16.2.1.3 and 16.2.1.4. Some servers list no groups, and name one in the mcptt-info.
+func (c *Client) takeNotice(document []byte, about sipbody.Info) error {
+	notice, err := sipbody.ParseRegroup(document)
+	if err != nil {
+		return err
+	}
+	if notice.Removed {
+		if g := c.temporaryGroup(notice.URI); g != nil {
+			c.ungroup(g)
+		} else if g := c.configured(about.CallingGroup); g != nil && !g.busy() {
+			g.post(func() { g.resolve(causeRegroup) })
+		}
+		return nil
+	}
+	if c.configured(notice.URI) != nil {
+		return nil
+	}
+	var ours []*Group
+	for _, id := range append(notice.Groups[:min(len(notice.Groups), maxRegroups*maxRegroups)], about.CallingGroup, about.AssociatedGroup) {
+		if g := c.configured(id); g != nil && !slices.Contains(ours, g) {
+			ours = append(ours, g)
+		}
+	}
+	concern := floor.Concern{Cause: causeRegroup, Lasts: passingConcern}
+	if len(ours) == 0 {
+		concern.Words = fmt.Sprintf("The console was put in the temporary group %s, which holds none of its groups", printable(notice.URI, nil))
+		concern.Remedy = "To hear it, add it to the configuration"
+		c.tellOneOf(nil, concern)
+		return nil
+	}
+	template := cmp.Or(c.configured(notice.Template), likeliestTemplate(ours)).config
+	if join := config.Join(about.SessionType); join.BySIP() {
+		template.Join = join
+	}
+	if _, err := c.regroup(notice.URI, ours, &template); err != nil {
+		concern.Harm, concern.Lasts, concern.Remedy = floor.Deaf, 0, remedyFor(err)
+		concern.Words = fmt.Sprintf("This group is regrouped into %s, and %v", printable(notice.URI, nil), err)
+		c.tellOneOf(ours, concern)
+	}
+	return nil
+}
+
+// likeliestTemplate never lets a clear group stand for a protected one. It prefers a chat group, since
+// the server corrects a wrong join, and says nothing to a console that waits in vain to be invited.
+func likeliestTemplate(groups []*Group) *Group {
+	rank := func(g *Group) (n int) {
+		if len(g.config.MediaKeys)+len(g.config.FloorKeys) > 0 {
+			n += 2
+		}
+		if g.config.Join == config.JoinChat {
+			n++
+		}
+		return n
+	}
+	return slices.MaxFunc(groups, func(a, b *Group) int { return cmp.Compare(rank(a), rank(b)) })
+}
+
+// regroup begins a temporary group, or adds to it. The template is nil unless a notice told of it.
+func (c *Client) regroup(uri string, constituents []*Group, template *config.Group) (*Group, error) {
+	c.outside.changing.Lock()
+	defer c.outside.changing.Unlock()
+	g, r := c.temporaryGroup(uri), &regroup{}
+	settings := *cmp.Or(template, &constituents[0].config)
+	// To its host it is pre-arranged, since a press may have to start the call.
+	if settings.URI, settings.Join, r.join = uri, config.JoinPrearranged, config.JoinPrearranged; template != nil {
+		r.join = template.Join
+	}
+	if g != nil {
+		r, settings = g.regroup, g.config
+	}
+
+	var full, newlyAnnounced bool
+	c.update(func() {
+		for _, member := range constituents {
+			if !slices.Contains(r.uris, member.config.URI) {
+				r.uris = append(r.uris, member.config.URI)
+			}
+		}
+		newlyAnnounced = !r.announced && template != nil
+		r.announced = r.announced || newlyAnnounced
+		if g == nil {
+			full = c.host == nil || c.outside.closed || len(c.outside.temporary) >= maxRegroups
+			c.outside.expected, c.outside.expectedURI = r, uri
+		}
+	})
+	defer c.update(func() { c.outside.expected = nil })
+	if full {
+		return nil, fmt.Errorf("%w: it follows at most %d temporary groups", errDeclined, maxRegroups)
+	}
+	ids, announced := c.constituents(r)
+	if err := c.host.Regroup(Regroup{Group: settings, Constituents: ids, Announced: announced}); err != nil {
+		return nil, fmt.Errorf("%w: %w", errDeclined, err)
+	}
+	if g != nil && newlyAnnounced {
+		g.post(func() { g.join = template.Join })
+	}
+	for _, member := range constituents {
+		member.post(func() { member.resolve(causeRegroup) })
+	}
+	return c.temporaryGroup(uri), nil
+}
+
+func (c *Client) constituents(r *regroup) (ids []string, announced bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, uri := range r.uris {
+		if g := c.groups[sipbody.Canonical(uri)]; g != nil {
+			ids = append(ids, g.config.ID)
+		}
+	}
+	return ids, r.announced
+}
+
+// adopt reports whether a new group is the temporary one that was expected. It needs the client's lock, as does forget.
+func (c *Client) adopt(g *Group) bool {
+	if c.outside.expected == nil || c.outside.expectedURI != g.config.URI {
+		return false
+	}
+	g.regroup, g.join, c.outside.expected = c.outside.expected, c.outside.expected.join, nil
+	c.outside.temporary = append(c.outside.temporary, g)
+	return true
+}
+
+func (c *Client) forget(g *Group) {
+	c.outside.temporary = slices.DeleteFunc(c.outside.temporary, func(other *Group) bool { return other == g })
+}
+
+// ungroup ends a temporary group. Its constituents notice, and go back to their own calls.
+func (c *Client) ungroup(g *Group) {
+	c.outside.changing.Lock()
+	defer c.outside.changing.Unlock()
+	var known bool
+	c.update(func() {
+		known = slices.Contains(c.outside.temporary, g)
+		c.forget(g)
+	})
+	if known {
+		c.host.Ungroup(g.config.URI)
+	}
+}
+
+// closeRegroups returns the temporary groups, and lets no other begin.
+func (c *Client) closeRegroups() []*Group {
+	c.outside.changing.Lock()
+	defer c.outside.changing.Unlock()
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.outside.closed = true
+	return slices.Clone(c.outside.temporary)
+}
+
+// constituent is the group through which the console belongs to this one, or empty if it is not temporary.
+func (g *Group) constituent() string {
+	if g.regroup == nil {
+		return ""
+	}
+	c := g.client
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return g.regroup.uris[max(0, slices.IndexFunc(g.regroup.uris, func(uri string) bool { return c.groups[sipbody.Canonical(uri)] != nil }))]
+}
+
+// alarmGroups are the IDs that the group's alarms are listed under.
+func (g *Group) alarmGroups() []string {
+	if g.regroup == nil {
+		return []string{g.config.ID}
+	}
+	ids, _ := g.client.constituents(g.regroup)
+	return ids
+}
+
+func (g *Group) regrouped() bool {
+	c := g.client
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return slices.ContainsFunc(c.outside.temporary, func(t *Group) bool {
+		return t.regroup.announced && slices.Contains(t.regroup.uris, g.config.URI)
+	})
+}
+
+// followRegroup takes a constituent back to its own calls, and ends a temporary group that has nothing left to do.
+func (g *Group) followRegroup(due func(time.Time) bool) {
+	r := g.regroup
+	if r == nil {
+		if g.refusedAsRegrouped && g.superseded != g.regrouped() {
+			if g.superseded = !g.superseded; !g.superseded {
+				g.refusedAsRegrouped, g.joinProblem, g.retry, g.joinAt = false, "", backoff{}, time.Time{}
+			}
+			g.resolve(causeRegroup)
+		}
+		return
+	}
+	_, announced := g.client.constituents(r)
+	_, unheard := g.concerns[causeDeclined]
+	linger := regroupLinger
+	if unheard {
+		linger = passingConcern
+	}
+	switch {
+	case g.removed.Load():
+	case announced || g.call != nil || g.invitation != nil || g.broken != nil || g.distress[floor.AlarmEmergency] || g.distress[floor.AlarmImminentPeril]:
+		r.idleSince = time.Time{}
+	default:
+		if r.idleSince = cmp.Or(r.idleSince, time.Now()); due(r.idleSince.Add(linger)) {
+			g.client.ungroup(g)
+		}
+	}
+}
+
+// refusedInRegroup learns from a refused call of a regroup whose notice, or whose removal, was missed.
+func (g *Group) refusedInRegroup(s *service, err error) {
+	switch r := refusalIn(err); {
+	case g.regroup == nil:
+		regrouped := g.regrouped()
+		g.refusedAsRegrouped = r.warning == warnRegrouped || regrouped && refusesTheCall(err)
+		g.superseded = g.refusedAsRegrouped && regrouped
+		if r.warning == warnRegrouped && !regrouped {
+			// Whoever affiliates is told of the regroups (TS 24.379 16.2.2.4).
+			s.mending.Do(s.affiliation.redo)
+			g.raise(floor.Concern{
+				Cause: causeRegroup, Harm: floor.Deaf, Words: "This group is regrouped, and the server has not said into which group",
+				Remedy: "Add the temporary group to the configuration, or have the regroup made again",
+			})
+		}
+	case r.warning == warnNoSuchRegroup || r.warning == warnNoSuchGroup || r.warning == 0 && r.noSuchCall():
+		g.client.ungroup(g)
+	}
+}
