@@ -5,8 +5,6 @@ package sipcall
 import (
 	"cmp"
 	"context"
-	"crypto/tls"
-	"errors"
 	"fmt"
 	"log/slog"
 	"maps"
@@ -42,6 +40,8 @@ type Options struct {
 	Log      *slog.Logger
 	// Host may be nil, and then calls outside the groups are declined and only logged.
 	Host Host
+	// Resolver is nil for the machine's own.
+	Resolver *net.Resolver
 }
 
 // Client is the console's presence on one MCPTT server. It keeps trying until it is closed.
@@ -49,8 +49,14 @@ type Client struct {
 	account  config.SIP
 	identity config.Identity
 	log      *slog.Logger
-	tls      *tls.Config
 	host     Host
+
+	credentials credentials
+	// locator and lastContact belong to the goroutine that connects.
+	locator     *siplink.Locator
+	lastContact string
+	// strangers and ignoredCalls keep a flood from reaching the groups.
+	strangers, ignoredCalls rate.Sometimes
 
 	stop       context.CancelFunc
 	stopped    chan struct{}
@@ -68,6 +74,9 @@ type Client struct {
 	// service is the latest, which may have ended. Step and problem hold while none is registered.
 	service       *service
 	step, problem string
+	habits        habits
+	// serviceConcerns is replaced and never changed, since groups share it.
+	serviceConcerns []floor.Concern
 }
 
 // Start begins to connect. It fails only for what trying again cannot mend.
@@ -76,29 +85,29 @@ func Start(options Options) (*Client, error) {
 	if err := siplink.Bindable(account.Transport, account.Listen); err != nil {
 		return nil, fmt.Errorf("sip.listen: %w: choose another port, or stop the program that has it", err)
 	}
-	authorities, err := account.Authorities()
-	if account.Transport == "tls" && err != nil {
-		return nil, fmt.Errorf("sip.ca_file: %w", err)
-	}
-	host, _, _ := net.SplitHostPort(account.Server)
 	// A client ID must stay the same across restarts (TS 24.379 4.10).
 	derivedID := uuid.NewSHA1(uuid.NameSpaceURL, []byte(account.URI+" "+options.Identity.MCPTTID))
 	account.ClientID = cmp.Or(account.ClientID, derivedID.URN())
 
-	ctx, stop := context.WithCancel(context.Background())
 	c := &Client{
-		account:  account,
-		identity: options.Identity,
-		log:      options.Log,
-		host:     options.Host,
-		tls:      &tls.Config{RootCAs: authorities, ServerName: cmp.Or(account.ServerName, host), MinVersion: tls.VersionTLS12},
-		stop:     stop,
-		stopped:  make(chan struct{}),
-		joins:    rate.NewLimiter(joinsPerSecond, joinBurst),
-		groups:   map[string]*Group{},
-		dialogs:  map[string]func(*siplink.Incoming){},
-		step:     floor.StepConnecting,
+		account:      account,
+		identity:     options.Identity,
+		log:          options.Log,
+		host:         options.Host,
+		locator:      &siplink.Locator{Server: account.Server, SRV: account.PortImplied, Resolver: options.Resolver},
+		strangers:    rate.Sometimes{Interval: time.Second},
+		ignoredCalls: rate.Sometimes{Interval: time.Second},
+		stopped:      make(chan struct{}),
+		joins:        rate.NewLimiter(joinsPerSecond, joinBurst),
+		groups:       map[string]*Group{},
+		dialogs:      map[string]func(*siplink.Incoming){},
+		step:         floor.StepConnecting,
 	}
+	if _, err := c.tlsConfig(); err != nil {
+		return nil, err
+	}
+	ctx, stop := context.WithCancel(context.Background())
+	c.stop = stop
 	go c.run(ctx)
 	return c, nil
 }
@@ -127,8 +136,8 @@ func (c *Client) run(ctx context.Context) {
 	var retry backoff
 	listen := c.account.Listen
 	for {
-		began, step := time.Now(), floor.StepConnecting
-		link, err := siplink.Dial(ctx, c.linkOptions(listen), retry.failures)
+		began, step, another := time.Now(), floor.StepConnecting, false
+		link, err := c.dial(ctx, listen)
 		if err == nil {
 			if c.account.Transport == "udp" {
 				// Coming back on the same port replaces the old registration instead of adding to it.
@@ -136,11 +145,18 @@ func (c *Client) run(ctx context.Context) {
 			}
 			step, err = c.serve(ctx, link)
 			link.Close()
+			// A connection that merely broke is tried again first.
+			if temporary(err) || step == floor.StepRegistering && refusalIn(err).status == 0 {
+				another = c.locator.Failed(link.Server())
+			}
 		} else {
 			listen = c.account.Listen
 		}
 		if ctx.Err() != nil {
 			return
+		}
+		if link == nil || step == floor.StepRegistering {
+			err = c.blameCertificate(err)
 		}
 		c.update(func() {
 			if c.problem != err.Error() {
@@ -149,6 +165,9 @@ func (c *Client) run(ctx context.Context) {
 			c.step, c.problem = step, err.Error()
 		})
 
+		if another {
+			continue
+		}
 		limit := maxReconnectPause
 		if refusalIn(err).status != 0 && !unreachable(err) {
 			limit = maxRefusedPause
@@ -164,41 +183,42 @@ func (c *Client) run(ctx context.Context) {
 	}
 }
 
-func (c *Client) linkOptions(listen netip.AddrPort) siplink.Options {
-	return siplink.Options{
-		Server:    c.account.Server,
-		Transport: c.account.Transport,
-		TLS:       c.tls,
-		Listen:    listen,
-		Advertise: c.account.Advertise,
-		Trusted:   c.account.TrustedPeers,
-		Username:  c.account.Username,
-		Password:  c.password,
-		OnRequest: c.dispatch,
-		Log:       c.log,
+func (c *Client) dial(ctx context.Context, listen netip.AddrPort) (*siplink.Link, error) {
+	secure, err := c.tlsConfig()
+	if err != nil {
+		return nil, err
 	}
+	return siplink.Dial(ctx, siplink.Options{
+		Locator:    c.locator,
+		Transport:  c.account.Transport,
+		TLS:        secure,
+		Listen:     listen,
+		Advertise:  c.account.Advertise,
+		Trusted:    c.account.TrustedPeers,
+		Username:   c.account.Username,
+		Password:   c.password,
+		OnRequest:  c.dispatch,
+		Expects:    c.expects,
+		OnStranger: c.ignored,
+		Log:        c.log,
+	})
 }
 
-func (c *Client) password() (string, error) {
-	if c.account.PasswordFile == "" {
-		return "", errors.New("the server asks for a password: set sip.password_file")
-	}
-	return config.ReadSecret(c.account.PasswordFile)
+// locked reads what the client's lock guards.
+func locked[T any](c *Client, read func() T) T {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return read()
 }
 
-// token returns "" if none is configured.
-func (c *Client) token() (string, error) {
-	if c.account.AccessTokenFile == "" {
-		return "", nil
-	}
-	return config.ReadSecret(c.account.AccessTokenFile)
-}
+func (c *Client) learnt() habits { return locked(c, func() habits { return c.habits }) }
 
 // update changes what groups depend on, and has them look again.
 func (c *Client) update(change func()) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	change()
+	c.serviceConcerns = c.service.concerns()
 	for _, g := range c.groups {
 		g.wake.ring()
 	}

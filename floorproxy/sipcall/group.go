@@ -221,6 +221,7 @@ func (g *Group) followService() {
 		}
 		return time.Now().Before(g.patientUntil)
 	})
+	g.reportConcerns(before.serviceConcerns)
 	if g.service != before.service {
 		if g.call != nil {
 			g.endCall(CallDown{Reason: cmp.Or(g.Problem, errLinkLost.Error()), Fault: true})

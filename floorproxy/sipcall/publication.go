@@ -1,9 +1,11 @@
 package sipcall
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -15,42 +17,58 @@ import (
 
 const (
 	statusConditionFailed = 412
-	// republishTime applies to a server that gives no entity tag to refresh.
+	// republishTime applies to a server that gives no entity tag to refresh, or lacks the step.
 	republishTime = 5 * time.Minute
+	// A tag is left out after this many refusals in a row, or after two that are not temporary.
+	tagDoubts = 8
 )
 
-// publication keeps one piece of state published (RFC 3903).
+// publication keeps one piece of state published (RFC 3903). A refresh repeats the document with the
+// tag: some servers refuse one without a body, and take one without the tag for a new login.
 type publication struct {
 	service *service
 	// name is what an installer is told has failed.
 	name, event string
 	// document returns the state, and a version that differs whenever the state does.
 	document func() (body []sipbody.Part, version string, err error)
-	// accepted is called when the server has taken the whole document.
-	accepted func()
-	// longestPause limits the time between refreshes.
-	longestPause time.Duration
+	// ended is called when the server has taken more than a refresh, or has shown that it lacks the step.
+	ended func(supported bool)
+	// forgotten is called when the server no longer knows the tag.
+	forgotten func()
+	// watches reports whether it falls to this publication to show, at each keep-alive, that the server still has it.
+	watches func() bool
+	// patience, if set, limits the wait for an answer, and marks a step that the service can do without.
+	patience time.Duration
 
 	again  bell
 	undone atomic.Bool
 
 	dialog          *siplink.Dialog
+	routes          []string
+	lifetime        lifetime
 	etag, published string
-	refreshAt       time.Time
-	retry           backoff
-	outage          outage
+	// held is set while the server's last answer was to accept.
+	held bool
+	// notBefore is the server's Retry-After.
+	refreshAt, notBefore time.Time
+	doubts               int
+	retry                backoff
+	outage               outage
 
-	// result is guarded by the client's lock.
+	// These are written under the client's lock.
 	result result
+	sentAt time.Time
 }
 
 // result is how a step went. The zero value means that it has not ended yet.
 type result struct {
-	ended   bool
-	problem string
+	ended, unsupported bool
+	problem            string
 	// blocking is set if calls cannot be expected to work.
 	blocking bool
 }
+
+func (r result) accepted() bool { return r == result{ended: true} }
 
 // changed publishes the document if it is no longer what the server has.
 func (p *publication) changed() { p.again.ring() }
@@ -61,97 +79,140 @@ func (p *publication) redo() {
 	p.again.ring()
 }
 
-func (p *publication) keep() { repeat(p.service.ctx, 0, p.again, p.attempt) }
-
-func (p *publication) attempt() time.Duration {
-	s, c := p.service, p.service.client
-	body, version, err := p.document()
-	if err != nil {
-		// What the server has stays good, and is refreshed, while the token cannot be read.
-		if version = p.published; p.etag == "" {
-			p.finish(result{problem: fmt.Sprintf("%s failed: %v", p.name, err), blocking: true})
-			return maxRefusedPause
-		}
-	}
-	due := time.Until(p.refreshAt)
-	whole := err == nil && (p.undone.Swap(false) || version != p.published)
-	if !whole && due > 0 {
-		return due
-	}
-	if whole = whole || p.etag == ""; !whole {
-		body = nil
-	}
-	response, err := p.send(s.ctx, forever, body)
-
-	switch r, gone := refusalIn(err), p.outage.confirmedBy(err); {
-	case s.ctx.Err() != nil:
-		return 0
-	case err == nil:
-		c.answersPublish.Store(true)
-		p.published, p.retry = version, backoff{}
-		p.schedule(response.Response)
-		if whole {
-			p.accepted()
-			p.finish(result{})
-		}
-	case gone && p.etag != "":
-		s.link.Fail(fmt.Errorf("the MCPTT server has stopped answering: %w", err))
-	case unreachable(err) && p.etag != "":
-		p.undone.CompareAndSwap(false, whole)
-		return stepPatience + min(r.retryAfter, maxRefusedPause)
-	case p.etag != "" && (!whole || r.status == statusConditionFailed):
-		// The server has forgotten the publication, as it does when it restarts.
-		p.etag, p.refreshAt = "", time.Time{}
-	default:
-		p.published, p.etag = version, ""
-		p.refreshAt = time.Now().Add(p.failed(err))
+// due is the time until the next refresh or try.
+func (p *publication) due() time.Duration {
+	if p.held && p.watches() {
+		return min(time.Until(p.refreshAt), p.service.client.account.KeepAlive-time.Since(p.sentAt))
 	}
 	return time.Until(p.refreshAt)
 }
 
-// failed reports the failure, and returns the pause before the next try.
-func (p *publication) failed(err error) time.Duration {
-	if refusalIn(err).unsupported() {
-		p.finish(result{})
-		return foreverTime
+// attempt publishes if there is cause to, and returns the time until there will be.
+func (p *publication) attempt() time.Duration {
+	s := p.service
+	if wait := time.Until(p.notBefore); wait > 0 {
+		return wait
 	}
-	p.service.suspectRegistration(refusalIn(err))
-	neverAnswers := errors.Is(err, siplink.ErrNoAnswer) && !p.service.client.answersPublish.Load()
-	p.finish(result{problem: fmt.Sprintf("%s failed: %v", p.name, err), blocking: !neverAnswers})
-	if unreachable(err) && !neverAnswers {
+	body, version, err := p.document()
+	if err != nil {
+		p.finish(result{problem: fmt.Sprintf("%s failed: %v", p.name, err), blocking: true})
+		return maxRefusedPause
+	}
+	news := p.undone.Swap(false) || version != p.published
+	if wait := p.due(); !news && wait > 0 {
+		return wait
+	}
+	tag := p.etag
+	if p.doubts >= tagDoubts {
+		// Not every server says 412 to a tag that it has forgotten. The tag is kept, in case it was not to blame.
+		tag, p.doubts = "", 0
+	}
+	s.client.mu.Lock()
+	p.published, p.sentAt = version, time.Now()
+	s.client.mu.Unlock()
+	response, err := p.publish(tag, body)
+	r, gone := refusalIn(err), p.outage.confirmedBy(err)
+	p.notBefore = time.Now().Add(min(r.retryAfter, maxRetryAfter))
+
+	switch {
+	case s.ctx.Err() != nil:
+		return foreverTime
+	case err == nil:
+		p.succeeded(response.Response, news)
+	case r.status == statusConditionFailed && tag != "":
+		p.etag, p.held, p.refreshAt = "", false, time.Time{}
+		p.forgotten()
+	case !p.held || !unreachable(err) || p.patience != 0 || gone && r.retryAfter > 0:
+		p.held = false
+		p.refreshAt = time.Now().Add(p.failed(err, tag))
+	case gone:
+		s.link.Fail(fmt.Errorf("the MCPTT server has stopped answering: %w", err))
+	default:
+		p.undone.CompareAndSwap(false, news)
+		p.refreshAt = time.Now()
+		p.notBefore = p.notBefore.Add(stepPatience)
+	}
+	return p.due()
+}
+
+func (p *publication) succeeded(response *sip.Response, news bool) {
+	p.service.client.answersPublish.Store(true)
+	news = news || !p.held
+	p.held, p.doubts, p.retry = true, 0, backoff{}
+	pause := refreshTime(response)
+	if tag := siplink.Header(response, "SIP-ETag"); tag != "" {
+		p.etag = tag
+	} else {
+		pause = min(pause, republishTime)
+	}
+	p.refreshAt = time.Now().Add(pause)
+	if news {
+		p.ended(true)
+		p.finish(result{})
+	}
+}
+
+// failed reports the failure, and returns the pause before the next try.
+func (p *publication) failed(err error, tag string) time.Duration {
+	s, r := p.service, refusalIn(err)
+	if r.unsupported() {
+		p.ended(false)
+		p.finish(result{unsupported: true})
+		return republishTime
+	}
+	if (r.status == sip.StatusForbidden && r.warning == 0 || r.warning == warnUserUnknown) && p.patience == 0 && s.tryTokenInRegister() {
+		return 0
+	}
+	switch {
+	case tag == "" || unreachable(err):
+	case temporary(err):
+		p.doubts++
+	default:
+		p.doubts += tagDoubts / 2
+	}
+	if p == s.affiliation && r.warning != warnNotAffiliated {
+		s.mend(r)
+	} else if p == s.settings {
+		s.suspectRegistration(r)
+	}
+	neverAnswers := errors.Is(err, siplink.ErrNoAnswer) && !s.client.answersPublish.Load()
+	// One passing fault takes nothing away from what the server has.
+	stands := tag != "" && temporary(err) && p.doubts == 1
+	p.finish(result{problem: fmt.Sprintf("%s failed: %v", p.name, err), blocking: !neverAnswers && !stands})
+	if unreachable(err) && !neverAnswers && p.patience == 0 {
 		return p.retry.next(err, maxReconnectPause)
 	}
 	return p.retry.next(err, maxRefusedPause)
 }
 
-func (p *publication) send(ctx context.Context, expires string, body []sipbody.Part) (*siplink.Response, error) {
-	if p.dialog == nil {
-		p.dialog = p.service.dialog(p.service.client.account.ServiceURI)
-	}
-	request := siplink.Content{Headers: mcpttService.With("Event", p.event, "Expires", expires)}
-	if p.etag != "" {
-		request.Headers = request.Headers.With("SIP-If-Match", p.etag)
-	}
-	if body != nil {
-		request = content(request.Headers, body...)
-	}
-	return p.service.do(ctx, p.dialog, sip.PUBLISH, request)
+// temporary reports a failure that may pass with no change to the request.
+func temporary(err error) bool {
+	r := refusalIn(err)
+	return unreachable(err) || r.retryAfter > 0 || r.status == sip.StatusTemporarilyUnavailable ||
+		r.status/100 == 5 && r.status != sip.StatusNotImplemented
 }
 
-func (p *publication) schedule(response *sip.Response) {
-	pause := p.longestPause
-	if p.etag = siplink.Header(response, "SIP-ETag"); p.etag == "" {
-		pause = republishTime
+func (p *publication) publish(tag string, body []sipbody.Part) (*siplink.Response, error) {
+	ctx := p.service.ctx
+	if p.patience != 0 {
+		var stop context.CancelFunc
+		ctx, stop = context.WithTimeoutCause(ctx, p.patience, siplink.ErrNoAnswer)
+		defer stop()
 	}
-	p.refreshAt = time.Now().Add(min(pause, refreshTime(response)))
+	return p.lifetime.ask(func(expires string) (*siplink.Response, error) { return p.send(ctx, tag, expires, body...) })
 }
 
-// refreshTime is half of what a response to PUBLISH or SUBSCRIBE granted.
-func refreshTime(response *sip.Response) time.Duration {
-	if granted, ok := siplink.Seconds(siplink.Header(response, "Expires")); ok && granted > 0 {
-		return granted / 2
+func (p *publication) send(ctx context.Context, tag, expires string, body ...sipbody.Part) (*siplink.Response, error) {
+	s := p.service
+	// Each registration can bring another Service-Route (RFC 3608 6.1).
+	if routes := s.serviceRoute(); p.dialog == nil || !slices.Equal(routes, p.routes) {
+		p.dialog, p.routes = s.dialog(s.client.account.ServiceURI), routes
 	}
-	return foreverTime
+	headers := mcpttService.With("Event", p.event, "Expires", expires)
+	if tag != "" {
+		headers = headers.With("SIP-If-Match", tag)
+	}
+	return s.do(ctx, p.dialog, sip.PUBLISH, content(headers, body...))
 }
 
 func (p *publication) finish(r result) {
@@ -168,6 +229,42 @@ func (p *publication) finish(r result) {
 // withdraw names the user in an mcptt-info part as well, which servers look for in every PUBLISH.
 func (p *publication) withdraw(ctx context.Context) {
 	if p.etag != "" {
-		_, _ = p.send(ctx, "0", []sipbody.Part{p.service.aboutSelf().Part()})
+		_, _ = p.send(ctx, p.etag, "0", p.service.aboutSelf().Part())
 	}
+}
+
+// lifetime is the Expires of a publication or subscription, where the server would not have the one of TS 24.379.
+type lifetime time.Duration
+
+// ask tries an hour on a server that refuses 2^32-1 seconds, which do not fit a signed integer.
+func (l *lifetime) ask(send func(expires string) (*siplink.Response, error)) (*siplink.Response, error) {
+	asked := cmp.Or(time.Duration(*l), foreverTime)
+	response, err := send(seconds(asked))
+	if r := refusalIn(err); asked == foreverTime && (r.status == sip.StatusBadRequest && r.warning == 0 || r.status == sip.StatusIntervalToBrief) {
+		asked = time.Hour
+		second, secondErr := send(seconds(asked))
+		if secondErr != nil && refusalIn(secondErr).status != sip.StatusIntervalToBrief {
+			return response, err
+		}
+		response, err = second, secondErr
+	}
+	if least, ok := leastAllowed(response, sip.StatusIntervalToBrief, "Min-Expires", asked); ok {
+		asked = least
+		response, err = send(seconds(asked))
+	}
+	if err == nil {
+		*l = lifetime(asked)
+		if siplink.Header(response, "Expires") == "" {
+			response.AppendHeader(sip.NewHeader("Expires", seconds(asked)))
+		}
+	}
+	return response, err
+}
+
+// refreshTime is half of what a response to PUBLISH or SUBSCRIBE granted.
+func refreshTime(response *sip.Response) time.Duration {
+	if granted, ok := siplink.Seconds(siplink.Header(response, "Expires")); ok && granted > 0 {
+		return granted / 2
+	}
+	return republishTime
 }

@@ -1,11 +1,11 @@
 package sipcall
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"strconv"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -16,21 +16,31 @@ import (
 	"floorwatch/internal/wire/sipbody"
 )
 
-// minRefresh keeps a server that grants no time at all from being flooded.
-const minRefresh = 500 * time.Millisecond
+const (
+	// minRefresh keeps a server that grants no time at all from being flooded.
+	minRefresh = 500 * time.Millisecond
+	// A connection that stays up shows nothing of the registrar behind it, so that is asked every few keep-alives.
+	keepAlivesPerRefresh = 4
+)
 
 // registration follows TS 24.379 7.2.1.
 type registration struct {
 	dialog *siplink.Dialog
 	again  bell
 	doubts rate.Sometimes
+	// token is the last that was sent, or nil while REGISTER goes without.
+	token atomic.Pointer[string]
+
+	// turn guards the fields below it, and lets one REGISTER out at a time (RFC 3261 10.2).
+	turn   sync.Mutex
 	asking time.Duration
 	// expires is zero where the server has no registrar.
 	expires time.Time
 	retry   backoff
-	// token is the last that was sent.
-	token atomic.Value
-	// answersProbes is set once the SIP core has answered OPTIONS.
+	// tokenTried is set once the token has been put in REGISTER to see whether that helps.
+	tokenTried bool
+
+	// answersProbes is set once the SIP core has answered OPTIONS. It belongs to probe.
 	answersProbes bool
 }
 
@@ -41,6 +51,9 @@ func (s *service) prepareRegistration() {
 	s.registration.dialog = siplink.NewDialog(account.URI, account.URI, scheme+":"+domain, nil)
 	s.registration.again, s.registration.doubts.Interval = newBell(), mendingPause
 	s.registration.asking = account.RegisterExpires
+	if account.TokenInRegister || s.client.learnt().tokenInRegister {
+		s.registration.token.Store(new(""))
+	}
 }
 
 func seconds(d time.Duration) string { return strconv.FormatInt(int64(d/time.Second), 10) }
@@ -54,16 +67,55 @@ func (s *service) registerHeaders(expires time.Duration) siplink.Headers {
 	}
 }
 
-// register returns when to do it again.
-func (s *service) register() (time.Duration, error) {
-	r, account := &s.registration, s.client.account
-	request := siplink.Content{Headers: s.registerHeaders(r.asking)}
+// withToken adds the access token, if REGISTER is to carry it.
+func (s *service) withToken(headers siplink.Headers) siplink.Content {
 	// A token that cannot be read is reported by the authorisation that follows.
-	if token, _ := s.client.token(); account.TokenInRegister && token != "" {
-		request = content(request.Headers, sipbody.Info{AccessToken: token, ClientID: account.ClientID}.Part())
-		r.token.Store(token)
+	token, _ := s.client.token()
+	if token == "" || s.registration.token.Load() == nil {
+		return siplink.Content{Headers: headers}
 	}
-	response, err := s.do(s.ctx, r.dialog, sip.REGISTER, request)
+	s.registration.token.Store(&token)
+	return content(headers, sipbody.Info{AccessToken: token, ClientID: s.client.account.ClientID}.Part())
+}
+
+// registerFirst returns when to refresh. Nothing else of the service runs yet.
+func (s *service) registerFirst() (time.Duration, error) {
+	pause, stale, err := s.register()
+	if refusalIn(err).status == sip.StatusForbidden && s.tryTokenInRegister() {
+		pause, stale, err = s.register()
+	}
+	if err == nil && !s.registration.expires.IsZero() && s.removeStale(stale) {
+		// A registrar that keeps one binding for each user has now removed that.
+		pause, _, err = s.register()
+	}
+	if r := refusalIn(err); r.status == sip.StatusForbidden && r.warning == 0 && s.registration.token.Load() == nil && !s.registration.tokenTried {
+		err = fmt.Errorf("%w; check sip.uri, and whether the server wants an access token (sip.access_token_file)", err)
+	}
+	return pause, err
+}
+
+// tryTokenInRegister reports whether REGISTER now carries the token, which it did not before (TS 24.379 7.2.1).
+func (s *service) tryTokenInRegister() bool {
+	r, c := &s.registration, s.client
+	r.turn.Lock()
+	defer r.turn.Unlock()
+	if token, _ := c.token(); token == "" || r.tokenTried || r.token.Load() != nil {
+		return false
+	}
+	r.token.Store(new(""))
+	_, _, err := s.register()
+	if r.tokenTried = !temporary(err); err != nil || r.expires.IsZero() {
+		r.token.Store(nil)
+		return false
+	}
+	c.update(func() { c.habits.tokenInRegister = true })
+	return true
+}
+
+// register returns when to do it again, and this client's other bindings.
+func (s *service) register() (pause time.Duration, others []string, err error) {
+	r, c := &s.registration, s.client
+	response, err := s.do(s.ctx, r.dialog, sip.REGISTER, s.withToken(s.registerHeaders(r.asking)))
 	if least, ok := leastAllowed(response, sip.StatusIntervalToBrief, "Min-Expires", r.asking); ok {
 		r.asking = least
 		return s.register()
@@ -73,23 +125,26 @@ func (s *service) register() (time.Duration, error) {
 	switch status := refusalIn(err).status; {
 	case status == sip.StatusMethodNotAllowed || status == sip.StatusNotImplemented:
 		// An MCPTT server reached without a SIP core need not be a registrar.
+	case status/100 == 3 && response.Contact() != nil:
+		return 0, nil, fmt.Errorf("registration failed: %w; the server points to %s: set sip.server", err, printable(response.Contact().Address.HostPort(), nil))
 	case err != nil:
-		return 0, fmt.Errorf("registration failed: %w", err)
+		return 0, nil, fmt.Errorf("registration failed: %w", err)
 	default:
-		granted = s.grantedExpiry(response.Response)
+		granted, others = s.bindings(response.Response)
 		r.expires = time.Now().Add(granted)
-		s.client.mu.Lock()
-		s.routes = nil
-		if routes := siplink.Header(response, "Service-Route"); routes != "" {
-			s.routes = []string{routes}
-		}
-		s.client.mu.Unlock()
+		c.update(func() {
+			s.routes, s.seenAs, s.rival = siplink.Items(response, "Service-Route"), s.translatedAddress(response.Response), ""
+			if len(others) > 0 {
+				s.rival, _, _ = strings.Cut(printable(others[0], nil), ";")
+			}
+		})
 	}
-	if account.Transport == "udp" {
-		// Nothing else would show that a registrar has restarted and forgotten the console.
-		return max(min(granted/2, account.KeepAlive), minRefresh), nil
+	// Nothing else would show that a registrar has restarted and forgotten the console.
+	longest := c.account.KeepAlive
+	if c.account.Transport != "udp" {
+		longest *= keepAlivesPerRefresh
 	}
-	return max(granted/2, minRefresh), nil
+	return max(min(granted/2, longest), minRefresh), others, nil
 }
 
 // leastAllowed reads a demand for a longer interval. Each must at least ask for more than the last,
@@ -102,33 +157,17 @@ func leastAllowed(response *siplink.Response, status int, header string, asked t
 	return least, least > asked && least <= 24*time.Hour
 }
 
-// grantedExpiry finds the console's own binding among those listed (RFC 3261 10.2.4).
-func (s *service) grantedExpiry(response *sip.Response) time.Duration {
-	granted, ok := siplink.Seconds(siplink.Header(response, "Expires"))
-	if !ok {
-		granted = s.registration.asking
-	}
-	var own, shortest time.Duration
-	for _, header := range response.GetHeaders("Contact") {
-		if expires, ok := siplink.Seconds(siplink.Param(header.Value(), "expires")); ok {
-			shortest = min(cmp.Or(shortest, expires), expires)
-			if strings.Contains(header.Value(), s.link.Address().String()) {
-				own = expires
-			}
-		}
-	}
-	return cmp.Or(own, shortest, granted)
-}
-
 // refreshRegistration rides out a refusal for as long as the registration lasts, to spare the calls.
 func (s *service) refreshRegistration() time.Duration {
 	r := &s.registration
-	pause, err := s.register()
+	r.turn.Lock()
+	defer r.turn.Unlock()
+	pause, _, err := s.register()
 	switch left := time.Until(r.expires); {
 	case err == nil:
 		r.retry = backoff{}
 	case s.ctx.Err() != nil:
-	case refusalIn(err).status >= sip.StatusInternalServerError && left > 0:
+	case refusalIn(err).status != 0 && temporary(err) && left > 0:
 		s.client.log.Warn("could not refresh the registration", "problem", err)
 		pause = min(r.retry.next(err, maxRefusedPause), left)
 	default:
@@ -145,7 +184,7 @@ func (s *service) suspectRegistration(r refusal) {
 }
 
 func (s *service) tokenChanged(token string) {
-	if s.client.account.TokenInRegister && s.registration.token.Load() != token {
+	if sent := s.registration.token.Load(); sent != nil && *sent != token {
 		s.registration.again.ring()
 	}
 }

@@ -2,15 +2,15 @@ package sipcall
 
 import (
 	"context"
-	"fmt"
+	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
 	"golang.org/x/time/rate"
 
 	"floorwatch/floorproxy/sipcall/siplink"
-	"floorwatch/internal/config"
 	"floorwatch/internal/floor"
 )
 
@@ -18,13 +18,11 @@ const (
 	icsi        = "urn:urn-7:3gpp-service.ims.icsi.mcptt"
 	mcpttTag    = "+g.3gpp.mcptt"
 	icsiTag     = `+g.3gpp.icsi-ref="urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt"`
-	forever     = "4294967295"
 	foreverTime = 4294967295 * time.Second
 
 	// stepPatience is how long one step waits for the one before, which a server may never answer.
 	stepPatience   = time.Second
 	logOffPatience = 500 * time.Millisecond
-	tokenPoll      = time.Second
 	// mendingPause keeps many groups that are refused alike from repeating one step many times.
 	mendingPause = 10 * time.Second
 )
@@ -49,15 +47,35 @@ type service struct {
 	groupStatus, aliasStatus     *subscription
 	mending                      rate.Sometimes
 
+	// authorised rings when the settings have been answered, missing when the server's word on the groups
+	// calls for asking again, and aliasNews when there is no more cause to wait for its word on the alias.
+	authorised, missing, aliasNews bell
+	// following is set once the steps after authorisation have begun.
+	following atomic.Bool
+	// unaffiliatedNow is set while the server is known to have no affiliation that an alias could undo.
+	unaffiliatedNow atomic.Bool
+	// These belong to the goroutine that publishes the alias and the affiliation.
+	wanted        []string
+	aliasWentLast bool
+
 	// The rest is guarded by the client's lock.
 	registered bool
 	routes     []string
+	// rival is another binding of this client, and seenAs the console's address beyond a NAT.
+	rival  string
+	seenAs netip.Addr
 	// renewals counts the publications that may have removed the cause of a refused call.
 	renewals int
 	// groups and aliases are the server's latest word on them; nil if it has said nothing.
 	groups, aliases map[string]string
-	// unconfirmable is set if the server will not notify affiliations.
-	unconfirmable bool
+	// confirming is set while the server notifies affiliations, and unconfirmable once it has declined to.
+	confirming, unconfirmable bool
+	// notified is the time of the latest word on the groups.
+	notified time.Time
+	// overdue is set when the server has had time to notify what was published.
+	overdue bool
+	// turn counts the times that missing groups were asked for again.
+	turn int
 }
 
 // serve returns the step at which the service ended, and why.
@@ -75,12 +93,12 @@ func (c *Client) serve(ctx context.Context, link *siplink.Link) (string, error) 
 		}
 	})
 
-	refreshIn, err := s.register()
+	refreshIn, err := s.registerFirst()
 	if err != nil {
 		link.Fail(err)
 		return floor.StepRegistering, err
 	}
-	c.log.Info("registered with the SIP core", "server", c.account.Server, "contact", link.Address())
+	c.log.Info("registered with the SIP core", "server", link.Server(), "contact", link.Address())
 	c.update(func() { s.registered, c.step, c.problem = true, floor.StepConnecting, "" })
 
 	s.keepers.Go(func() { repeat(s.ctx, refreshIn, s.registration.again, s.refreshRegistration) })
@@ -124,39 +142,11 @@ func (s *service) do(ctx context.Context, d *siplink.Dialog, method sip.RequestM
 
 // dialog begins requests to target along the Service-Route (RFC 3608).
 func (s *service) dialog(target string) *siplink.Dialog {
-	s.client.mu.Lock()
-	defer s.client.mu.Unlock()
-	return siplink.NewDialog(s.client.account.URI, target, target, s.routes)
+	return siplink.NewDialog(s.client.account.URI, target, target, s.serviceRoute())
 }
 
-// contactURI has the user part of the public identity, at the link's address.
-func (s *service) contactURI() string {
-	var identity sip.Uri
-	_ = sip.ParseUri(s.client.account.URI, &identity) // The configuration has checked it.
-	if identity.User != "" {
-		identity.User += "@"
-	}
-	return fmt.Sprintf("sip:%s%s;transport=%s", identity.User, s.link.Address(), s.client.account.Transport)
-}
-
-func (s *service) contact() string {
-	return fmt.Sprintf("<%s>;%s;%s", s.contactURI(), mcpttTag, icsiTag)
-}
-
-func (s *service) watchToken() {
-	if s.client.account.AccessTokenFile == "" {
-		return
-	}
-	last := ""
-	repeat(s.ctx, 0, nil, func() time.Duration {
-		// A file that is being rewritten can be empty for a moment.
-		if token, err := config.ReadSecret(s.client.account.AccessTokenFile); err == nil && token != last {
-			last = token
-			s.settings.changed()
-			s.tokenChanged(token)
-		}
-		return tokenPoll
-	})
+func (s *service) serviceRoute() []string {
+	return locked(s.client, func() []string { return s.routes })
 }
 
 // mend repeats the step that a refused call shows to have come undone.

@@ -50,7 +50,7 @@ func TestIntoServiceAndOutAgain(t *testing.T) {
 		notifyPresence(s.next("SUBSCRIBE presence").dialog(), clientID, affiliated)
 		await[Progress](m, ready)
 		notifyPresence(aliasStatus, clientID, `<a:functionalAlias functionalAliasID="sip:north&amp;desk@example.org" status="take-over-possible"/>`)
-		await[Progress](m, ready, "another user has the console's functional alias")
+		await[Concerned](m, "Another user has the console's functional alias")
 
 		writeFile(s.account.AccessTokenFile, "token-two")
 		s.next("PUBLISH poc-settings", "token-two").want("SIP-If-Match: tag-poc-settings")
@@ -225,7 +225,7 @@ func TestServerThatRestartsBehindItsProxy(t *testing.T) {
 	m, old := s.inCall()
 	s.next("PUBLISH poc-settings", "<answer-mode>")
 	for s.count("PUBLISH poc-settings") < 3 {
-		s.next("PUBLISH poc-settings", "SIP-If-Match").want("Content-Length: 0")
+		s.next("PUBLISH poc-settings", "SIP-If-Match").want("<answer-mode>")
 	}
 
 	published := s.count("PUBLISH presence")
@@ -236,7 +236,7 @@ func TestServerThatRestartsBehindItsProxy(t *testing.T) {
 			m.reply("200 OK", "SIP-ETag: second-life")
 		}
 	})
-	s.next("PUBLISH poc-settings", "<answer-mode>").want("!SIP-If-Match")
+	s.next("PUBLISH poc-settings", "SIP-If-Match: second-life")
 	testenv.Eventually(t, "a new affiliation", func() bool { return s.count("PUBLISH presence") > published })
 
 	s.on("OPTIONS", func(m *message) {
@@ -337,13 +337,17 @@ func TestRequestsAreTakenOnlyFromTheCore(t *testing.T) {
 		}
 		m, call := s.inCall()
 		stranger := must(net.Dial("udp", regexp.MustCompile(`127.0.0.1:\d+`).FindString(s.next("REGISTER").Get("Via"))))
-		must(stranger.Write([]byte(s.newDialog().compose("MESSAGE", body(sipbody.TypeInfo, mcpttInfo(fromEngine+"<alert-ind>1</alert-ind>"))))))
+		alert := s.newDialog().compose("MESSAGE", body(sipbody.TypeInfo, mcpttInfo(fromEngine+"<alert-ind>1</alert-ind>")))
+		must(stranger.Write([]byte(strings.Replace(alert, s.address, stranger.LocalAddr().String(), 1))))
 		stranger.Close()
 		if trusted {
 			await[Distress](m)
 			continue
 		}
 		testenv.Eventually(t, "the complaint", func() bool { return strings.Contains(s.log.String(), "sip.trusted_peers") })
+		if c := await[Concerned](m, "ignored a SIP MESSAGE", "sip.trusted_peers"); c.Harm != floor.Deaf {
+			t.Errorf("harm %v", c.Harm)
+		}
 		call.ask(200, "OPTIONS")
 		if had[Distress](m) > 0 {
 			t.Error("a stranger raised an alert")

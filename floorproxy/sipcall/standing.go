@@ -18,6 +18,8 @@ type standing struct {
 	// waiting is set while the group is still patient with the server.
 	waiting  bool
 	renewals int
+	// serviceConcerns are the same for every group.
+	serviceConcerns []floor.Concern
 }
 
 // standingOf judges a server's silence, and what its first NOTIFY lacks, only once patience has run out.
@@ -31,26 +33,27 @@ func (c *Client) standingOf(uri string, patient func(*service) bool) standing {
 	waiting := patient(s)
 	settings, affiliation := s.settings.result, s.affiliation.result
 	problem := cmp.Or(settings.problem, affiliation.problem)
-	if !waiting {
-		problem = cmp.Or(problem, s.alias.result.problem, s.aliasProblem())
+	if !waiting && s.groups[uri] == "affiliating" {
+		problem = cmp.Or(problem, "the server has not yet completed the affiliation to this group")
 	}
 	at := func(state floor.State, step, problem string, ready bool) standing {
 		return standing{
 			Progress: Progress{State: state, Step: step, Problem: problem},
 			service:  s, registered: true, ready: ready || !waiting, waiting: waiting, renewals: s.renewals,
+			serviceConcerns: c.serviceConcerns,
 		}
 	}
 
 	switch {
 	case settings.blocking:
 		return at(floor.StateOffline, floor.StepAuthorising, settings.problem, true)
-	case s.groups[uri] == "affiliated":
+	case s.groups[uri] == "affiliated" && (s.confirming || !affiliation.blocking):
 		return at(floor.StateIdle, floor.StepWaiting, problem, true)
 	case affiliation.blocking:
 		return at(floor.StateOffline, floor.StepAffiliating, affiliation.problem, true)
 	case !waiting && s.unaffiliated(uri):
 		return at(floor.StateOffline, floor.StepAffiliating, "the server has not affiliated the console to this group; is it a member?", true)
-	case affiliation == result{ended: true} && s.groups == nil && (s.unconfirmable || !waiting):
+	case affiliation.ended && (affiliation.problem == "" || s.renewals > 0) && s.groups == nil && (s.unconfirmable || !waiting):
 		return at(floor.StateIdle, floor.StepWaiting, problem, true)
 	case !settings.ended:
 		return at(floor.StateUnknown, floor.StepAuthorising, problem, false)

@@ -1,8 +1,8 @@
 package sipcall
 
 import (
+	"cmp"
 	"context"
-	"strings"
 	"sync"
 	"time"
 
@@ -12,7 +12,10 @@ import (
 	"floorwatch/internal/wire/sipbody"
 )
 
-const maxResubscribePause = 5 * time.Minute
+const (
+	maxResubscribePause = 5 * time.Minute
+	statusBadEvent      = 489
+)
 
 // subscription follows one event package (RFC 6665). Nothing depends on its success.
 type subscription struct {
@@ -23,17 +26,31 @@ type subscription struct {
 	about         sipbody.Info
 	// notify runs on the link's reader.
 	notify func(document []byte) error
-	// refused, if set, is called when the server declines.
+	// refused, if set, is called when the server declines or ends the subscription, or sends what cannot be read.
 	refused func()
+	// longestPause, if set, limits the time between refreshes.
+	longestPause time.Duration
 
-	again bell
-	retry backoff
+	again    bell
+	lifetime lifetime
 
 	mu      sync.Mutex
 	dialog  *siplink.Dialog
 	unroute func()
 	// notBefore delays a new subscription after the server ended one.
 	notBefore time.Time
+	// refreshAt goes by the last answer, and by each NOTIFY since the request left.
+	began, refreshAt time.Time
+	renewing         bool
+	retry            backoff
+}
+
+// renew subscribes or refreshes without waiting for the time to do so.
+func (u *subscription) renew() {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	u.renewing = true
+	u.again.ring()
 }
 
 // keep subscribes until the context ends.
@@ -54,42 +71,70 @@ func (u *subscription) keep(ctx context.Context) {
 	}()
 }
 
-func (u *subscription) attempt(ctx context.Context) time.Duration {
-	u.mu.Lock()
-	if wait := time.Until(u.notBefore); wait > 0 {
-		u.mu.Unlock()
-		return wait
-	}
-	refreshing := u.dialog != nil
-	if !refreshing {
-		d := u.service.dialog(u.target)
-		u.dialog, u.unroute = d, u.service.client.route(d, func(request *siplink.Incoming) { u.receive(d, request) })
-	}
-	d := u.dialog
-	u.mu.Unlock()
-
-	response, err := u.send(ctx, d, forever)
-	if err == nil {
-		d.Confirm(response.Response)
-		return refreshTime(response.Response)
-	}
-	u.drop(d, 0)
-	switch {
-	case refreshing || ctx.Err() != nil:
-		return 0
-	case u.refused != nil:
-		u.refused()
-	}
-	if status := refusalIn(err).status; unreachable(err) || status >= 500 && status != sip.StatusNotImplemented {
-		return u.pause(err)
-	}
-	return foreverTime
-}
-
-func (u *subscription) pause(err error) time.Duration {
+// begin returns the dialog to subscribe in, or else how long to wait.
+func (u *subscription) begin() (d *siplink.Dialog, refreshing bool, wait time.Duration) {
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	return 4 * u.retry.next(err, maxResubscribePause/4)
+	if wait = time.Until(u.notBefore); wait <= 0 && !u.renewing {
+		wait = time.Until(u.refreshAt)
+	}
+	if wait > 0 {
+		return nil, false, wait
+	}
+	if refreshing = u.dialog != nil; !refreshing {
+		fresh := u.service.dialog(u.target)
+		u.dialog, u.unroute = fresh, u.service.client.route(fresh, func(request *siplink.Incoming) { u.receive(fresh, request) })
+		u.began = time.Now()
+	}
+	u.renewing, u.refreshAt = false, time.Now().Add(foreverTime)
+	return u.dialog, refreshing, 0
+}
+
+func (u *subscription) attempt(ctx context.Context) time.Duration {
+	d, refreshing, wait := u.begin()
+	if d == nil {
+		return wait
+	}
+	response, err := u.lifetime.ask(func(expires string) (*siplink.Response, error) { return u.send(ctx, d, expires) })
+	if err == nil {
+		d.Confirm(response.Response)
+		u.refreshWithin(min(refreshTime(response.Response), cmp.Or(u.longestPause, foreverTime)))
+		return 0
+	}
+	retryAfter := min(refusalIn(err).retryAfter, maxRetryAfter)
+	u.drop(d, retryAfter)
+	if refreshing && retryAfter == 0 || ctx.Err() != nil {
+		return 0
+	}
+	if u.refused != nil {
+		u.refused()
+	}
+	pause := maxResubscribePause
+	if temporary(err) {
+		pause = cmp.Or(retryAfter, u.pause())
+	}
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	u.refreshAt = time.Now().Add(pause)
+	return 0
+}
+
+func (u *subscription) refreshWithin(pause time.Duration) {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	if at := time.Now().Add(pause); at.Before(u.refreshAt) {
+		u.refreshAt = at
+	}
+}
+
+// pause grows for as long as subscriptions fail, or end soon after they began.
+func (u *subscription) pause() time.Duration {
+	u.mu.Lock()
+	defer u.mu.Unlock()
+	if time.Since(u.began) > maxRefusedPause {
+		u.retry = backoff{}
+	}
+	return 4 * u.retry.next(nil, maxResubscribePause/4)
 }
 
 func (u *subscription) send(ctx context.Context, d *siplink.Dialog, expires string) (*siplink.Response, error) {
@@ -103,7 +148,7 @@ func (u *subscription) drop(d *siplink.Dialog, pause time.Duration) {
 	defer u.mu.Unlock()
 	if u.dialog == d {
 		u.unroute()
-		u.dialog, u.notBefore = nil, time.Now().Add(pause)
+		u.dialog, u.notBefore, u.refreshAt = nil, time.Now().Add(pause), time.Time{}
 	}
 }
 
@@ -119,24 +164,52 @@ func (u *subscription) receive(d *siplink.Dialog, request *siplink.Incoming) {
 		respond(request, status)
 		return
 	}
+	if event := siplink.Token(siplink.Header(request.Request, "Event")); event != "" && event != u.event {
+		respond(request, statusBadEvent)
+		return
+	}
+	state := siplink.Header(request.Request, "Subscription-State")
+	defer u.follow(d, state)
 	body, err := partsOf(request.Request)
-	if document := body[u.accept]; document != nil {
+	// What a pending subscription is told need not be true (RFC 6665 4.1.3).
+	if document := body[u.accept]; document != nil && siplink.Token(state) != "pending" {
 		err = u.notify(document)
 	}
 	if err != nil {
 		u.service.client.refuse(request, err)
+		if u.refused != nil {
+			u.refused()
+		}
 		return
 	}
 	respond(request, sip.StatusOK)
+}
 
-	state := strings.ToLower(siplink.Header(request.Request, "Subscription-State"))
-	if strings.HasPrefix(state, "terminated") {
-		// RFC 6665 4.1.3 says after which reasons to try again.
-		pause := u.pause(nil)
-		if reason := siplink.Param(state, "reason"); reason == "rejected" || reason == "noresource" || reason == "invariant" {
-			pause = maxResubscribePause
+// follow acts on a Subscription-State (RFC 6665 4.1.3).
+func (u *subscription) follow(d *siplink.Dialog, state string) {
+	if siplink.Token(state) != "terminated" {
+		if left, ok := siplink.Seconds(siplink.Param(state, "expires")); ok {
+			u.refreshWithin(max(left/2, minRefresh))
+			u.again.ring()
 		}
-		u.drop(d, pause)
-		u.again.ring()
+		return
 	}
+	pause, named := siplink.Seconds(siplink.Param(state, "retry-after"))
+	switch reason := siplink.Param(state, "reason"); {
+	case named:
+		pause = min(max(pause, minRefresh), maxResubscribePause)
+	case reason == "rejected" || reason == "noresource" || reason == "invariant":
+		pause = maxResubscribePause
+	default:
+		pause = u.pause()
+	}
+	u.end(d, pause)
+}
+
+func (u *subscription) end(d *siplink.Dialog, pause time.Duration) {
+	u.drop(d, pause)
+	if u.refused != nil {
+		u.refused()
+	}
+	u.again.ring()
 }

@@ -61,6 +61,8 @@ type Identity struct {
 type SIP struct {
 	// Server is HOST:PORT; the host may be a name.
 	Server string
+	// PortImplied is set if the file named no port, so that the host's SRV records come first.
+	PortImplied bool
 	// Transport is udp, tcp or tls.
 	Transport string
 	// TrustedPeers are further addresses from which the SIP core sends requests.
@@ -84,6 +86,8 @@ type SIP struct {
 
 	// CAFile replaces the machine's certificate authorities. ServerName is the name to verify.
 	CAFile, ServerName string
+	// CertFile and KeyFile hold the client certificate, and are read for each connection.
+	CertFile, KeyFile string
 
 	RegisterExpires, SessionExpires, KeepAlive        time.Duration
 	NormalResourcePriority, EmergencyResourcePriority string

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"crypto/tls"
 	"crypto/x509"
 	"fmt"
 	"net"
@@ -28,6 +29,29 @@ func (s *SIP) Authorities() (*x509.CertPool, error) {
 	return pool, nil
 }
 
+// Certificate returns the client certificate, which is empty if there is no CertFile.
+func (s *SIP) Certificate() (tls.Certificate, error) {
+	if s.CertFile == "" {
+		return tls.Certificate{}, nil
+	}
+	var texts [2]string
+	for i, path := range []string{s.CertFile, s.KeyFile} {
+		pem, err := readFile(path, maxFileSize)
+		if err != nil {
+			return tls.Certificate{}, err
+		}
+		texts[i], _ = decodeText(pem)
+	}
+	if strings.Contains(texts[1], "ENCRYPTED") {
+		return tls.Certificate{}, fmt.Errorf("the key in %s has a passphrase: store it without one, readable by the console alone", s.KeyFile)
+	}
+	certificate, err := tls.X509KeyPair([]byte(texts[0]), []byte(texts[1]))
+	if err != nil {
+		return tls.Certificate{}, fmt.Errorf("%s and %s must be a certificate and its key, as PEM text: %w", s.CertFile, s.KeyFile, err)
+	}
+	return certificate, nil
+}
+
 func (s *SIP) read(t *table) {
 	read(t, "server", &s.Server, serverAddress)
 	read(t, "transport", &s.Transport, oneOf("udp", "tcp", "tls"))
@@ -44,6 +68,8 @@ func (s *SIP) read(t *table) {
 	t.readBool("token_in_register", &s.TokenInRegister)
 	readNumber(t, "profile_index", &s.ProfileIndex, 0, 255)
 	t.readPath("ca_file", &s.CAFile)
+	t.readPath("cert_file", &s.CertFile)
+	t.readPath("key_file", &s.KeyFile)
 	read(t, "server_name", &s.ServerName, host)
 	read(t, "register_expires", &s.RegisterExpires, duration(2*time.Second, day))
 	// RFC 4028 section 4 sets the least session interval.
@@ -59,12 +85,15 @@ func (c *Config) completeSIP(t *table) {
 	s := &c.SIP
 	t.require("server", "sip.example.org:5060")
 	t.require("service_uri", "sip:mcptt@example.org")
+	if s.CertFile != "" && !t.has("transport") {
+		s.Transport = "tls"
+	}
 	if _, _, hasPort := splitHostPort(s.Server); !hasPort {
 		port := "5060"
 		if s.Transport == "tls" {
 			port = "5061"
 		}
-		s.Server = net.JoinHostPort(s.Server, port)
+		s.Server, s.PortImplied = net.JoinHostPort(s.Server, port), true
 	}
 	if !t.has("uri") && c.Identity.MCPTTID != "" {
 		var err error
@@ -102,8 +131,20 @@ func (s *SIP) checkFiles(t *table) {
 		}
 	}
 	if s.Transport != "tls" {
-		t.ignore(`transport is not "tls"`, "ca_file", "server_name")
-	} else if _, err := s.Authorities(); err != nil {
+		t.ignore(`transport is not "tls"`, "ca_file", "server_name", "cert_file", "key_file")
+		return
+	}
+	if _, err := s.Authorities(); err != nil {
 		t.mistake("ca_file", "%v", err)
+	}
+	switch certificate, err := s.Certificate(); {
+	case s.CertFile != "" && s.KeyFile == "":
+		t.require("key_file", "console.key")
+	case s.CertFile == "" && s.KeyFile != "":
+		t.require("cert_file", "console.crt")
+	case err != nil:
+		t.mistake("cert_file", "%v", err)
+	case certificate.Leaf != nil && time.Now().After(certificate.Leaf.NotAfter):
+		t.warn("cert_file", "the certificate expired on %s; the console will use a renewed one once it is there", certificate.Leaf.NotAfter.Format(time.DateOnly))
 	}
 }

@@ -25,10 +25,6 @@ const (
 var (
 	errUnframed = errors.New("a message had no usable Content-Length, so the next cannot be found")
 
-	compactNames = map[string]string{
-		"c": "content-type", "f": "from", "i": "call-id", "k": "supported", "l": "content-length",
-		"m": "contact", "o": "event", "t": "to", "v": "via", "x": "session-expires",
-	}
 	// answerable are the headers without which no response can be made.
 	answerable = []string{"via", "from", "to", "call-id", "cseq"}
 )
@@ -114,15 +110,6 @@ func (f *frame) readHead(r *bufio.Reader) (size int, err error) {
 	return 0, errUnframed
 }
 
-func headerName(line string) string {
-	name, _, _ := strings.Cut(line, ":")
-	name = strings.ToLower(strings.TrimSpace(name))
-	if full, ok := compactNames[name]; ok {
-		return full
-	}
-	return name
-}
-
 // parse returns the message and the status to refuse it with, or 0. It returns nil for what cannot
 // even be refused. A message that it returns has Via, From, To, Call-ID and CSeq.
 func (f frame) parse() (sip.Message, int) {
@@ -142,10 +129,18 @@ func (f frame) parse() (sip.Message, int) {
 	return parseHead(append(f.lines[:1:1], essentials...)), f.refusal
 }
 
-var parser = sip.NewParser()
+// parser leaves routes as text, since sipgo would drop their parameters, and so the headers that the
+// console has no use for, so that a fault in one loses no message.
+var parser = func() *sip.Parser {
+	parsers := sip.HeadersParser{}
+	for _, name := range append([]string{"contact", "content-type", "content-length"}, answerable...) {
+		parsers[name] = sip.DefaultHeadersParser()[name]
+	}
+	return sip.NewParser(sip.WithHeadersParsers(parsers))
+}()
 
 func parseHead(lines []string) sip.Message {
-	message, _, err := parser.ParseHeaders([]byte(strings.Join(lines, "\r\n")+"\r\n\r\n"), false)
+	message, _, err := parser.ParseHeaders([]byte(strings.Join(plain(lines), "\r\n")+"\r\n\r\n"), false)
 	if err != nil || message.Via() == nil || message.From() == nil || message.To() == nil ||
 		message.CallID() == nil || message.CSeq() == nil {
 		return nil

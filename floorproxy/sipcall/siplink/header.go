@@ -1,6 +1,7 @@
 package siplink
 
 import (
+	"errors"
 	"slices"
 	"strconv"
 	"strings"
@@ -9,34 +10,28 @@ import (
 	"github.com/emiago/sipgo/sip"
 )
 
-// Header returns the values of a header under its full or compact name, joined by commas.
+// Header returns the values of a header, joined by commas.
 func Header(message sip.Message, name string) string {
-	headers := message.GetHeaders(name)
-	for compact, full := range compactNames {
-		if strings.EqualFold(full, name) {
-			headers = append(headers, message.GetHeaders(compact)...)
-		}
-	}
-	values := make([]string, len(headers))
-	for i, header := range headers {
-		values[i] = header.Value()
-	}
-	return strings.Join(values, ", ")
+	return strings.Join(values(message, name), ", ")
 }
+
+// Items returns each item of a header that is a list.
+func Items(message sip.Message, name string) []string { return split(Header(message, name), ',') }
 
 // Lists reports whether a header such as Allow or Supported holds the item.
 func Lists(message sip.Message, name, item string) bool {
-	for listed := range strings.SplitSeq(Header(message, name), ",") {
-		if strings.EqualFold(strings.TrimSpace(listed), item) {
-			return true
-		}
-	}
-	return false
+	return slices.ContainsFunc(Items(message, name), func(listed string) bool { return strings.EqualFold(listed, item) })
+}
+
+// Token returns what a value such as "active;expires=60" has before its parameters, in lower case.
+func Token(value string) string {
+	token, _, _ := strings.Cut(value, ";")
+	return strings.ToLower(strings.TrimSpace(token))
 }
 
 // Param returns a parameter of a value such as "1800;refresher=uac", in lower case.
 func Param(value, name string) string {
-	for param := range strings.SplitSeq(strings.ToLower(value), ";") {
+	for _, param := range split(strings.ToLower(value), ';') {
 		if key, found, _ := strings.Cut(param, "="); strings.TrimSpace(key) == name {
 			return strings.Trim(found, "\" \t")
 		}
@@ -44,13 +39,14 @@ func Param(value, name string) string {
 	return ""
 }
 
-// Seconds reads the number at the start of a value such as that of Expires.
+// Seconds reads the number at the start of a value such as that of Expires. One that is too large
+// counts as the largest (RFC 3261 10.2.1.1).
 func Seconds(value string) (time.Duration, bool) {
-	if end := strings.IndexAny(value, ";, ("); end >= 0 {
+	if end := strings.IndexAny(value, ";, \t("); end >= 0 {
 		value = value[:end]
 	}
 	seconds, err := strconv.ParseUint(value, 10, 32)
-	return time.Duration(seconds) * time.Second, err == nil
+	return time.Duration(seconds) * time.Second, err == nil || errors.Is(err, strconv.ErrRange)
 }
 
 // Headers are names and values in turn.

@@ -20,6 +20,7 @@ var reasonPhrases = map[int]string{
 	sip.StatusCallTransactionDoesNotExists: "Call/Transaction Does Not Exist",
 	sip.StatusLoopDetected:                 "Loop Detected",
 	sip.StatusNotAcceptableHere:            "Not Acceptable Here",
+	489:                                    "Bad Event",
 	sip.StatusRequestPending:               "Request Pending",
 	sip.StatusInternalServerError:          "Server Internal Error",
 	sip.StatusServiceUnavailable:           "Service Unavailable",
@@ -33,8 +34,7 @@ type Incoming struct {
 	tx   *sip.ServerTx
 }
 
-func (l *Link) receive(f frame, back *wire) {
-	message, refusal := f.parse()
+func (l *Link) receive(message sip.Message, refusal int, back *wire) {
 	l.receiving.Lock()
 	defer l.receiving.Unlock()
 	if refusal != 0 {
@@ -47,6 +47,9 @@ func (l *Link) receive(f frame, back *wire) {
 	case *sip.Request:
 		message.SetTransport(strings.ToUpper(l.options.Transport))
 		message.SetSource(back.peer.String())
+		if via, source := message.Via(), back.peer.Addr().String(); via.Host != source {
+			via.Params.Add("received", source) // RFC 3261 18.2.1
+		}
 		l.receiveRequest(message, refusal, back)
 	}
 }

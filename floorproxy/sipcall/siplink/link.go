@@ -6,13 +6,10 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
-	"fmt"
 	"log/slog"
-	"net"
 	"net/netip"
-	"slices"
-	"strconv"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -23,9 +20,10 @@ const connectTimeout = 5 * time.Second
 
 // Options say where the SIP core is, and who the console is to it.
 type Options struct {
-	// Server is HOST:PORT, and Transport udp, tcp or tls.
-	Server, Transport string
-	TLS               *tls.Config
+	Locator *Locator
+	// Transport is udp, tcp or tls.
+	Transport string
+	TLS       *tls.Config
 	// Listen and Advertise are optional.
 	Listen    netip.AddrPort
 	Advertise netip.Addr
@@ -37,7 +35,11 @@ type Options struct {
 
 	// OnRequest is called for one request at a time, and must not block.
 	OnRequest func(*Incoming)
-	Log       *slog.Logger
+	// Expects reports whether a request shows knowledge that only the server was given.
+	Expects func(*sip.Request) bool
+	// OnStranger must not block.
+	OnStranger func(Stranger)
+	Log        *slog.Logger
 }
 
 // Link lasts until its connection fails or it is closed.
@@ -54,6 +56,8 @@ type Link struct {
 	// address is where the server is told to find the console.
 	address    netip.AddrPort
 	complaints rate.Sometimes
+	// carriesLarge is set once a request that may have been fragmented was answered.
+	carriesLarge atomic.Bool
 
 	mu       sync.Mutex
 	outgoing map[string]*sip.ClientTx
@@ -70,10 +74,9 @@ type inviteKey struct {
 
 func inviteKeyOf(m sip.Message) inviteKey { return inviteKey{m.CallID().Value(), m.CSeq().SeqNo} }
 
-// Dial connects. The context limits only the connecting. The server's addresses are tried in turn,
-// beginning with number attempt, so that over UDP a dead first address is not chosen for ever.
-func Dial(ctx context.Context, options Options, attempt int) (*Link, error) {
-	addresses, err := resolve(ctx, options.Server)
+// Dial connects to the first of the server's addresses that will have it. The context limits only the connecting.
+func Dial(ctx context.Context, options Options) (*Link, error) {
+	addresses, err := options.Locator.targets(ctx, options.Transport)
 	if err != nil {
 		return nil, err
 	}
@@ -91,33 +94,18 @@ func Dial(ctx context.Context, options Options, attempt int) (*Link, error) {
 	if options.Transport == "udp" {
 		open = l.openDatagrams
 	}
-	for i := range addresses {
-		if err = open(ctx, addresses[(attempt+i)%len(addresses)]); err == nil {
+	for _, address := range addresses {
+		if err = open(ctx, address); err == nil {
 			return l, nil
 		}
+		options.Locator.Failed(address)
 	}
 	l.Close()
 	return nil, err
 }
 
-func resolve(ctx context.Context, server string) ([]netip.AddrPort, error) {
-	host, digits, err := net.SplitHostPort(server)
-	port, portErr := strconv.ParseUint(digits, 10, 16)
-	if err = errors.Join(err, portErr); err != nil {
-		return nil, err
-	}
-	ctx, cancel := context.WithTimeout(ctx, connectTimeout)
-	defer cancel()
-	found, err := net.DefaultResolver.LookupNetIP(ctx, "ip", host)
-	if err != nil {
-		return nil, fmt.Errorf("cannot find the address of %s: %w", host, err)
-	}
-	addresses := make([]netip.AddrPort, len(found))
-	for i, address := range found {
-		addresses[i] = netip.AddrPortFrom(address.Unmap(), uint16(port))
-	}
-	return addresses, nil
-}
+// Server is the address that the link goes to.
+func (l *Link) Server() netip.AddrPort { return l.server.peer }
 
 // Context ends with the link; its cause says why.
 func (l *Link) Context() context.Context { return l.ctx }
@@ -147,17 +135,6 @@ func (l *Link) setAddress(local netip.AddrPort) {
 		address = l.options.Advertise
 	}
 	l.address = netip.AddrPortFrom(address, local.Port())
-}
-
-// trusts goes by the port too over UDP. A connection comes from any port.
-func (l *Link) trusts(from netip.AddrPort) bool {
-	trusted := slices.ContainsFunc(l.serverAddresses, func(server netip.AddrPort) bool {
-		return server == from || (server.Addr() == from.Addr() && l.options.Transport != "udp")
-	}) || slices.ContainsFunc(l.options.Trusted, func(p netip.Prefix) bool { return p.Contains(from.Addr()) })
-	if !trusted {
-		l.complain("ignored SIP from a stranger; if it is part of the SIP core, add it to sip.trusted_peers", from)
-	}
-	return trusted
 }
 
 // complain never logs a message's text, which could hold a token.

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -15,7 +16,10 @@ const (
 	requestTimeout = 10 * time.Second
 	inviteTimeout  = 32 * time.Second
 	cancelTimeout  = 10 * time.Second
-	maxChallenges  = 4
+	// maxRepeats limits the challenges and redirections that one request follows.
+	maxRepeats = 6
+	// unfragmented is the largest body that is sure to fit a datagram on any path, with its headers.
+	unfragmented = 700
 )
 
 // ErrNoAnswer is wrapped by the error for a request that timed out.
@@ -28,7 +32,7 @@ type Response struct {
 	credentials Headers
 }
 
-// Do sends a request in the dialog, answers digest challenges, and returns the final response.
+// Do sends a request in the dialog, follows digest challenges and redirections, and returns the final response.
 // An INVITE is cancelled when the context ends; a 2xx to it, even then, must be given to Acknowledge.
 func (l *Link) Do(ctx context.Context, d *Dialog, method sip.RequestMethod, content Content) (*Response, error) {
 	var challenges challenges
@@ -40,13 +44,42 @@ func (l *Link) Do(ctx context.Context, d *Dialog, method sip.RequestMethod, cont
 		signed := content
 		signed.Headers = content.Headers.With(credentials...)
 		response, err := l.transact(ctx, d, method, signed)
+		if errors.Is(err, ErrNoAnswer) && l.options.Transport == "udp" && len(content.Body) > unfragmented && !l.carriesLarge.Load() {
+			return nil, fmt.Errorf(`%w; if the network drops large datagrams, set sip.transport = "tcp"`, err)
+		}
 		if err != nil {
 			return nil, err
 		}
-		if tries == maxChallenges || !challenges.add(response) {
+		if len(content.Body) > unfragmented {
+			l.carriesLarge.Store(true)
+		}
+		if d.redirect(response) {
+			challenges = nil
+		} else if !challenges.add(response) {
+			tries = maxRepeats
+		}
+		if tries == maxRepeats {
 			return &Response{response, credentials}, nil
 		}
 	}
+}
+
+// redirect takes the new target of a request outside a dialog (RFC 3261 8.1.3.4). The request still
+// goes by way of the SIP core, so that no answer can send credentials elsewhere.
+func (d *Dialog) redirect(response *sip.Response) bool {
+	contact := response.Contact()
+	if response.StatusCode < 300 || response.StatusCode > sip.StatusMovedTemporarily || contact == nil {
+		return false
+	}
+	target := contact.Address.Clone()
+	target.Headers = nil
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if d.established || d.remoteTag != "" || target.String() == d.target || !strings.HasPrefix(target.Scheme, "sip") {
+		return false
+	}
+	d.target = target.String()
+	return true
 }
 
 func (l *Link) transact(ctx context.Context, d *Dialog, method sip.RequestMethod, content Content) (*sip.Response, error) {

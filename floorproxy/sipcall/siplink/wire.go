@@ -10,6 +10,7 @@ import (
 	"io"
 	"net"
 	"net/netip"
+	"syscall"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
@@ -136,10 +137,11 @@ func (l *Link) openDatagrams(_ context.Context, server netip.AddrPort) error {
 				l.fail(err)
 				return
 			}
-			if from = unmapped(from); l.trusts(from) {
-				lines.Reset(bytes.NewReader(buffer[:n]))
-				f, _ := readFrame(lines, true)
-				l.receive(f, to(from))
+			from = unmapped(from)
+			lines.Reset(bytes.NewReader(buffer[:n]))
+			f, _ := readFrame(lines, true)
+			if message, refusal := f.parse(); message != nil && l.admitsDatagram(message, from) {
+				l.receive(message, refusal, to(l.answerAddress(message.Via(), from)))
 			}
 		}
 	})
@@ -151,26 +153,28 @@ func (l *Link) openStream(ctx context.Context, server netip.AddrPort) error {
 	if err != nil {
 		return err
 	}
-	plain := &net.Dialer{Timeout: connectTimeout, LocalAddr: net.TCPAddrFromAddrPort(netip.AddrPortFrom(source, 0))}
-	dial := plain.DialContext
+	dialer := &net.Dialer{Timeout: connectTimeout, LocalAddr: net.TCPAddrFromAddrPort(netip.AddrPortFrom(source, 0)), Control: sharePort}
+	dial := dialer.DialContext
 	if l.options.Transport == "tls" {
-		dial = (&tls.Dialer{NetDialer: plain, Config: l.options.TLS}).DialContext
+		dial = (&tls.Dialer{NetDialer: dialer, Config: l.options.TLS}).DialContext
 	}
 	conn, err := dial(ctx, "tcp", server.String())
 	if err != nil {
 		return connectError(server, err)
 	}
-	// Without a listener the Contact names this connection, which is how a proxy finds it again.
+	// Without a port to listen at, the Contact names this connection, which is how a proxy finds it again.
 	l.setAddress(addressOf(conn.LocalAddr()))
 	l.server = streamWire(conn)
 	if l.options.Transport == "tcp" && l.options.Listen.Port() != 0 {
-		listener, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(l.options.Listen))
-		if err != nil {
+		if err := l.listen(l.options.Listen); err != nil {
 			return errors.Join(err, conn.Close())
 		}
 		l.setAddress(netip.AddrPortFrom(source, l.options.Listen.Port()))
-		limited := netutil.LimitListener(listener, maxConnections)
-		l.serve(limited, func() { l.accept(limited) })
+	}
+	if l.options.Transport == "tcp" {
+		// Some servers open a connection for each request, to where the registration came from
+		// (RFC 3261 18.1.1). The others do without, should the system refuse to share the port.
+		_ = l.listen(addressOf(conn.LocalAddr()))
 	}
 	l.serve(conn, func() {
 		err := rootCause(l.readStream(conn, l.server))
@@ -182,6 +186,20 @@ func (l *Link) openStream(ctx context.Context, server netip.AddrPort) error {
 	return nil
 }
 
+func sharePort(_, _ string, socket syscall.RawConn) error {
+	return socket.Control(func(fd uintptr) { _ = syscall.SetsockoptInt(int(fd), syscall.SOL_SOCKET, syscall.SO_REUSEADDR, 1) })
+}
+
+func (l *Link) listen(address netip.AddrPort) error {
+	listener, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(address))
+	if err != nil {
+		return err
+	}
+	limited := netutil.LimitListener(listener, maxConnections)
+	l.serve(limited, func() { l.accept(limited) })
+	return nil
+}
+
 func (l *Link) accept(listener net.Listener) {
 	for {
 		conn, err := listener.Accept()
@@ -189,11 +207,20 @@ func (l *Link) accept(listener net.Listener) {
 			l.fail(err)
 			return
 		}
-		if !l.trusts(addressOf(conn.RemoteAddr())) {
+		if !l.admitsConnection(addressOf(conn.RemoteAddr())) {
 			_ = conn.Close()
 			continue
 		}
-		l.serve(conn, func() { _ = l.readStream(conn, streamWire(conn)) })
+		back := streamWire(conn)
+		direct := back.write
+		// An answer whose connection has closed goes by another (RFC 3261 18.2.2).
+		back.write = func(message []byte) error {
+			if direct(message) == nil {
+				return nil
+			}
+			return l.server.write(message)
+		}
+		l.serve(conn, func() { _ = l.readStream(conn, back) })
 	}
 }
 
@@ -213,7 +240,8 @@ func (l *Link) readStream(conn net.Conn, back *wire) error {
 	lines := bufio.NewReaderSize(conn, maxLine)
 	for {
 		f, err := readFrame(lines, false)
-		l.receive(f, back)
+		message, refusal := f.parse()
+		l.receive(message, refusal, back)
 		if err != nil {
 			return err
 		}

@@ -8,7 +8,7 @@ import (
 func FuzzBody(f *testing.F) {
 	seed := Join(
 		Info{RequestURI: "sip:a&b@example.org", Alias: "sip:c@example.org", Alert: new(true)}.Part(),
-		Affiliation("sip:a@example.org", "c", []string{"sip:g@example.org"}),
+		Wanted{Groups: []string{"sip:g@example.org"}}.Part("sip:a@example.org", "c"),
 		Part{TypeLocation, []byte(`<l><CurrentCoordinate><longitude>106931</longitude><latitude>4553932</latitude></CurrentCoordinate></l>`)},
 		Part{TypeConference, []byte(`<conference-info state="full"><users><user entity="a"><endpoint/></user></users></conference-info>`)},
 	)

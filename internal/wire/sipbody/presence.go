@@ -2,6 +2,7 @@ package sipbody
 
 import (
 	"crypto/rand"
+	"slices"
 	"strings"
 )
 
@@ -15,25 +16,37 @@ func Settings(clientID string, profileIndex int) Part {
 		clientID, profileIndex)
 }
 
-// Affiliation lists every group wanted: one left out is de-affiliated (TS 24.379 9.2.1.2).
-func Affiliation(mcpttID, clientID string, groups []string) Part {
-	var wanted strings.Builder
-	for _, group := range groups {
-		wanted.WriteString(string(fill(`<mcpttPI10:affiliation group="%s"/>`, group)))
-	}
-	return xmlPart(TypePresence,
-		`<presence xmlns="urn:ietf:params:xml:ns:pidf" xmlns:mcpttPI10="urn:3gpp:ns:mcpttPresInfo:1.0" entity="%s">`+
-			`<tuple id="%s"><status>%s</status></tuple><mcpttPI10:p-id>%s</mcpttPI10:p-id></presence>`,
-		mcpttID, clientID, markup(wanted.String()), rand.Text())
+// Wanted is an affiliation (TS 24.379 9.2.1.2) or the activation of a functional alias (9A.2.1.2).
+// Both at once is for servers that cannot tell the two apart.
+type Wanted struct {
+	// Groups are all that are wanted: one left out is de-affiliated.
+	Groups []string
+	Alias  string
+	// WithStatus calls each group affiliated, which by the standard is for the server to say.
+	WithStatus bool
 }
 
-// Alias activates a functional alias (TS 24.379 9A.2.1.2).
-func Alias(mcpttID, clientID, alias string) Part {
+// Part writes the document.
+func (w Wanted) Part(mcpttID, clientID string) Part {
+	var namespaces, ids, status markup
+	var wanted strings.Builder
+	if len(w.Groups) > 0 || w.Alias == "" {
+		namespaces, ids = ` xmlns:mcpttPI10="urn:3gpp:ns:mcpttPresInfo:1.0"`, fill(`<mcpttPI10:p-id>%s</mcpttPI10:p-id>`, rand.Text())
+	}
+	if w.WithStatus {
+		status = ` status="affiliated"`
+	}
+	for _, group := range w.Groups {
+		wanted.WriteString(string(fill(`<mcpttPI10:affiliation group="%s"%s/>`, group, status)))
+	}
+	if w.Alias != "" {
+		namespaces += ` xmlns:mcpttPIFA10="urn:3gpp:ns:mcpttPresInfoFA:1.0"`
+		ids += fill(`<mcpttPIFA10:p-id-fa>%s</mcpttPIFA10:p-id-fa>`, rand.Text())
+		wanted.WriteString(string(fill(`<mcpttPIFA10:functionalAlias functionalAliasID="%s"/>`, w.Alias)))
+	}
 	return xmlPart(TypePresence,
-		`<presence xmlns="urn:ietf:params:xml:ns:pidf" xmlns:mcpttPIFA10="urn:3gpp:ns:mcpttPresInfoFA:1.0" entity="%s">`+
-			`<tuple id="%s"><status><mcpttPIFA10:functionalAlias functionalAliasID="%s"/></status></tuple>`+
-			`<mcpttPIFA10:p-id-fa>%s</mcpttPIFA10:p-id-fa></presence>`,
-		mcpttID, clientID, alias, rand.Text())
+		`<presence xmlns="urn:ietf:params:xml:ns:pidf"%s entity="%s"><tuple id="%s"><status>%s</status></tuple>%s</presence>`,
+		namespaces, mcpttID, clientID, markup(wanted.String()), ids)
 }
 
 // Presence gives the status of each of the console's groups and aliases, by canonical URI.
@@ -41,8 +54,9 @@ type Presence struct {
 	Groups, Aliases map[string]string
 }
 
-// ParsePresence reads only the console's own tuple: the user's other clients have theirs.
-func ParsePresence(data []byte, clientID string) (Presence, error) {
+// ParsePresence reads only the console's own tuple: the user's other clients have theirs. Where there is
+// none under the client ID, one under any of the user's identities will do.
+func ParsePresence(data []byte, clientID string, identities ...string) (Presence, error) {
 	var document struct {
 		Tuples []struct {
 			ID     string `xml:"id,attr"`
@@ -60,15 +74,22 @@ func ParsePresence(data []byte, clientID string) (Presence, error) {
 		return Presence{}, err
 	}
 	p := Presence{Groups: map[string]string{}, Aliases: map[string]string{}}
+	bare := func(id string) string { return strings.TrimPrefix(strings.ToLower(strings.TrimSpace(id)), "urn:uuid:") }
+	own := func(id string) bool { return bare(id) == bare(clientID) }
+	byClient := false
 	for _, tuple := range document.Tuples {
-		if !strings.EqualFold(tuple.ID, clientID) {
+		byClient = byClient || own(tuple.ID)
+	}
+	for _, tuple := range document.Tuples {
+		ofUser := slices.ContainsFunc(identities, func(id string) bool { return Canonical(id) == Canonical(tuple.ID) })
+		if !own(tuple.ID) && (byClient || !ofUser) {
 			continue
 		}
 		for _, group := range tuple.Groups {
-			p.Groups[Canonical(group.URI)] = group.Status
+			p.Groups[Canonical(group.URI)] = strings.ToLower(strings.TrimSpace(group.Status))
 		}
 		for _, alias := range tuple.Aliases {
-			p.Aliases[Canonical(alias.URI)] = alias.Status
+			p.Aliases[Canonical(alias.URI)] = strings.ToLower(strings.TrimSpace(alias.Status))
 		}
 	}
 	return p, nil
