@@ -13,7 +13,7 @@ func (l *leg) flush(now time.Time) {
 	l.reviewCalls(now)
 	effects := l.station.Drain()
 	for _, event := range effects.Events {
-		l.options.Recorder.Record(event)
+		l.witness(event, now)
 	}
 	for _, send := range effects.Sends {
 		l.sendMessage(send, now)
@@ -33,6 +33,23 @@ func (l *leg) flush(now time.Time) {
 	}
 	for _, distress := range effects.Distress {
 		l.reportDistress(distress)
+	}
+	// Each of these can have raised a concern, which has effects of its own.
+	if len(effects.Events)+len(effects.Sends)+len(effects.Bursts) > 0 {
+		l.flush(now)
+	}
+}
+
+func (l *leg) witness(event floor.Event, now time.Time) {
+	l.options.Recorder.Record(event)
+	switch event.Kind {
+	case floor.EventConcern:
+		l.options.Log.Warn("group has a concern", "group", l.group.ID, "concern", event.Detail)
+	case floor.EventConcernOver:
+		l.options.Log.Info("a concern is over", "group", l.group.ID, "concern", event.Detail)
+	case floor.EventNoAnswer:
+		l.pressTimedOut(now)
+	default:
 	}
 }
 
@@ -62,6 +79,7 @@ func (l *leg) saveBurst(burst floor.Burst, now time.Time) {
 		return
 	}
 	l.options.Room.Ended(burst)
+	l.announced(burst, now)
 	if event, heard := floor.SpeechEvent(burst, now); heard {
 		l.options.Recorder.Record(event)
 	}
@@ -73,16 +91,14 @@ func (l *leg) saveBurst(burst floor.Burst, now time.Time) {
 
 func (l *leg) publish(now time.Time) {
 	picture := l.withRegroups(l.station.Picture())
-	if l.keyTrouble.blinds(picture.State) {
-		picture.State, picture.Reason, picture.Talkers = floor.StateOffline, l.keyTrouble.words, nil
-	}
-	l.status.update(func(s *floor.LegStatus) { s.Concerns, s.Raised = picture.Concerns, l.station.Raised() })
+	l.status.update(func(s *floor.LegStatus) {
+		s.State, s.Concerns, s.Raised = picture.State, picture.Concerns, l.station.Raised()
+	})
 	if samePicture(picture, l.shown) {
 		return
 	}
 	l.shown = picture
 	l.options.Room.Publish(picture)
-	l.status.update(func(s *floor.LegStatus) { s.State = picture.State })
 
 	// A group that is still joining has neither gained its link nor lost it.
 	switch deaf, isDeaf := picture.Concerns.Causing(floor.Deaf); {

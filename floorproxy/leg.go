@@ -5,8 +5,6 @@ import (
 	"sync"
 	"time"
 
-	"golang.org/x/time/rate"
-
 	"floorwatch/floorproxy/protect"
 	"floorwatch/internal/config"
 	"floorwatch/internal/floor"
@@ -36,8 +34,9 @@ type leg struct {
 	regroups   *regroups
 	media      media
 	rubbish    rubbish
-	keyTrouble keyTrouble
-	keyWarning rate.Sometimes
+	symptoms   symptoms
+	reach      reach
+	held       held
 
 	listeners  map[string]func(floor.Outcome)
 	errands    map[uint64]chan<- string
@@ -51,11 +50,12 @@ func startLeg(group config.Group, p *Proxy, options *Options) (*leg, error) {
 	l := &leg{
 		group: group, options: options, regroups: &p.regroups, ssrc: rand.Uint32(),
 		commands: make(chan func(time.Time), queued), datagrams: make(chan datagram, queued), stopped: make(chan struct{}),
-		floorKeys: p.ledger.NewFloor(group.FloorKeys), rubbish: newRubbish(), keyWarning: rate.Sometimes{Interval: time.Minute},
+		floorKeys: p.ledger.NewFloor(group.FloorKeys), rubbish: newRubbish(), held: held{file: p.heldFile},
 		media:     newMedia(p.ledger.NewMedia(group.MediaKeys, p.options.Identity.MCPTTID), &p.onAir, p.options.Now()),
 		listeners: map[string]func(floor.Outcome){}, errands: map[uint64]chan<- string{},
 	}
 	l.station = station.New(stationConfig(group, l.options))
+	l.symptoms = symptoms{station: l.station, tallies: map[*symptom]*tally{}}
 	l.status.start(group)
 	if err := l.open(p.sip); err != nil {
 		return nil, err
@@ -63,15 +63,18 @@ func startLeg(group config.Group, p *Proxy, options *Options) (*leg, error) {
 
 	now := l.options.Now()
 	if group.Join.BySIP() {
+		l.tuned(now)
 		l.signalling.group = p.sip.Add(group, l.floor.conn, l.speech.conn, l.signalled)
 	} else {
 		l.media.format = audio.Format{Codec: audio.Codec(group.Codec), PayloadType: group.PayloadType}
+		l.tuned(now)
 		l.station.Join(station.Call{SSRC: l.ssrc, HasMedia: l.speech != nil, Queueing: group.Queueing}, now)
-		l.status.progress("Listening", "")
+		l.joining("Listening", "", now)
 	}
 	l.flush(now)
+	l.releaseLeftover(now)
 	for _, s := range l.each() {
-		l.running.Go(func() { s.read(l.datagrams, l.stopped) })
+		l.running.Go(func() { s.read(l.stopped) })
 	}
 	l.running.Go(l.run)
 	return l, nil
@@ -99,7 +102,7 @@ func stationConfig(group config.Group, options *Options) station.Config {
 
 func (l *leg) run() {
 	defer l.close()
-	timer := time.NewTimer(time.Hour)
+	timer := time.NewTimer(0)
 	defer timer.Stop()
 	for !l.stopping {
 		var now time.Time
@@ -116,14 +119,22 @@ func (l *leg) run() {
 			l.endRecordings(now)
 			l.reportOmitted(now)
 			l.keepAlive(now)
+			l.symptoms.tick(now)
+			l.tickReach(now)
+			l.repeatLeftover(now)
 		}
 		l.flush(now)
-		if next := floor.Earliest(l.station.Deadline(), l.media.deadline(), l.rubbish.reportAt, l.signalling.keepAliveAt); next.IsZero() {
+		if next := l.deadline(); next.IsZero() {
 			timer.Stop()
 		} else {
 			timer.Reset(next.Sub(l.options.Now()))
 		}
 	}
+}
+
+func (l *leg) deadline() time.Time {
+	return floor.Earliest(l.station.Deadline(), l.media.deadline(), l.rubbish.reportAt, l.signalling.keepAliveAt,
+		l.symptoms.deadline(), l.reach.deadline(), l.held.releaseAt)
 }
 
 // post has the leg's goroutine run a command, and reports whether the leg was still there to take it.
@@ -164,6 +175,7 @@ func (l *leg) close() {
 	if l.signalling.group != nil {
 		l.signalling.group.Remove()
 	}
+	l.holdNothing()
 	l.closeSockets()
 }
 

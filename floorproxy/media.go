@@ -1,21 +1,26 @@
 package floorproxy
 
 import (
+	"errors"
+	"fmt"
+	"hash/crc32"
 	"math/rand/v2"
 	"time"
 
 	"github.com/pion/rtp"
 
 	"floorwatch/floorproxy/protect"
-	"floorwatch/internal/floor"
 	"floorwatch/internal/floor/station"
 	"floorwatch/internal/wire/audio"
 )
 
+const rtpHeaderSize = 12
+
+var errNotRTP = errors.New("it is not RTP")
+
 type media struct {
-	format     audio.Format
-	keys       *protect.Media
-	keyTrouble keyTrouble
+	format audio.Format
+	keys   *protect.Media
 	// ending holds the bursts that are over, but whose last packets may still be on their way.
 	ending []ending
 
@@ -25,6 +30,15 @@ type media struct {
 	sequence       uint16
 	epoch          time.Time
 	epochTimestamp uint32
+	// sentSSRC is that of the dispatchers' latest speech, which some networks bring back.
+	sentSSRC *uint32
+	// relayed holds the members' latest packets by their sequence numbers, so that a duplicate is not passed on.
+	relayed [64]relayedPacket
+}
+
+type relayedPacket struct {
+	burst    int64
+	checksum uint32
 }
 
 type ending struct {
@@ -55,7 +69,7 @@ func (l *leg) endRecordings(now time.Time) {
 
 // Keep-alives and RTCP on the speech port are not faults, and not speech.
 func carriesNoSpeech(data []byte) bool {
-	const rtpHeaderSize, firstRTCPType, lastRTCPType = 12, 192, 223
+	const firstRTCPType, lastRTCPType = 192, 223
 	return len(data) == 0 || data[0]>>6 == 2 && (len(data) == rtpHeaderSize || len(data) > 1 && data[1] >= firstRTCPType && data[1] <= lastRTCPType)
 }
 
@@ -65,15 +79,21 @@ func (l *leg) receiveSpeech(d datagram, now time.Time) {
 	}
 	data, err := l.media.keys.Unprotect(d.data)
 	if err != nil {
-		l.refused(&l.media.keyTrouble, err)
+		l.notAuthentic(d, err, now)
 		return
 	}
-	l.authenticated(&l.media.keyTrouble)
-	if packet, ok := l.parseSpeech(data); ok {
-		if burst := l.station.Speech(packet.SSRC, now); burst != 0 {
-			l.play(packet, burst, "", now)
-			l.sendToMembers(data, station.Peer)
-		}
+	l.symptoms.clear(now, speechWrongKey)
+	d.data = data
+	packet, ok := l.parseSpeech(d, now)
+	if !ok {
+		return
+	}
+	l.symptoms.clear(now, speechUnreadable, speechUnknownType, speechElsewhere, speechMissing)
+	if burst := l.station.Speech(packet.SSRC, now); burst != 0 {
+		l.play(packet, burst, "", now)
+		l.sendToMembers(data, station.Peer, now)
+	} else if own := l.media.sentSSRC; own == nil || *own != packet.SSRC {
+		l.unattributed(packet.SSRC, now)
 	}
 }
 
@@ -81,25 +101,36 @@ func (l *leg) receiveMemberSpeech(member int, d datagram, now time.Time) {
 	if carriesNoSpeech(d.data) {
 		return
 	}
-	if packet, ok := l.parseSpeech(d.data); ok {
-		if burst := l.station.MemberSpeech(member, packet.SSRC, now); burst != 0 {
-			l.sendToPeer(d.data)
-			l.sendToMembers(d.data, member)
-			l.play(packet, burst, "", now)
-		}
+	packet, ok := l.parseSpeech(d, now)
+	if !ok {
+		return
 	}
+	burst := l.station.MemberSpeech(member, packet.SSRC, now)
+	this, earlier := relayedPacket{burst, crc32.ChecksumIEEE(d.data)}, &l.media.relayed[int(packet.SequenceNumber)%len(l.media.relayed)]
+	if burst == 0 || this == *earlier {
+		return
+	}
+	*earlier = this
+	l.sendToPeer(d.data, now)
+	l.sendToMembers(d.data, member, now)
+	l.play(packet, burst, "", now)
 }
 
-func (l *leg) parseSpeech(data []byte) (packet rtp.Packet, ok bool) {
-	err := packet.Unmarshal(data)
-	switch {
-	case err != nil || packet.Version != 2 || len(data) > maxDatagram:
+func (l *leg) parseSpeech(d datagram, now time.Time) (packet rtp.Packet, ok bool) {
+	switch err := packet.Unmarshal(d.data); {
+	case len(d.data) > maxDatagram:
+		l.malformed(d, errTooLong, now)
+	case err != nil || packet.Version != 2:
+		l.malformed(d, errNotRTP, now)
 	case len(packet.Payload) == 0:
-		return packet, false
-	case l.carries(packet.PayloadType) && l.media.format.Codec.Check(packet.Payload) == nil:
-		return packet, true
+	case !l.carries(packet.PayloadType):
+		l.ofUnknownType(d, packet.PayloadType, len(packet.Payload), now)
+	default:
+		if err = l.media.format.Codec.Check(packet.Payload); err != nil {
+			l.malformed(d, err, now)
+		}
+		return packet, err == nil
 	}
-	l.status.drop(floor.DropMalformed)
 	return packet, false
 }
 
@@ -110,20 +141,30 @@ func (l *leg) play(packet rtp.Packet, burst int64, holder string, now time.Time)
 	})
 }
 
-// A lost speech packet is not worth a word: floor control's failures are reported, and come first.
-func (l *leg) sendToPeer(data []byte) {
+func (l *leg) sendToPeer(data []byte, now time.Time) {
 	if l.speech == nil || !l.speech.peer.IsValid() || l.signalling.channel.Mute {
 		return
 	}
-	if wire, err := l.media.keys.Protect(data); err == nil {
-		_ = l.speech.write(wire, l.speech.peer)
+	wire, err := l.media.keys.Protect(data)
+	if err == nil {
+		err = l.speech.write(wire, l.speech.peer)
+	}
+	if err != nil {
+		l.speechFailed(speechUnsent, err, checkTheRoute, now)
+	} else {
+		l.symptoms.clear(now, speechUnsent)
 	}
 }
 
-func (l *leg) sendToMembers(data []byte, except int) {
+func (l *leg) sendToMembers(data []byte, except int, now time.Time) {
 	for i, member := range l.group.Members {
-		if i != except && l.membersSpeech != nil && member.MediaRemote.IsValid() {
-			_ = l.membersSpeech.write(data, member.MediaRemote)
+		if i == except || l.membersSpeech == nil || !member.MediaRemote.IsValid() {
+			continue
+		}
+		if err := l.membersSpeech.write(data, member.MediaRemote); err != nil {
+			l.symptoms.saw(memberUnsent, 0, now, func() (string, string) {
+				return fmt.Sprintf("Speech cannot be sent to the member at %s: %v", member.MediaRemote, err), checkTheRoute
+			})
 		}
 	}
 }

@@ -3,6 +3,7 @@ package floorproxy
 import (
 	"encoding/binary"
 	"fmt"
+	"net/netip"
 	"slices"
 	"time"
 
@@ -16,12 +17,15 @@ var errTooLong = fmt.Errorf("longer than %d octets", maxDatagram)
 
 func (l *leg) receive(d datagram, now time.Time) {
 	switch {
+	case d.refusal != nil:
+		l.refused(d, now)
 	case d.socket == l.membersFloor || d.socket == l.membersSpeech:
 		l.receiveFromMember(d, now)
 	case !l.inCall():
+		l.noCallFor(d, now)
 		l.holdForCall(d, now)
 	case !d.fromPeer():
-		l.status.drop(floor.DropStranger)
+		l.fromStranger(d, now)
 	case d.socket == l.speech:
 		l.receiveSpeech(d, now)
 	case !l.isOwn(d):
@@ -37,11 +41,17 @@ func (l *leg) isOwn(d datagram) bool {
 func (l *leg) receiveMessages(d datagram, now time.Time) {
 	var err error
 	if d.data, err = l.floorKeys.Unprotect(d.data); err != nil {
-		l.refused(&l.keyTrouble, err)
+		l.notAuthentic(d, err, now)
 		return
 	}
-	l.authenticated(&l.keyTrouble)
+	l.symptoms.clear(now, floorWrongKey)
 	for _, m := range l.decode(d, now) {
+		l.symptoms.clear(now, floorUnreadable, floorElsewhere)
+		l.peerHeard(m, now)
+		l.claimAnswered(m)
+		if talkers := l.shown.Talkers; m.Type == mcpt.Taken && len(talkers) == 1 && talkers[0].UserID == floor.Newcomer(m).UserID {
+			l.announced(talkers[0], now)
+		}
 		l.station.Message(m, now)
 	}
 }
@@ -52,7 +62,7 @@ func (l *leg) receiveFromMember(d datagram, now time.Time) {
 	})
 	switch {
 	case member < 0:
-		l.status.drop(floor.DropStranger)
+		l.fromUnknownMember(d, now)
 	case d.socket == l.membersSpeech:
 		l.receiveMemberSpeech(member, d, now)
 	default:
@@ -73,7 +83,7 @@ func (l *leg) decode(d datagram, now time.Time) []mcpt.Message {
 		messages, err = nil, errTooLong
 	}
 	if err != nil {
-		l.status.drop(floor.DropMalformed)
+		l.malformed(d, err, now)
 		event.Detail = err.Error()
 	}
 	switch {
@@ -87,29 +97,39 @@ func (l *leg) decode(d datagram, now time.Time) []mcpt.Message {
 }
 
 func (l *leg) sendMessage(send station.Send, now time.Time) {
-	from, to := l.floor, l.floor.peer
 	if send.To != station.Peer {
-		from, to = l.membersFloor, l.group.Members[send.To].FloorRemote
-	} else if l.group.Release13Fields {
-		send.Message = send.Message.Without(func(f mcpt.Field) bool { return f.ID() > mcpt.IDAudioSSRC })
+		l.transmit(send.Message, l.membersFloor, l.group.Members[send.To].FloorRemote, now)
+		return
 	}
-	if !to.IsValid() {
+	if !l.floor.peer.IsValid() {
 		return // The call has no floor control, which the group says.
 	}
-	data, err := send.Message.Encode()
-	wire := data
-	if err == nil && send.To == station.Peer {
-		wire, err = l.floorKeys.Protect(data)
+	if l.group.Release13Fields {
+		send.Message = send.Message.Without(func(f mcpt.Field) bool { return f.ID() > mcpt.IDAudioSSRC })
+	}
+	l.followClaims(send.Message)
+	l.expectAnswer(send.Message.Type, now)
+	l.transmit(send.Message, l.floor, l.floor.peer, now)
+}
+
+func (l *leg) transmit(m mcpt.Message, from *socket, to netip.AddrPort, now time.Time) {
+	data, err := m.Encode()
+	wire, unsent := data, memberUnsent
+	if from != l.membersFloor {
+		if unsent = floorUnsent; err == nil {
+			wire, err = l.floorKeys.Protect(data)
+		}
 	}
 	if err == nil {
 		err = from.write(wire, to)
 	}
 	event := floor.Event{Kind: floor.EventSent, Datagram: data, From: from.local, To: to}
-	if err != nil {
-		event.Kind, event.Detail = floor.EventUnsent, fmt.Sprintf("%s could not be sent to %s: %v", send.Message.Type, to, err)
+	if err == nil {
+		l.status.sent()
+		l.symptoms.clear(now, unsent)
+	} else {
+		event.Kind, event.Detail = floor.EventUnsent, fmt.Sprintf("%s could not be sent to %s: %v", m.Type, to, err)
+		l.symptoms.saw(unsent, 0, now, func() (string, string) { return event.Detail, checkTheRoute })
 	}
 	l.journal(event, now)
-	if l.status.sent(event.Detail) {
-		l.options.Log.Warn("cannot send floor control", "group", l.group.ID, "error", event.Detail)
-	}
 }

@@ -56,6 +56,8 @@ type Options struct {
 	Log    *slog.Logger
 	// Now is the clock; nil means time.Now.
 	Now func() time.Time
+
+	codecInstalled func() error
 }
 
 // Proxy is all the legs. Its methods are safe for concurrent use.
@@ -64,6 +66,7 @@ type Proxy struct {
 	onAir    onAir
 	regroups regroups
 	ledger   *protect.Ledger
+	heldFile *heldFile
 
 	// changing is held while legs start or stop, which can take a while; mu only while they are looked up.
 	changing sync.Mutex
@@ -79,7 +82,10 @@ func New(options Options) *Proxy {
 	if options.Now == nil {
 		options.Now = time.Now
 	}
-	return &Proxy{options: options, ledger: protect.NewLedger(options.Folder)}
+	if options.codecInstalled == nil {
+		options.codecInstalled = audio.Available
+	}
+	return &Proxy{options: options, ledger: protect.NewLedger(options.Folder), heldFile: openHeldFile(options.Folder, options.Log)}
 }
 
 // SetGroups joins the groups that are new or changed and leaves those that are gone; the rest are not
@@ -161,6 +167,7 @@ func (p *Proxy) Close() {
 
 	// The time until the next start is a gap for the whole console, so no leg reports one of its own.
 	stopAll(legs, "The console is stopping", false)
+	defer p.heldFile.writer.Wait()
 	if p.sip != nil {
 		p.sip.Close()
 		p.sip = nil

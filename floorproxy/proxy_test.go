@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -22,6 +23,7 @@ import (
 type witness struct {
 	*testing.T
 	*Proxy
+	skipped  atomic.Int64
 	mu       sync.Mutex
 	lastID   int64
 	events   []floor.Event
@@ -89,14 +91,36 @@ func (w *witness) awaitOutcome(kind floor.OutcomeKind) {
 	w.await("the outcome "+string(kind), func() bool { return slices.Contains(w.outcomes, kind) })
 }
 
+// skip moves the legs' clock on, and has them notice.
+func (w *witness) skip(d time.Duration) {
+	w.settle()
+	w.skipped.Add(int64(d))
+	w.settle()
+}
+
+func (w *witness) settle() {
+	for _, l := range w.all() {
+		done := make(chan struct{})
+		l.post(func(time.Time) { close(done) })
+		<-done
+	}
+}
+
 func start(t *testing.T, groups ...config.Group) *witness {
+	return startWith(t, func(*Options) {}, groups...)
+}
+
+func startWith(t *testing.T, change func(*Options), groups ...config.Group) *witness {
 	w := &witness{T: t, bursts: map[int64]floor.Burst{}, pictures: map[string]floor.Picture{}}
 	// Timers that never run out keep a busy machine from changing what a test sees.
 	timers := config.Timers{T100: time.Hour, T101: time.Hour, T103: time.Hour}
-	w.Proxy = New(Options{
+	options := Options{
+		Now:      func() time.Time { return time.Now().Add(time.Duration(w.skipped.Load())) },
 		Identity: config.Identity{MCPTTID: "sip:control@example.org", FunctionalAlias: "sip:desk@example.org"}, Timers: timers,
 		Recorder: w, Room: w, Sound: w, Distress: func(floor.Distress) {},
-	})
+	}
+	change(&options)
+	w.Proxy = New(options)
 	t.Cleanup(w.Close)
 	if err := w.SetGroups(groups, func() {}); err != nil {
 		t.Fatal(err)

@@ -1,13 +1,11 @@
 package floorproxy
 
 import (
-	"errors"
 	"fmt"
 	"time"
 
 	"golang.org/x/time/rate"
 
-	"floorwatch/floorproxy/protect"
 	"floorwatch/internal/floor"
 )
 
@@ -52,40 +50,4 @@ func (l *leg) flushOmitted(now time.Time) {
 		l.journal(floor.Event{Kind: floor.EventOmitted, Detail: fmt.Sprintf("%d more malformed datagrams were left out", l.rubbish.omitted)}, now)
 	}
 	l.rubbish.omitted, l.rubbish.reportAt = 0, time.Time{}
-}
-
-// One stray packet under a wrong key must not blank a working tile; this many in a row do.
-const wrongKeysInARow = 3
-
-// keyTrouble counts the packets under a wrong key since the last good one.
-type keyTrouble struct {
-	inARow int
-	words  string
-}
-
-func (k *keyTrouble) blinds(state floor.State) bool {
-	return k.inARow >= wrongKeysInARow || k.inARow > 0 && state == floor.StateUnknown
-}
-
-func (l *leg) refused(trouble *keyTrouble, err error) {
-	if errors.Is(err, protect.ErrReplayed) {
-		l.status.drop(floor.DropReplayed)
-		return
-	}
-	l.status.drop(floor.DropUnauthenticated)
-	if !errors.Is(err, protect.ErrWrongKey) {
-		return
-	}
-	if trouble.inARow++; trouble.inARow == 1 {
-		trouble.words = err.Error()
-		l.status.keyProblem(l.keyTrouble.words, l.media.keyTrouble.words)
-		l.keyWarning.Do(func() { l.options.Log.Warn("packets are being dropped", "group", l.group.ID, "error", err) })
-	}
-}
-
-func (l *leg) authenticated(trouble *keyTrouble) {
-	if trouble.inARow > 0 {
-		*trouble = keyTrouble{}
-		l.status.keyProblem(l.keyTrouble.words, l.media.keyTrouble.words)
-	}
 }

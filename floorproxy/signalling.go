@@ -49,7 +49,7 @@ func (l *leg) signalled(event sipcall.Event) {
 		case sipcall.CallUp:
 			l.callUp(e, now)
 		case sipcall.CallChanged:
-			l.station.Join(l.tune(e.Channel, e.FloorRequest), now)
+			l.station.Join(l.tune(e.Channel, e.FloorRequest, now), now)
 		case sipcall.CallDown:
 			l.callDown(e, now)
 		case sipcall.Distress:
@@ -69,7 +69,7 @@ func (l *leg) signalled(event sipcall.Event) {
 }
 
 func (l *leg) progressed(progress sipcall.Progress, now time.Time) {
-	l.status.progress(progress.Step, progress.Problem)
+	l.joining(progress.Step, progress.Problem, now)
 	if !l.inCall() {
 		l.station.Absent(progress.State, cmp.Or(progress.Problem, progress.Step), now)
 	}
@@ -105,7 +105,7 @@ func (l *leg) reviewCalls(now time.Time) {
 }
 
 // tune points the leg's sockets at a call.
-func (l *leg) tune(channel sipcall.Channel, request sipcall.FloorRequest) station.Call {
+func (l *leg) tune(channel sipcall.Channel, request sipcall.FloorRequest, now time.Time) station.Call {
 	l.floor.peer, l.speech.peer, l.media.format = plain(channel.Floor), plain(channel.Media), channel.Format
 	l.signalling.channel, l.signalling.up = channel, true
 	l.status.addresses(l.floor)
@@ -117,11 +117,13 @@ func (l *leg) tune(channel sipcall.Channel, request sipcall.FloorRequest) statio
 	if channel.PriorityCap < math.MaxUint8 {
 		call.MaxPriority = &channel.PriorityCap
 	}
+	l.tuned(now)
+	l.claimAtSetUp(call)
 	return call
 }
 
 func (l *leg) callUp(up sipcall.CallUp, now time.Time) {
-	call := l.tune(up.Channel, up.FloorRequest)
+	call := l.tune(up.Channel, up.FloorRequest, now)
 	call.Broadcast = up.Broadcast
 	l.journal(floor.Event{Kind: floor.EventCallStarted}, now)
 	l.station.Join(call, now)
@@ -168,6 +170,7 @@ func (l *leg) callDown(down sipcall.CallDown, now time.Time) {
 	l.floor.peer, l.speech.peer, l.signalling.keepAliveAt = netip.AddrPort{}, netip.AddrPort{}, time.Time{}
 	l.signalling.channel, l.signalling.up = sipcall.Channel{}, false
 	l.status.addresses(l.floor)
+	l.tuned(now)
 }
 
 // A listener sends nothing by itself, so behind NAT its bindings would lapse (RFC 6263).

@@ -22,6 +22,8 @@ type socket struct {
 	peer netip.AddrPort
 	// group is set where the peer is a multicast address, to which anyone may send.
 	group netip.Addr
+	// inbox takes what is read, and the refusals of what was written.
+	inbox chan<- datagram
 }
 
 type datagram struct {
@@ -30,6 +32,8 @@ type datagram struct {
 	data   []byte
 	// forGroup says that it was addressed to the socket's multicast group.
 	forGroup bool
+	// refusal stands in place of data when the network says that from cannot be reached.
+	refusal error
 }
 
 func (d datagram) fromPeer() bool { return d.forGroup || d.from == d.socket.peer }
@@ -88,6 +92,12 @@ func (l *leg) open(sip *sipcall.Client) (err error) {
 		if *e.into, err = e.listen(l.group); err != nil {
 			l.closeSockets()
 			return err
+		}
+	}
+	for _, s := range l.each() {
+		// A member that is switched off is nothing unusual, and off-network there is no one peer.
+		if s.inbox = l.datagrams; (s == l.floor || s == l.speech) && l.group.Join != config.JoinOffNetwork {
+			s.askForRefusals()
 		}
 	}
 	l.status.addresses(l.floor)
@@ -159,7 +169,7 @@ func plain(address netip.AddrPort) netip.AddrPort {
 	return netip.AddrPortFrom(address.Addr().Unmap(), address.Port())
 }
 
-func (s *socket) read(into chan<- datagram, stopped <-chan struct{}) {
+func (s *socket) read(stopped <-chan struct{}) {
 	buffer := make([]byte, maxDatagram+1)
 	var control []byte
 	if s.group.IsValid() {
@@ -171,19 +181,35 @@ func (s *socket) read(into chan<- datagram, stopped <-chan struct{}) {
 			return
 		}
 		if err != nil {
-			continue // some systems report an earlier send's failure here
+			s.passOnRefusals()
+			continue
 		}
 		d := datagram{socket: s, from: plain(from), data: bytes.Clone(buffer[:size])}
 		d.forGroup = s.group.IsValid() && destination(s.group, control[:controlSize]) == s.group
 		select {
-		case into <- d:
+		case s.inbox <- d:
 		case <-stopped:
 			return
 		}
 	}
 }
 
-func (s *socket) write(data []byte, to netip.AddrPort) error {
-	_, err := s.conn.WriteToUDPAddrPort(data, to)
+// The refusal of an earlier datagram fails whichever call comes next, so a write is tried again.
+func (s *socket) write(data []byte, to netip.AddrPort) (err error) {
+	for range 3 {
+		if _, err = s.conn.WriteToUDPAddrPort(data, to); err == nil {
+			return nil
+		}
+		s.passOnRefusals()
+	}
 	return err
+}
+
+func (s *socket) passOnRefusals() {
+	for _, d := range s.refusals() {
+		select {
+		case s.inbox <- d:
+		default:
+		}
+	}
 }

@@ -85,7 +85,7 @@ func (l *leg) finishSpeaking(holder string, now time.Time) {
 	}
 }
 
-// prepare fails without the codec's library, which the pages say for themselves.
+// prepare fails without the codec's library, which has made the leg mute.
 func (l *leg) prepare(s *speaker, now time.Time) bool {
 	m := &l.media
 	if s.encoder != nil && s.format == m.format {
@@ -112,6 +112,7 @@ func (l *leg) sendFrames(holder string, s *speaker, payloads [][]byte, now time.
 	if !granted {
 		return
 	}
+	l.media.sentSSRC = &ssrc
 	for _, payload := range payloads {
 		packet := rtp.Packet{Payload: payload, Header: rtp.Header{
 			Version: 2, Marker: s.frames == 0, PayloadType: s.format.PayloadType,
@@ -120,8 +121,8 @@ func (l *leg) sendFrames(holder string, s *speaker, payloads [][]byte, now time.
 		s.frames, s.sequence, s.timestamp = s.frames+1, s.sequence+1, s.timestamp+s.format.Codec.Step()
 		l.media.sequence = s.sequence
 		if data, err := packet.Marshal(); err == nil {
-			l.sendToPeer(data)
-			l.sendToMembers(data, station.Peer)
+			l.sendToPeer(data, now)
+			l.sendToMembers(data, station.Peer, now)
 			l.play(packet, burst, holder, now)
 		}
 	}

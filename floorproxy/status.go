@@ -1,7 +1,6 @@
 package floorproxy
 
 import (
-	"cmp"
 	"maps"
 	"sync"
 	"time"
@@ -14,8 +13,6 @@ import (
 type status struct {
 	mu      sync.Mutex
 	current floor.LegStatus
-	// Besides the problem with joining there can be one with keys, and one with sending.
-	keys, sending string
 }
 
 func (s *status) start(group config.Group) {
@@ -26,7 +23,7 @@ func (s *status) snapshot() floor.LegStatus {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	copied := s.current
-	copied.Dropped, copied.Problem = maps.Clone(copied.Dropped), cmp.Or(s.keys, s.sending, copied.Problem)
+	copied.Dropped, copied.Problem = maps.Clone(copied.Dropped), copied.Concerns.String()
 	return copied
 }
 
@@ -34,10 +31,6 @@ func (s *status) update(change func(*floor.LegStatus)) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	change(&s.current)
-}
-
-func (s *status) progress(step, problem string) {
-	s.update(func(c *floor.LegStatus) { c.Step, c.Problem = step, problem })
 }
 
 func (s *status) addresses(of *socket) {
@@ -56,16 +49,6 @@ func (s *status) drop(reason floor.DropReason) {
 	s.update(func(c *floor.LegStatus) { c.Dropped[reason]++ })
 }
 
-func (s *status) keyProblem(floorControl, speech string) {
-	s.update(func(*floor.LegStatus) { s.keys = cmp.Or(floorControl, speech) })
-}
-
-// sent counts a message, or notes why it could not be sent, and reports whether that trouble is new.
-func (s *status) sent(problem string) (isNew bool) {
-	s.update(func(c *floor.LegStatus) {
-		if isNew, s.sending = s.sending == "" && problem != "", problem; problem == "" {
-			c.Sent++
-		}
-	})
-	return isNew
+func (s *status) sent() {
+	s.update(func(c *floor.LegStatus) { c.Sent++ })
 }

@@ -28,13 +28,22 @@ const (
 	Deaf Harm = 1 << iota
 	// Mute means that no speech can leave: nobody is on air, and a press is turned down.
 	Mute
+	// Down makes the group Deaf, and shows it as offline: not even its present talker can be believed.
+	Down
 )
 
 func (c Concern) String() string {
-	if c.Remedy == "" {
-		return c.Words
+	return sentences(c.Words, c.Remedy)
+}
+
+func sentences(first, second string) string {
+	switch {
+	case first == "" || second == "":
+		return first + second
+	case strings.HasSuffix(first, "?") || strings.HasSuffix(first, "."):
+		return first + " " + second
 	}
-	return c.Words + ". " + c.Remedy
+	return first + ". " + second
 }
 
 // Concerns are those of one group, the harmful ones first.
@@ -48,10 +57,9 @@ func (all Concerns) Causing(harm Harm) (Concern, bool) {
 	return Concern{}, false
 }
 
-func (all Concerns) String() string {
-	sentences := make([]string, len(all))
-	for i, c := range all {
-		sentences[i] = c.String()
+func (all Concerns) String() (text string) {
+	for _, c := range all {
+		text = sentences(text, c.String())
 	}
-	return strings.Join(sentences, ". ")
+	return text
 }

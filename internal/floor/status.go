@@ -8,7 +8,7 @@ type LegStatus struct {
 	// Join is the configured way of joining.
 	Join  string
 	State State
-	// Step is how far joining has got, and Problem why it stopped there; both in words.
+	// Step is how far joining has got, and Problem all the concerns; both in words.
 	Step, Problem  string
 	Local, Remote  string
 	LastHeard      time.Time
@@ -29,4 +29,6 @@ const (
 	DropMalformed       DropReason = "malformed"
 	DropUnauthenticated DropReason = "unauthenticated"
 	DropReplayed        DropReason = "replayed"
+	// DropUnattributed is speech that belongs to no burst.
+	DropUnattributed DropReason = "unattributed"
 )

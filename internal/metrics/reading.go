@@ -46,7 +46,7 @@ var (
 
 	states = []floor.State{floor.StateUnknown, floor.StateIdle, floor.StateTaken, floor.StateOffline}
 	// Every reason has a series from the start, so that its first drop shows as an increase.
-	reasons = []floor.DropReason{floor.DropStranger, floor.DropMalformed, floor.DropUnauthenticated, floor.DropReplayed}
+	reasons = []floor.DropReason{floor.DropStranger, floor.DropMalformed, floor.DropUnauthenticated, floor.DropReplayed, floor.DropUnattributed}
 )
 
 func (r Reading) collect(out chan<- prometheus.Metric) {

@@ -9,8 +9,13 @@ import (
 	"floorwatch/internal/floor"
 )
 
-// A concern that keeps changing or coming back is journalled this often, so that a flood cannot fill the journal.
-const concernJournalPause = 10 * time.Second
+const (
+	// So that a flood cannot fill the journal, each cause has this many entries in hand, and earns another in each pause.
+	concernEntries      = 10
+	concernJournalPause = 15 * time.Second
+	// maxConcernText bounds the words and the remedy, which can quote the network.
+	maxConcernText = 500
+)
 
 type concerns struct {
 	byCause map[string]*concern
@@ -23,9 +28,10 @@ type concern struct {
 	floor.Concern
 	standing bool
 	lapses   time.Time
-	// journalled is what the journal last said of it, or empty if that was its end.
-	journalled string
-	quietUntil time.Time
+	// The journal is owed the latest words, and then the end, until it has had them.
+	wordsOwed, endOwed bool
+	// earnedAt is when all the entries so far will have been earned.
+	earnedAt time.Time
 }
 
 // Raise shows a concern, in place of an earlier one of the same cause.
@@ -33,12 +39,16 @@ func (s *Station) Raise(raised floor.Concern, now time.Time) {
 	if s.concerns.byCause == nil {
 		s.concerns.byCause, s.concerns.raised = map[string]*concern{}, map[string]uint64{}
 	}
+	s.reviewConcerns(now)
 	c := s.concerns.byCause[raised.Cause]
 	if c == nil {
 		c = &concern{}
 		s.concerns.byCause[raised.Cause] = c
 	}
-	raised.Words, raised.Remedy, raised.Since = floor.Printable(raised.Words), floor.Printable(raised.Remedy), c.Since
+	raised.Words, raised.Remedy, raised.Since = bounded(raised.Words), bounded(raised.Remedy), c.Since
+	if raised.Harm&floor.Down != 0 {
+		raised.Harm |= floor.Deaf
+	}
 	if !c.standing {
 		raised.Since = now
 	}
@@ -47,15 +57,24 @@ func (s *Station) Raise(raised floor.Concern, now time.Time) {
 		s.concerns.raised = maps.Clone(s.concerns.raised)
 		s.concerns.raised[raised.Cause]++
 	}
+	c.wordsOwed, c.endOwed = c.wordsOwed || !c.standing || raised.String() != c.String(), true
 	c.Concern, c.standing, c.lapses = raised, true, time.Time{}
 	if raised.Lasts > 0 {
 		c.lapses = now.Add(raised.Lasts)
 	}
+	s.reviewConcerns(now)
 	if raised.Harm&floor.Mute != 0 {
 		s.silence(raised.Words, now)
 	}
-	s.reviewConcerns(now)
 	s.settle(now)
+}
+
+func bounded(text string) string {
+	letters := []rune(floor.Printable(text))
+	if len(letters) > maxConcernText {
+		letters = append(letters[:maxConcernText-1], '…')
+	}
+	return string(letters)
 }
 
 // Resolve ends the concern of this cause, if there is one.
@@ -89,19 +108,16 @@ func (s *Station) reviewConcerns(now time.Time) {
 		if c.standing = c.standing && !floor.Due(c.lapses, now); c.standing {
 			shown = append(shown, c.Concern)
 		}
-		if c.present() == c.journalled || now.Before(c.quietUntil) {
-			continue
+		for c.owed() && !now.Before(c.mayJournalAt()) {
+			if c.wordsOwed {
+				c.wordsOwed = false
+				s.journal(floor.Event{Kind: floor.EventConcern, Detail: c.String()}, now)
+			} else {
+				c.endOwed = false
+				s.journal(floor.Event{Kind: floor.EventConcernOver, Detail: c.Words}, now)
+			}
+			c.earnedAt = floor.Latest(c.earnedAt, now).Add(concernJournalPause)
 		}
-		if c.standing {
-			s.journal(floor.Event{Kind: floor.EventConcern, Detail: c.String()}, now)
-		} else {
-			s.journal(floor.Event{Kind: floor.EventConcernOver, Detail: c.Words}, now)
-		}
-		// The first change after a concern's start is usually its end, whose time should be exact.
-		if c.journalled != "" {
-			c.quietUntil = now.Add(concernJournalPause)
-		}
-		c.journalled = c.present()
 	}
 	slices.SortStableFunc(shown, func(a, b floor.Concern) int {
 		return cmp.Or(cmp.Compare(b.Harm&floor.Deaf, a.Harm&floor.Deaf), cmp.Compare(b.Harm, a.Harm))
@@ -109,11 +125,26 @@ func (s *Station) reviewConcerns(now time.Time) {
 	s.concerns.shown = shown
 }
 
-func (c *concern) present() string {
-	if !c.standing {
-		return ""
+func (c *concern) owed() bool { return c.wordsOwed || c.endOwed && !c.standing }
+
+func (c *concern) mayJournalAt() time.Time {
+	return c.earnedAt.Add(-(concernEntries - 1) * concernJournalPause)
+}
+
+// applyTo puts the concerns into a picture, with what they do to it.
+func (all *concerns) applyTo(picture *floor.Picture) {
+	picture.Concerns = all.shown
+	down, isDown := all.shown.Causing(floor.Down)
+	switch deaf, isDeaf := all.shown.Causing(floor.Deaf); {
+	case picture.State == floor.StateOffline:
+	case isDown:
+		picture.State, picture.Reason, picture.Talkers = floor.StateOffline, down.String(), nil
+	case isDeaf && picture.State != floor.StateTaken:
+		picture.State, picture.Reason = floor.StateUnknown, deaf.String()
 	}
-	return c.String()
+	if mute, is := all.shown.Causing(floor.Mute); is && picture.Unavailable == "" {
+		picture.Unavailable = mute.Words
+	}
 }
 
 func (all *concerns) deadline() (next time.Time) {
@@ -121,8 +152,8 @@ func (all *concerns) deadline() (next time.Time) {
 		if c.standing {
 			next = floor.Earliest(next, c.lapses)
 		}
-		if c.present() != c.journalled {
-			next = floor.Earliest(next, c.quietUntil)
+		if c.owed() {
+			next = floor.Earliest(next, c.mayJournalAt())
 		}
 	}
 	return next

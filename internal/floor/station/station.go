@@ -337,13 +337,7 @@ func (s *Station) Picture() floor.Picture {
 	case picture.State == floor.StateUnknown:
 		picture.Reason = "Nothing heard from the network yet"
 	}
-	picture.Concerns = s.concerns.shown
-	if deaf, is := picture.Concerns.Causing(floor.Deaf); is && (picture.State == floor.StateIdle || picture.State == floor.StateUnknown) {
-		picture.State, picture.Reason = floor.StateUnknown, deaf.String()
-	}
-	if mute, is := picture.Concerns.Causing(floor.Mute); is && picture.Unavailable == "" {
-		picture.Unavailable = mute.Words
-	}
+	s.concerns.applyTo(&picture)
 	picture.HasMedia = s.call != nil && s.call.HasMedia || s.call == nil && s.config.StartsCalls
 	return picture
 }
