@@ -197,6 +197,7 @@ func TestSpeechOfNoBurstIsAConcernButOurOwnEchoIsNot(t *testing.T) {
 	group, server, speech := withSpeech(t)
 	w := start(t, group)
 	w.press("g")
+	server.expect(mcpt.Request)
 	server.send(mcpt.Granted, mcpt.AudioSSRC(77))
 	w.awaitOutcome(floor.OutcomeGranted)
 	w.drop(plenty, func() { speech.speak(77, 0) })

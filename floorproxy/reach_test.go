@@ -5,7 +5,6 @@ import (
 	"net"
 	"net/netip"
 	"os"
-	"path/filepath"
 	"runtime"
 	"slices"
 	"testing"
@@ -16,7 +15,6 @@ import (
 	"floorwatch/floorproxy/protect"
 	"floorwatch/internal/config"
 	"floorwatch/internal/floor"
-	"floorwatch/internal/testenv"
 	"floorwatch/internal/wire/audio"
 	"floorwatch/internal/wire/mcpt"
 )
@@ -136,6 +134,7 @@ func TestSendsThatFailAreConcerns(t *testing.T) {
 	group.MediaRemote = nowhere
 	w := start(t, group)
 	w.press("g")
+	server.expect(mcpt.Request)
 	server.send(mcpt.Granted)
 	w.awaitOutcome(floor.OutcomeGranted)
 	w.Speak("page", make([]int16, 5*audio.FrameSamples))
@@ -161,14 +160,14 @@ func TestWithoutItsCodecAGroupIsRecordedButMute(t *testing.T) {
 	w.await("the speech", func() bool { return len(w.packets) == 1 })
 }
 
-// crash returns a copy of a running proxy's folder, as a kill would leave it, once it tells of so many floors.
-func (w *witness) crash(releases int) string {
+// crash returns a copy of a running proxy's folder, as a kill would leave it.
+func (w *witness) crash() string {
+	w.settle()
+	w.heldFile.writer.Wait()
 	folder := w.TempDir()
-	testenv.Eventually(w.T, "the note of what is held", func() bool {
-		content, _ := os.ReadFile(w.heldFile.path)
-		return os.WriteFile(filepath.Join(folder, "held.json"), content, 0o600) == nil && len(content) > 0 &&
-			len(openHeldFile(folder, w.options.Log).get("g").Releases) == releases
-	})
+	if err := os.CopyFS(folder, os.DirFS(w.options.Folder)); err != nil {
+		w.Fatal(err)
+	}
 	w.Close()
 	return folder
 }
@@ -190,7 +189,7 @@ func TestWhatACrashLeftHeldIsReleased(t *testing.T) {
 	other.expect(mcpt.Deny)
 	w.press("g")
 	waiting := server.expect(mcpt.Request)
-	folder := w.crash(2)
+	folder := w.crash()
 	server.expect(mcpt.Release)
 	server.expect(mcpt.Release)
 

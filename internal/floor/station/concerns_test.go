@@ -59,8 +59,8 @@ func TestAConcernsHarmDecidesWhatIsShown(t *testing.T) {
 
 func TestNobodyIsOnAirWhileAGroupIsMute(t *testing.T) {
 	d := onAirDesk(t)
-	d.raises("m", floor.Mute, 0).sent("Release").told("x revoked")
-	d.gets(mcpt.New(mcpt.Idle)).press("x", floor.LevelEmergency).sent().told("x denied")
+	d.raises("m", floor.Mute, 0).sent("Release").told("x revoked: m is wrong")
+	d.gets(mcpt.New(mcpt.Idle)).press("x", floor.LevelEmergency).sent().told("x denied: m is wrong")
 	if why := d.Picture().Unavailable; why != "m is wrong" {
 		t.Errorf("unavailable: %q", why)
 	}
