@@ -37,6 +37,10 @@ var (
 		Cause: causeNoSpeech, Harm: floor.Deaf | floor.Mute,
 		Words: "This call has no speech: the server protects it, and the group has no key", Remedy: "Set media_key_file",
 	}
+	unknownRegroup = floor.Concern{
+		Cause: causeRegroup, Harm: floor.Deaf, Words: "This group is regrouped, and the server has not said into which group",
+		Remedy: "Add the temporary group to the configuration, or have the regroup made again",
+	}
 	overrun = floor.Concern{
 		Cause: causeOverrun, Lasts: passingConcern,
 		Words: "SIP requests came faster than the console could take them, and some were turned away", Remedy: "Check the machine's load, and the server for a loop",

@@ -18,8 +18,7 @@ const (
 	// maxRejoins ends the search for a session whose host has gone for good, as after a failover.
 	maxRejoins = 5
 	// recentCall is how long after losing a call the console takes it to be running still.
-	recentCall   = 2 * time.Minute
-	maxRedirects = 2
+	recentCall = 2 * time.Minute
 )
 
 // invitation is the console's own INVITE while it is unanswered.
@@ -32,8 +31,8 @@ type invitation struct {
 	// call is the dialog that the answer will establish, and target where the INVITE went.
 	call   *call
 	target string
-	// offersRefused and redirects count the earlier tries.
-	offersRefused, redirects int
+	// offersRefused counts the earlier tries.
+	offersRefused int
 	// turned is set once the other session type has been tried.
 	turned bool
 	cancel context.CancelFunc
@@ -96,7 +95,7 @@ func (g *Group) invited(i *invitation, c *call, response *siplink.Response, err 
 	}
 	if err != nil {
 		c.close()
-		if wanted && (!current || !g.tryOtherwise(i, response, err)) {
+		if wanted && (!current || !g.tryOtherwise(i, err)) {
 			g.notJoined(i, c.service, err)
 		}
 		if g.invitation == nil && g.call != nil && g.call.givingWay {
@@ -156,7 +155,7 @@ func (c *call) readAnswer(message sip.Message) (answer sipbody.Description, abou
 }
 
 // tryOtherwise sends the invitation again at once, if its refusal shows another way, and reports whether it did.
-func (g *Group) tryOtherwise(i *invitation, response *siplink.Response, err error) bool {
+func (g *Group) tryOtherwise(i *invitation, err error) bool {
 	r, target := refusalIn(err), i.target
 	switch {
 	case r.unacceptable():
@@ -165,8 +164,6 @@ func (g *Group) tryOtherwise(i *invitation, response *siplink.Response, err erro
 			return false
 		}
 		g.offers.chosen = (g.offers.chosen + 1) % len(g.offers.all)
-	case r.status >= 300 && r.status <= sip.StatusMovedTemporarily && response.Contact() != nil && i.redirects < maxRedirects:
-		i.redirects, target = i.redirects+1, response.Contact().Address.String()
 	case g.regroup != nil && !i.turned && (r.warning == warnPrearranged || r.warning == warnChat):
 		i.turned, g.join = true, config.JoinChat
 		if r.warning == warnPrearranged {

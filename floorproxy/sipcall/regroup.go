@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"strings"
 	"sync"
 	"time"
 
@@ -71,8 +72,10 @@ func (c *Client) takeNotice(document []byte, about sipbody.Info) error {
 	if notice.Removed {
 		if g := c.temporaryGroup(notice.URI); g != nil {
 			c.ungroup(g)
-		} else if g := c.configured(about.CallingGroup); g != nil && !g.busy() {
-			g.post(func() { g.resolve(causeRegroup) })
+			return nil
+		}
+		for _, g := range slices.DeleteFunc(c.allGroups(), (*Group).busy) {
+			g.post(func() { g.unfollowedRegroupEnded(notice.URI) })
 		}
 		return nil
 	}
@@ -102,6 +105,14 @@ func (c *Client) takeNotice(document []byte, about sipbody.Info) error {
 		c.tellOneOf(ours, concern)
 	}
 	return nil
+}
+
+// unfollowedRegroupEnded lets a group that is regrouped into that one, or into one unknown, try its own call again.
+func (g *Group) unfollowedRegroupEnded(uri string) {
+	if g.concerns[causeRegroup] == unknownRegroup || strings.Contains(g.concerns[causeRegroup].Words, printable(uri, nil)+",") {
+		g.resolve(causeRegroup)
+		g.joinAt = time.Time{}
+	}
 }
 
 // likeliestTemplate never lets a clear group stand for a protected one. It prefers a chat group, since
@@ -281,10 +292,7 @@ func (g *Group) refusedInRegroup(s *service, err error) {
 		if r.warning == warnRegrouped && !regrouped {
 			// Whoever affiliates is told of the regroups (TS 24.379 16.2.2.4).
 			s.mending.Do(s.affiliation.redo)
-			g.raise(floor.Concern{
-				Cause: causeRegroup, Harm: floor.Deaf, Words: "This group is regrouped, and the server has not said into which group",
-				Remedy: "Add the temporary group to the configuration, or have the regroup made again",
-			})
+			g.raise(unknownRegroup)
 		}
 	case r.warning == warnNoSuchRegroup || r.warning == warnNoSuchGroup || r.warning == 0 && r.noSuchCall():
 		g.client.ungroup(g)

@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"crypto/tls"
+	"errors"
 	"fmt"
 	"io"
 	"log/slog"
@@ -19,6 +20,7 @@ import (
 	"testing"
 
 	"floorwatch/internal/config"
+	"floorwatch/internal/floor"
 	"floorwatch/internal/testenv"
 	"floorwatch/internal/wire/sipbody"
 )
@@ -108,6 +110,7 @@ type server struct {
 	identity config.Identity
 	log      lockedBuffer
 	serial   atomic.Int64
+	host     testHost
 
 	mu       sync.Mutex
 	handlers map[string]func(*message)
@@ -350,7 +353,7 @@ func writeFile(path, contents string) {
 }
 
 func (s *server) start() *Client {
-	c := must(Start(Options{SIP: s.account, Identity: s.identity, Log: slog.New(slog.NewTextHandler(&s.log, nil))}))
+	c := must(Start(Options{SIP: s.account, Identity: s.identity, Host: &s.host, Log: slog.New(slog.NewTextHandler(&s.log, nil))}))
 	s.t.Cleanup(func() {
 		c.Close()
 		if s.t.Failed() {
@@ -359,6 +362,17 @@ func (s *server) start() *Client {
 	})
 	return c
 }
+
+// testHost keeps the distress that no group took, and has no ports for a temporary group.
+type testHost struct {
+	alarms lockedBuffer
+}
+
+func (h *testHost) Distress(d floor.Distress) {
+	fmt.Fprintf(&h.alarms, "%s|%s|%t|%s\n", d.Group, d.Kind, d.Active, d.Talker.UserID)
+}
+func (h *testHost) Regroup(Regroup) error { return errors.New("no port is free") }
+func (h *testHost) Ungroup(string)        {}
 
 // member is a group of the console's, with the events that it has had.
 type member struct {

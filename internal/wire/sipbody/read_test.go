@@ -62,3 +62,33 @@ func TestRosterKeepsNoOverlongEndpoint(t *testing.T) {
 		t.Errorf("%d bytes are kept for %v", size, roster.Participants())
 	}
 }
+
+func TestNestedMultipart(t *testing.T) {
+	inner := Part{"multipart/related;boundary=in", []byte("--in\r\nContent-Type: application/sdp\r\nContent-Transfer-Encoding: base64\r\n\r\ndj0w\r\n--in--")}
+	outer := Join(Info{Alert: new(true)}.Part(), inner)
+	if parts, err := Split(outer.Type, outer.Data); err != nil || string(parts[TypeSDP]) != "v=0" || parts[TypeInfo] == nil {
+		t.Errorf("%q, %v", parts, err)
+	}
+	for range maxParts {
+		outer = Join(outer, inner)
+	}
+	if _, err := Split(outer.Type, outer.Data); err == nil {
+		t.Error("nesting has no limit")
+	}
+}
+
+func TestRosterGoesByVersions(t *testing.T) {
+	var roster Roster
+	for _, step := range []struct{ attributes, users, want string }{
+		{`state="full" version="4"`, `<user entity="a"/><user entity="b"><endpoint entity="1"><status> disconnected </status></endpoint></user>`, "[a] false"},
+		{`state="partial" version="5"`, `<user entity="b" state="partial"><endpoint entity="1" state="partial"/></user><user entity="c" state="partial"/>`, "[a] false"},
+		{`state="partial" version="3"`, `<user entity="a" state="deleted"/>`, "[a] false"},
+		{`state="partial" version="7"`, `<user entity="d"/>`, "[a d] true"},
+		{`version="1"`, `<user entity="e"/>`, "[e] false"},
+	} {
+		err := roster.Apply(fmt.Appendf(nil, "<conference-info %s><users>%s</users></conference-info>", step.attributes, step.users))
+		if got := fmt.Sprint(roster.Participants(), roster.Incomplete); err != nil || got != step.want {
+			t.Errorf("%s: got %s, want %s: %v", step.attributes, got, step.want, err)
+		}
+	}
+}
