@@ -267,11 +267,14 @@ func TestPrearrangedRegroupIsFollowedOnEveryConstituent(t *testing.T) {
 func TestChatRegroupIsJoinedAndLeft(t *testing.T) {
 	const regrouped = "403 Forbidden\r\nWarning: 399 x \"148 regrouped\""
 	asked := func(id string) string { return "sip:" + id + "@example.org</mcpttURI></mcptt-request-uri>" }
-	r, _, api := startRegrouper(t, "chat", map[string]string{asked("fire-1"): regrouped, asked("ems-2"): regrouped})
+	r, _, api := startRegrouper(t, "chat", map[string]string{
+		asked("fire-1"): regrouped, asked("ems-2"): regrouped,
+		asked("regroup-4c1d") + "<associated-group-id": "403 Forbidden",
+	})
 	api.AwaitState("fire-1", "offline")
 	awaitConcern(t, api, "ems-2", "has not said into which group", true)
 	r.notify("create")
-	r.attend(r.await("INVITE ", temporaryURI, "<session-type>chat<"))
+	r.attend(r.await("INVITE ", temporaryURI, "<session-type>chat<", "</mcptt-calling-group-id>"))
 	r.peer.Taken(medicID, "")
 	api.AwaitTalkers("fire-1", medicID)
 	r.peer.Idle()
@@ -288,6 +291,26 @@ func TestChatRegroupIsJoinedAndLeft(t *testing.T) {
 	r.peer.Taken("sip:engine7@example.org", "")
 	api.AwaitTalkers("fire-1", "sip:engine7@example.org")
 	api.AwaitTalkers("ems-2")
+}
+
+func TestRegroupIsOfTheKindThatTheServerSays(t *testing.T) {
+	r, _, api := startRegrouper(t, "chat", map[string]string{
+		"chat</session-type><mcptt-request-uri type=\"Normal\"><mcpttURI>" + temporaryURI: "404 Not Found\r\nWarning: 399 x \"117 pre-arranged\"",
+	})
+	r.attend(r.await("INVITE ", "sip:fire-1@"))
+	r.peer.Idle()
+	api.AwaitState("fire-1", "idle")
+	r.notify("create")
+	r.await("ACK sip:mcptt@example.org")
+	api.AwaitState("fire-1", "idle")
+
+	// A removal that was missed shows in the refusal of a call.
+	r.mu.Lock()
+	r.refusals = map[string]string{"prearranged<": "403 Forbidden\r\nWarning: 399 x \"163 no such regroup\""}
+	r.mu.Unlock()
+	rig.Await(t, "a press to ask for the pre-arranged call", func() string { return api.Press("fire-1", "normal").CauseText },
+		func(why string) bool { return strings.Contains(why, "regroup") && !strings.HasPrefix(why, "Not in") })
+	awaitConcern(t, api, "fire-1", "Regrouped", false)
 }
 
 func TestBroadcastGroupsCallIsHeardBesideTheGroupsOwn(t *testing.T) {

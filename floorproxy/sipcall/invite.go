@@ -64,13 +64,17 @@ func (g *Group) invite(i *invitation, target string) {
 }
 
 func (g *Group) aboutCall() sipbody.Info {
-	return sipbody.Info{
+	about := sipbody.Info{
 		SessionType:     string(g.join),
 		AssociatedGroup: g.constituent(),
 		RequestURI:      g.config.URI,
 		ClientID:        g.client.account.ClientID,
 		Alias:           g.client.identity.FunctionalAlias,
 	}
+	if g.regroup != nil && g.regroup.namesCallingGroup {
+		about.CallingGroup = about.AssociatedGroup
+	}
+	return about
 }
 
 func (g *Group) invited(i *invitation, c *call, response *siplink.Response, err error, implicit, emergency bool) {
@@ -171,6 +175,8 @@ func (g *Group) tryOtherwise(i *invitation, err error) bool {
 				return true // Nobody is called just to listen.
 			}
 		}
+	case g.regroup != nil && !g.regroup.namesCallingGroup && r.status == sip.StatusForbidden:
+		g.regroup.namesCallingGroup = true
 	case i.former != nil && target != g.client.account.ServiceURI && refusesTheCall(err) && !r.noSuchCall() && time.Since(i.former.ended) < recentCall:
 		// Some servers take no session identity, though the call is running.
 		target = g.client.account.ServiceURI

@@ -37,8 +37,11 @@ type regroup struct {
 	announced bool
 	// join is the way to try first.
 	join config.Join
-	// idleSince belongs to the group's goroutine.
+
+	// The rest belongs to the group's goroutine.
 	idleSince time.Time
+	// namesCallingGroup is set once a call was forbidden: some servers want the constituent in mcptt-calling-group-id.
+	namesCallingGroup bool
 }
 
 // outside is what the client knows of groups that are not configured. The client's lock guards it.

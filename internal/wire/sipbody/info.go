@@ -54,6 +54,7 @@ func (i Info) Part() Part {
 		params += fill("<session-type>%s</session-type>", i.SessionType)
 	}
 	wrap(&params, "mcptt-request-uri", "mcpttURI", i.RequestURI)
+	wrap(&params, "mcptt-calling-group-id", "mcpttURI", i.CallingGroup)
 	indicate("emergency-ind", i.Emergency)
 	indicate("alert-ind", i.Alert)
 	indicate("imminentperil-ind", i.Peril)
