@@ -37,7 +37,12 @@ func (s *service) preparePresence() {
 	// Its refresh shows that the server still has the affiliations, and would tell of their end.
 	s.groupStatus.longestPause = c.account.KeepAlive
 	s.groupStatus.refused = func() {
-		c.update(func() { s.unconfirmable, s.confirming = true, false })
+		c.update(func() {
+			// The server's last word stands only if it was a no.
+			if s.unconfirmable, s.confirming = true, false; len(s.missingAmong(c.groupKeys())) == 0 {
+				s.groups = nil
+			}
+		})
 		s.affiliation.changed()
 	}
 	s.prepareAlias()
@@ -70,8 +75,8 @@ func (s *service) settingsDocument() ([]sipbody.Part, string, error) {
 
 // settingsEnded repeats all that follows an authorisation, since the server may have lost it.
 func (s *service) settingsEnded(supported bool) {
-	if !supported {
-		s.tryTokenInRegister()
+	if !supported && s.tryTokenInRegister() {
+		s.tokenHelped(true)
 	}
 	if s.following.Load() {
 		if supported {
@@ -231,9 +236,9 @@ func (s *service) askAgainForMissing() bool {
 	c := s.client
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	s.turn++
 	groupMissing := s.affiliation.result.accepted() && len(s.missingAmong(c.groupKeys())) > 0
 	if groupMissing {
-		s.turn++
 		s.affiliation.redo()
 	}
 	aliasMissing := s.aliasMissing()

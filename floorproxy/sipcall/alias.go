@@ -71,7 +71,7 @@ func (s *service) takeAliases(p sipbody.Presence) {
 	case len(p.Aliases) > 0:
 		h.knowsAliases, h.noAliases = true, false
 		s.aliasNews.ring()
-	case len(p.Groups) > 0 && !h.knowsAliases:
+	case len(p.Groups) > 0 && !h.knowsAliases && !s.alias.sentAt.IsZero():
 		// Asked about aliases, the server tells of groups.
 		h.noAliases = true
 	}

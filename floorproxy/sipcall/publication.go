@@ -111,6 +111,10 @@ func (p *publication) attempt() time.Duration {
 	p.published, p.sentAt = version, time.Now()
 	s.client.mu.Unlock()
 	response, err := p.publish(tag, body)
+	if p.mayLackToken(refusalIn(err)) && s.tryTokenInRegister() {
+		response, err = p.publish(tag, body)
+		s.tokenHelped(err == nil)
+	}
 	r, gone := refusalIn(err), p.outage.confirmedBy(err)
 	p.notBefore = time.Now().Add(min(r.retryAfter, maxRetryAfter))
 
@@ -133,6 +137,11 @@ func (p *publication) attempt() time.Duration {
 		p.notBefore = p.notBefore.Add(stepPatience)
 	}
 	return p.due()
+}
+
+// mayLackToken holds only for a step that has never worked: later, a second authorisation could end the calls.
+func (p *publication) mayLackToken(r refusal) bool {
+	return (r.status == sip.StatusForbidden && r.warning == 0 || r.warning == warnUserUnknown) && p.patience == 0 && p.lifetime == 0
 }
 
 func (p *publication) succeeded(response *sip.Response, news bool) {
@@ -159,9 +168,6 @@ func (p *publication) failed(err error, tag string) time.Duration {
 		p.ended(false)
 		p.finish(result{unsupported: true})
 		return republishTime
-	}
-	if (r.status == sip.StatusForbidden && r.warning == 0 || r.warning == warnUserUnknown) && p.patience == 0 && s.tryTokenInRegister() {
-		return 0
 	}
 	switch {
 	case tag == "" || unreachable(err):
@@ -233,7 +239,7 @@ func (p *publication) withdraw(ctx context.Context) {
 	}
 }
 
-// lifetime is the Expires of a publication or subscription, where the server would not have the one of TS 24.379.
+// lifetime is the Expires of a publication or subscription, once the server has accepted one.
 type lifetime time.Duration
 
 // ask tries an hour on a server that refuses 2^32-1 seconds, which do not fit a signed integer.

@@ -82,6 +82,7 @@ func (s *service) withToken(headers siplink.Headers) siplink.Content {
 func (s *service) registerFirst() (time.Duration, error) {
 	pause, stale, err := s.register()
 	if refusalIn(err).status == sip.StatusForbidden && s.tryTokenInRegister() {
+		s.tokenHelped(true)
 		pause, stale, err = s.register()
 	}
 	if err == nil && !s.registration.expires.IsZero() && s.removeStale(stale) {
@@ -94,7 +95,8 @@ func (s *service) registerFirst() (time.Duration, error) {
 	return pause, err
 }
 
-// tryTokenInRegister reports whether REGISTER now carries the token, which it did not before (TS 24.379 7.2.1).
+// tryTokenInRegister reports whether REGISTER now carries the token, which it did not before
+// (TS 24.379 7.2.1). If so, tokenHelped must follow.
 func (s *service) tryTokenInRegister() bool {
 	r, c := &s.registration, s.client
 	r.turn.Lock()
@@ -108,8 +110,15 @@ func (s *service) tryTokenInRegister() bool {
 		r.token.Store(nil)
 		return false
 	}
-	c.update(func() { c.habits.tokenInRegister = true })
 	return true
+}
+
+// tokenHelped ends a trial of the token in REGISTER.
+func (s *service) tokenHelped(helped bool) {
+	if !helped {
+		s.registration.token.Store(nil)
+	}
+	s.client.update(func() { s.client.habits.tokenInRegister = helped })
 }
 
 // register returns when to do it again, and this client's other bindings.

@@ -74,7 +74,7 @@ type service struct {
 	notified time.Time
 	// overdue is set when the server has had time to notify what was published.
 	overdue bool
-	// turn counts the times that missing groups were asked for again.
+	// turn counts the looks for missing groups.
 	turn int
 }
 

@@ -164,13 +164,13 @@ func (u *subscription) receive(d *siplink.Dialog, request *siplink.Incoming) {
 		respond(request, status)
 		return
 	}
-	if event := siplink.Token(siplink.Header(request.Request, "Event")); event != "" && event != u.event {
+	body, err := partsOf(request.Request)
+	if event := siplink.Token(siplink.Header(request.Request, "Event")); event != "" && event != u.event && body[u.accept] == nil {
 		respond(request, statusBadEvent)
 		return
 	}
 	state := siplink.Header(request.Request, "Subscription-State")
 	defer u.follow(d, state)
-	body, err := partsOf(request.Request)
 	// What a pending subscription is told need not be true (RFC 6665 4.1.3).
 	if document := body[u.accept]; document != nil && siplink.Token(state) != "pending" {
 		err = u.notify(document)
