@@ -53,7 +53,7 @@ func build(root string) (string, error) {
 	}
 	defer lock.Close()
 	path := filepath.Join(folder, "console")
-	command := exec.Command("go", "build", race, "-buildvcs=false", "-o", path, "./cmd/console")
+	command := exec.Command("go", "build", race, "-tags=patient", "-ldflags=-w", "-buildvcs=false", "-o", path, "./cmd/console")
 	command.Dir = root
 	if output, err := command.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("building the console: %w\n%s", err, output)

@@ -158,6 +158,9 @@ func Await[T any](t testing.TB, what string, get func() T, holds func(T) bool) T
 	defer func() {
 		if !satisfied {
 			shown, _ := json.Marshal(last)
+			if err, ok := any(last).(error); ok {
+				shown = []byte(err.Error())
+			}
 			t.Logf("last seen: %.4000s", shown)
 		}
 	}()

@@ -36,6 +36,9 @@ type Console struct {
 	Folder, Data, ConfigFile string
 	// Args, Env (added to the test's own) and Wrapper (such as ip netns exec NAME) may be changed before Start.
 	Args, Env, Wrapper []string
+	// PageLease is how long a page's press lasts unless it is renewed, and zero is the product's own.
+	// New makes it outlast a test's patience: a stalled page keeps the floor, and no lapse hides a missed release.
+	PageLease time.Duration
 
 	t       testing.TB
 	log     lockedBuffer
@@ -48,7 +51,7 @@ func New(t testing.TB, config ...string) *Console {
 	t.Helper()
 	address, folder := FreeAddress(t).String(), t.TempDir()
 	c := &Console{
-		Address: address, URL: "http://" + address, t: t,
+		Address: address, URL: "http://" + address, PageLease: 2 * testenv.Patience, t: t,
 		Folder: folder, Data: filepath.Join(folder, "data"), ConfigFile: filepath.Join(folder, "console.toml"),
 	}
 	c.Args = []string{"serve", "--config", c.ConfigFile, "--listen", c.Address, "--data", c.Data}
@@ -118,7 +121,7 @@ func (c *Console) command(args []string) *exec.Cmd {
 	command := exec.Command(line[0], line[1:]...)
 	command.Dir = c.Folder
 	// The race detector would otherwise wait a second at every exit.
-	command.Env = append(append(os.Environ(), "GORACE=atexit_sleep_ms=0"), c.Env...)
+	command.Env = append(append(os.Environ(), "GORACE=atexit_sleep_ms=0", "FLOORWATCH_PAGE_LEASE="+c.PageLease.String()), c.Env...)
 	command.SysProcAttr = dieWithParent()
 	return command
 }

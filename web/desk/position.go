@@ -22,9 +22,10 @@ import (
 	"floorwatch/web/socket"
 )
 
+// pageLease frees the floor within two seconds of losing a page, which renews it four times a second.
+var pageLease = 1800 * time.Millisecond
+
 const (
-	// pageLease frees the floor within two seconds of losing a page, which renews it four times a second.
-	pageLease = 1800 * time.Millisecond
 	// A press that a stalled link delivers later than this is no longer what the dispatcher wants.
 	stalePress = 5 * time.Second
 
