@@ -80,6 +80,7 @@ func (a axeChecker) check(what string) {
 }
 
 func TestAxeFindsNothingSerious(t *testing.T) {
+	t.Parallel()
 	axe := newAxeChecker(t)
 	p := axe.page
 	var peers []*rig.Peer

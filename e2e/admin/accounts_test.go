@@ -28,6 +28,7 @@ func wantCommand(t *testing.T, c *rig.Console, stdin, line string, status int, t
 }
 
 func TestAccountCommands(t *testing.T) {
+	t.Parallel()
 	c := rig.New(t)
 	wantCommand(t, c, "", "user list", 1, "holds no console.db")
 	token := wantCommand(t, c, "", "token add --name cad --role dispatcher --groups fire-1,fire-2 --max-level priority --mcptt-id sip:cad@example.org", 0, "")
@@ -54,6 +55,7 @@ func TestAccountCommands(t *testing.T) {
 }
 
 func TestRevokingATokenByCommandReleasesItsFloor(t *testing.T) {
+	t.Parallel()
 	peer := rig.NewPeer(t, "fire-1")
 	c := rig.Serve(t, peer.Config())
 	api := c.Token("cad", "dispatcher")
@@ -78,6 +80,7 @@ func TestRevokingATokenByCommandReleasesItsFloor(t *testing.T) {
 }
 
 func TestAdministrationInTheBrowser(t *testing.T) {
+	t.Parallel()
 	fire, rail := rig.NewCall(t, "fire-1", arbiter.Rules{T2: time.Hour}), rig.NewPeer(t, "rail-1")
 	leg := fire.FloorLeg()
 	fire.Radio("2107", "engine-7")

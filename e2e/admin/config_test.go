@@ -10,6 +10,7 @@ import (
 )
 
 func TestInitThenCheck(t *testing.T) {
+	t.Parallel()
 	c := rig.New(t)
 	file := filepath.Join(t.TempDir(), "new", "console.toml")
 	c.Run("init", file)

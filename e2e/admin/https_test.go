@@ -98,6 +98,7 @@ func workAShift(t *testing.T, call *rig.Call, address string) (*browser.Browser,
 }
 
 func TestHTTPSBuiltIn(t *testing.T) {
+	t.Parallel()
 	certFile, keyFile, _ := loopbackCertificate(t)
 	call := rig.NewCall(t, "fire-1", arbiter.Rules{T1: time.Hour, T2: time.Hour})
 	config := strings.NewReplacer("console.crt", certFile, "console.key", keyFile).Replace(documentedBlock(t, "HTTPS built in", "toml"))
@@ -108,6 +109,7 @@ func TestHTTPSBuiltIn(t *testing.T) {
 }
 
 func TestBehindNginxUnderASubPath(t *testing.T) {
+	t.Parallel()
 	certFile, keyFile, client := loopbackCertificate(t)
 	call := rig.NewCall(t, "fire-1", arbiter.Rules{T1: time.Hour, T2: time.Hour})
 	c := rig.Serve(t, documentedBlock(t, "Behind nginx", "toml"), call.FloorLeg().Config)

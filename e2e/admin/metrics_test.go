@@ -12,6 +12,7 @@ import (
 )
 
 func TestMetricsFollowTheTraffic(t *testing.T) {
+	t.Parallel()
 	peer := rig.NewPeer(t, "fire-1")
 	c := rig.Serve(t, peer.Config())
 	monitor, desk := c.Token("monitor", "wall"), c.Token("desk", "dispatcher")

@@ -12,6 +12,7 @@ import (
 )
 
 func TestDirectoryCommands(t *testing.T) {
+	t.Parallel()
 	peer := rig.NewPeer(t, "fire-1")
 	c := rig.New(t, peer.Config())
 	const engine = "sip:engine7@example.org"
@@ -50,6 +51,7 @@ func previewNamesFile(t *testing.T, p *browser.Page, console, content string) {
 }
 
 func TestNamesInTheBrowser(t *testing.T) {
+	t.Parallel()
 	peer := rig.NewPeer(t, "fire-1")
 	c := rig.Serve(t, peer.Config())
 	c.Account("chief", "admin", accountPassword)

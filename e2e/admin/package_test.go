@@ -61,6 +61,7 @@ func doTheMainJob(t *testing.T, program string) {
 }
 
 func TestPackages(t *testing.T) {
+	t.Parallel()
 	dpkg, analyze, out := testenv.Tool(t, "dpkg-deb"), testenv.Tool(t, "systemd-analyze"), t.TempDir()
 	built := strings.Fields(runInFolder(t, testenv.Root(t), "env", "VERSION=1.2.3", "scripts/package.sh", out))
 	tarball, deb := built[len(built)-2], built[len(built)-1]
@@ -94,6 +95,7 @@ func TestPackages(t *testing.T) {
 }
 
 func TestGoInstallFromAFreshClone(t *testing.T) {
+	t.Parallel()
 	git, clone, bin := testenv.Tool(t, "git"), t.TempDir(), t.TempDir()
 	if _, err := os.Stat(filepath.Join(testenv.Root(t), ".git")); err != nil {
 		t.Skip("this is not a git checkout")

@@ -10,6 +10,7 @@ import (
 )
 
 func TestSIGHUPChangesGroupsWithoutDisturbingTheOthers(t *testing.T) {
+	t.Parallel()
 	stays, goes, comes := rig.NewPeer(t, "stays"), rig.NewPeer(t, "goes"), rig.NewPeer(t, "comes")
 	c := rig.Serve(t, stays.Config(), goes.Config())
 	api := c.Token("north", "dispatcher")
@@ -43,6 +44,7 @@ func TestSIGHUPChangesGroupsWithoutDisturbingTheOthers(t *testing.T) {
 }
 
 func TestAPortInUseIsReportedWithItsKeyAndTheRemedy(t *testing.T) {
+	t.Parallel()
 	peer := rig.NewPeer(t, "fire-1")
 	first, second := rig.Serve(t, peer.Config()), rig.New(t, peer.Config())
 	for want, listen := range map[string]string{`group "fire-1": floor_local`: second.Address, "listen = ": first.Address} {
@@ -54,6 +56,7 @@ func TestAPortInUseIsReportedWithItsKeyAndTheRemedy(t *testing.T) {
 }
 
 func TestSIGHUPSaysWhenAChangeNeedsARestart(t *testing.T) {
+	t.Parallel()
 	const warning = "the other changes need a restart"
 	peer := rig.NewPeer(t, "fire-1")
 	c := rig.New(t, peer.Config())

@@ -9,6 +9,7 @@ import (
 )
 
 func TestStatusPageSaysWhyAndKeepsUpToDate(t *testing.T) {
+	t.Parallel()
 	peer := rig.NewPeer(t, "fire-1")
 	c := rig.Serve(t, fmt.Sprintf("[sip]\nserver = %q\nservice_uri = \"sip:mcptt@example.org\"\n", rig.FreeAddress(t)),
 		peer.Config(), "[[group]]\nid = \"ems\"\nname = \"<i>Ambulance\"\njoin = \"chat\"\nuri = \"sip:ems@example.org\"\n")

@@ -38,6 +38,7 @@ func TestTrainingNetworkTalksOnEveryGroupAndCanBePreempted(t *testing.T) {
 }
 
 func TestTrainingRadiosAreHeardWithAndWithoutTheAMRCodec(t *testing.T) {
+	t.Parallel()
 	for _, name := range []string{"with", "without"} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

@@ -10,51 +10,9 @@ import (
 	"testing"
 
 	"github.com/chromedp/cdproto/emulation"
+	"github.com/chromedp/cdproto/page"
 	"github.com/chromedp/chromedp"
-
-	"floorwatch/internal/testenv"
 )
-
-// Browser is one running Chromium.
-type Browser struct {
-	t   testing.TB
-	ctx context.Context //nolint:containedctx // chromedp keeps the browser in a context.
-}
-
-// Start runs Chromium until the test ends. Further flags are given as "name" or "name=value".
-func Start(t testing.TB, flags ...string) *Browser {
-	t.Helper()
-	options := append(chromedp.DefaultExecAllocatorOptions[:],
-		chromedp.ExecPath(testenv.Tool(t, "chromium")),
-		chromedp.DisableGPU,
-		chromedp.WSURLReadTimeout(2*testenv.Patience),
-		chromedp.StartTimeout(2*testenv.Patience),
-		chromedp.Flag("disable-quic", true),
-		chromedp.Flag("disable-component-update", true),
-		// A test machine has neither sound card nor mouse. These give pages a silent speaker, and a pointer that hovers.
-		chromedp.Flag("disable-audio-output", true),
-		chromedp.Flag("alsa-output-device", "null"),
-		chromedp.Flag("blink-settings", "primaryHoverType=2,availableHoverTypes=2,primaryPointerType=4,availablePointerTypes=4"),
-		chromedp.Flag("font-render-hinting", "none"),
-		chromedp.Flag("disable-lcd-text", true),
-		chromedp.Flag("no-sandbox", os.Geteuid() == 0),
-	)
-	for _, flag := range flags {
-		if name, value, ok := strings.Cut(flag, "="); ok {
-			options = append(options, chromedp.Flag(name, value))
-		} else {
-			options = append(options, chromedp.Flag(name, true))
-		}
-	}
-	allocator, stopAllocator := chromedp.NewExecAllocator(context.Background(), options...)
-	t.Cleanup(stopAllocator)
-	ctx, stop := chromedp.NewContext(allocator)
-	t.Cleanup(stop)
-	if err := chromedp.Do(ctx); err != nil {
-		t.Fatalf("starting Chromium: %v", err)
-	}
-	return &Browser{t: t, ctx: ctx}
-}
 
 // Page is a window with its own cookies and storage, as on another computer.
 type Page struct {
@@ -120,6 +78,12 @@ func (p *Page) Go(url string) {
 func (p *Page) Resize(width, height int64) {
 	p.t.Helper()
 	p.Do(chromedp.EmulateViewport(width, height))
+}
+
+// AllowOwnScripts lifts the content security policy from the next page on, for a test that must add a worklet.
+func (p *Page) AllowOwnScripts() {
+	p.t.Helper()
+	call(p, page.SetBypassCSP, page.SetBypassCSPParams{Enabled: true})
 }
 
 // SignIn signs in to the console at the given address and waits for the page that follows.

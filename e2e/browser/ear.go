@@ -35,9 +35,10 @@ func (e Ear) Tap() {
 	e.WaitFor(`#audio[data-speaker="on"]`)
 	e.Eval(`(async () => {
 		await speaker.context.audioWorklet.addModule("/static/js/audio/capture.worklet.js");
-		window.Tap = new AudioWorkletNode(speaker.context, "capture", { numberOfOutputs: 0 });
+		window.tap = new AudioWorkletNode(speaker.context, "capture", { numberOfOutputs: 0 });
 		window.played = [];
-		tap.port.onmessage = ({ data }) => played.push(data);
+		window.playedUntil = speaker.context.currentTime;
+		tap.port.onmessage = ({ data }) => { played.push(data); playedUntil += 0.02; };
 		speaker.output.connect(tap);
 	})()`)
 	e.WaitUntil(`speaker.groups.length > 0`)
@@ -46,10 +47,17 @@ func (e Ear) Tap() {
 // Heard returns what has been played since the last call, once the speaker has been quiet for 600 ms more.
 func (e Ear) Heard() []int16 {
 	e.t.Helper()
-	e.Eval(`window.enough = played.length + 30`)
-	e.WaitUntil(`played.length >= enough && played.slice(-30).every((frame) => frame.every((sample) => Math.abs(sample) < 50))`)
+	// By the speaker's clock, since frames may still be on their way to the page.
+	e.Eval(`window.enough = speaker.context.currentTime + 0.6`)
+	e.WaitUntil(`playedUntil >= enough && played.slice(-30).every((frame) => frame.every((sample) => Math.abs(sample) < 50))`)
+	return e.Frames("played.splice(0)")
+}
+
+// Frames returns the sound in a JavaScript expression for a list of frames.
+func (e Ear) Frames(list string) []int16 {
+	e.t.Helper()
 	pcm, err := base64.StdEncoding.DecodeString(Value[string](e.Page,
-		`btoa(played.splice(0).map((frame) => String.fromCharCode(...new Uint8Array(frame.buffer))).join(""))`))
+		`btoa(`+list+`.map((frame) => String.fromCharCode(...new Uint8Array(frame.buffer))).join(""))`))
 	if err != nil {
 		e.t.Fatal(err)
 	}

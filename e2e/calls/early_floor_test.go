@@ -24,6 +24,7 @@ func answerSIP(t *testing.T, server *rig.Socket, method string) func(status, res
 }
 
 func TestTakenThatOvertakesTheAnswerIsKeptAndNATIsHeldOpen(t *testing.T) {
+	t.Parallel()
 	server, peer := rig.NewSocket(t, rig.FreeAddress(t)), rig.NewPeer(t, "fire-1")
 	c := rig.Serve(t, fmt.Sprintf(`[sip]
 server = %q

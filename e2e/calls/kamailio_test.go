@@ -115,6 +115,7 @@ func (k *kamailio) config(password string) string {
 }
 
 func TestCallsThroughKamailio(t *testing.T) {
+	t.Parallel()
 	for _, transport := range []string{"udp", "tcp", "tls"} {
 		t.Run(transport, func(t *testing.T) {
 			k := startKamailio(t, transport)
@@ -157,6 +158,7 @@ func TestCallsThroughKamailio(t *testing.T) {
 }
 
 func TestKamailioKilledInMidCall(t *testing.T) {
+	t.Parallel()
 	for _, transport := range []string{"udp", "tcp"} {
 		t.Run(transport, func(t *testing.T) {
 			k := startKamailio(t, transport)
@@ -199,6 +201,7 @@ func TestKamailioKilledInMidCall(t *testing.T) {
 }
 
 func TestKamailioRefusesAWrongPasswordUntilItIsMended(t *testing.T) {
+	t.Parallel()
 	k := startKamailio(t, "tcp")
 	chat := k.front.Group("fire-1", "chat", sipTestRules)
 	c := rig.Serve(t, k.config("wrong"), chat.Config)

@@ -15,6 +15,7 @@ import (
 )
 
 func TestProtectedStaticLeg(t *testing.T) {
+	t.Parallel()
 	const talker = "sip:engine7@example.org"
 	secret, rand := []byte("sixteen byte key"), []byte("sixteen of RAND.")
 	keys := func(id uint32, secret []byte) []config.Key { return []config.Key{config.NewKey(id, secret, rand)} }

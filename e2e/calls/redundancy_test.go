@@ -9,6 +9,7 @@ import (
 )
 
 func TestASecondConsoleCarriesOn(t *testing.T) {
+	t.Parallel()
 	call := rig.NewCall(t, "fire-1", arbiter.Rules{T1: time.Hour, T2: time.Hour})
 	first := rig.Serve(t, call.FloorLeg().Config)
 	second := rig.Serve(t, call.FloorLeg().Config, "[identity]\nmcptt_id = \"sip:standby@example.org\"")

@@ -84,6 +84,7 @@ join = %q
 }
 
 func TestSIPpChatCallWithEmergency(t *testing.T) {
+	t.Parallel()
 	s := startSIPp(t)
 	c := s.serve("fire-1", "chat")
 	api := c.Token("desk", "dispatcher")
@@ -108,6 +109,7 @@ func TestSIPpChatCallWithEmergency(t *testing.T) {
 }
 
 func TestSIPpRefusalIsInWords(t *testing.T) {
+	t.Parallel()
 	const words = "403, warning 120: not affiliated to this group"
 	c := startSIPp(t).serve("barred", "chat")
 	api := c.Token("desk", "dispatcher")
@@ -118,6 +120,7 @@ func TestSIPpRefusalIsInWords(t *testing.T) {
 }
 
 func TestSIPpPrearrangedCallAndAlert(t *testing.T) {
+	t.Parallel()
 	s := startSIPp(t)
 	c := s.serve("fire-1", "prearranged")
 	api := c.Token("desk", "dispatcher")

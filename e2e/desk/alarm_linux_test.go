@@ -12,6 +12,7 @@ import (
 )
 
 func TestAlarmsWorkWhileNothingCanBeWritten(t *testing.T) {
+	t.Parallel()
 	peer := rig.NewPeer(t, "fire-1")
 	c := rig.Serve(t, peer.Config())
 	api := c.Token("north", "dispatcher")

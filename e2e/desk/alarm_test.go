@@ -35,6 +35,7 @@ const tapSpeakers = `{
 const flashing = `document.getAnimations().some((a) => a.animationName === "alarm-flash" && a.playState === "running")`
 
 func TestAnEmergencyAlarmsTwoDesksAndAWall(t *testing.T) {
+	t.Parallel()
 	peer := rig.NewPeer(t, "fire-1")
 	c := rig.Serve(t, `map_url = "https://maps.example.org/{lat}/{lon}"`, peer.Config(), `name = "Fire 1"`)
 	b := browser.Start(t, browser.KioskSound)
@@ -107,6 +108,7 @@ func TestAnEmergencyAlarmsTwoDesksAndAWall(t *testing.T) {
 }
 
 func TestAnUnansweredAlarmOutlivesReloadAndRestart(t *testing.T) {
+	t.Parallel()
 	peer := rig.NewPeer(t, "fire-1")
 	c := rig.Serve(t, peer.Config())
 	c.Account("north", "dispatcher", rig.Password)
@@ -145,6 +147,7 @@ func TestAnUnansweredAlarmOutlivesReloadAndRestart(t *testing.T) {
 }
 
 func TestAlarmsSurviveACrashAndFollowTheNetwork(t *testing.T) {
+	t.Parallel()
 	peer := rig.NewPeer(t, "fire-1")
 	c := rig.Serve(t, peer.Config())
 	api := c.Token("north", "dispatcher")
@@ -196,6 +199,7 @@ func TestAlarmsSurviveACrashAndFollowTheNetwork(t *testing.T) {
 }
 
 func TestAnyFloorMessageCanRaiseAnAlarm(t *testing.T) {
+	t.Parallel()
 	peer := rig.NewPeer(t, "fire-1")
 	c := rig.Serve(t, peer.Config())
 	api := c.Token("north", "dispatcher")
@@ -209,6 +213,7 @@ func TestAnyFloorMessageCanRaiseAnAlarm(t *testing.T) {
 }
 
 func TestCallControlRaisesAlarms(t *testing.T) {
+	t.Parallel()
 	front := rig.NewFront(t, netip.AddrPort{})
 	call := front.Group("fire-1", "chat", arbiter.Rules{})
 	c := rig.Serve(t, front.Config(), call.Config)

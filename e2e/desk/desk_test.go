@@ -49,6 +49,7 @@ func newFirstWall(chromium *browser.Browser, console *rig.Console) *browser.Page
 }
 
 func TestTalkerAppearsAndClearsOnDeskAndWall(t *testing.T) {
+	t.Parallel()
 	peer := rig.NewPeer(t, "fire-1")
 	console := rig.Serve(t, `map_url = "https://maps.example.org/?at={lat},{lon}"`, peer.Config())
 	chromium := browser.Start(t)
@@ -96,6 +97,7 @@ func TestTalkerAppearsAndClearsOnDeskAndWall(t *testing.T) {
 }
 
 func TestEveryTalkerOfAMultiTalkerGroupIsShown(t *testing.T) {
+	t.Parallel()
 	rules := deskRules
 	rules.Talkers = 3
 	call := rig.NewCall(t, "fireground", rules)
@@ -116,6 +118,7 @@ func TestEveryTalkerOfAMultiTalkerGroupIsShown(t *testing.T) {
 }
 
 func TestPriorityRequestPreemptsARadio(t *testing.T) {
+	t.Parallel()
 	call := newListenedCall(t, "fire-1")
 	leg := call.FloorLeg()
 	console := rig.Serve(t, leg.Config, rig.PatientTimers)
@@ -145,6 +148,7 @@ func TestPriorityRequestPreemptsARadio(t *testing.T) {
 }
 
 func TestEveryRequestEndsVisibly(t *testing.T) {
+	t.Parallel()
 	peer := rig.NewPeer(t, "fire-1")
 	desk := newDesk(browser.Start(t), rig.Serve(t, peer.Config(), "[timers]\nt101 = \"1500ms\""), "north")
 	chip := deskChip("fire-1")
@@ -174,6 +178,7 @@ func TestEveryRequestEndsVisibly(t *testing.T) {
 }
 
 func TestSecondDispatcherIsToldWhoHoldsTheFloorAndTakesOverOnlyAtAHigherLevel(t *testing.T) {
+	t.Parallel()
 	console := rig.Serve(t, newListenedCall(t, "fire-1").FloorLeg().Config, rig.PatientTimers)
 	chromium := browser.Start(t)
 	north, south := newDesk(chromium, console, "dispatcher-1"), newDesk(chromium, console, "dispatcher-2")
@@ -196,6 +201,7 @@ func TestSecondDispatcherIsToldWhoHoldsTheFloorAndTakesOverOnlyAtAHigherLevel(t 
 }
 
 func TestClosedTabReleasesTheFloor(t *testing.T) {
+	t.Parallel()
 	call := newListenedCall(t, "fire-1")
 	leg := call.FloorLeg()
 	console := rig.Serve(t, leg.Config, rig.PatientTimers)
@@ -209,18 +215,43 @@ func TestClosedTabReleasesTheFloor(t *testing.T) {
 	api.AwaitState("fire-1", "idle")
 }
 
-func TestPageThatFallsSilentLosesTheFloorAndIsTold(t *testing.T) {
+// newLeasedDesk is a desk whose presses last so long unless renewed.
+func newLeasedDesk(t *testing.T, lease time.Duration) (*browser.Page, rig.Leg) {
 	leg := newListenedCall(t, "fire-1").FloorLeg()
-	desk := newDesk(browser.Start(t), rig.Serve(t, leg.Config, rig.PatientTimers), "north")
+	console := rig.New(t, leg.Config, rig.PatientTimers)
+	console.PageLease = lease
+	console.Start()
+	return newDesk(browser.Start(t), console, "north"), leg
+}
 
+func TestAHeldKeyOutlastsItsLease(t *testing.T) {
+	t.Parallel()
+	desk, leg := newLeasedDesk(t, 6*time.Second)
 	desk.KeyDown("Space")
 	desk.WaitText(deskChip("fire-1"), "On air")
-	desk.Eval(`WebSocket.prototype.send = () => {}`)
+	desk.Eval(`new Promise((resolve) => setTimeout(resolve, 7000))`)
+	desk.WaitText(deskChip("fire-1"), "On air")
+	rig.Equal(t, "releases", len(leg.Received(mcpt.Release)), 0)
+}
+
+func TestPageThatFallsSilentLosesTheFloorAndIsTold(t *testing.T) {
+	t.Parallel()
+	desk, leg := newLeasedDesk(t, 0)
+	// The page itself watches for the grant, which may have lapsed by the time a slow test looks.
+	desk.Eval(`new MutationObserver(() => {
+		if (!document.querySelector(".chip").textContent.includes("On air")) return;
+		WebSocket.prototype.send = () => {};
+		window.fellSilent = true;
+	}).observe(document.querySelector("#chips"), {subtree: true, childList: true, characterData: true})`)
+
+	desk.KeyDown("Space")
+	desk.WaitUntil("window.fellSilent")
 	desk.WaitText(deskChip("fire-1"), "not renewed in time")
 	rig.AwaitMessage(t, leg, mcpt.Release)
 }
 
 func TestServerRestartShowsConnectionLostAndRecovers(t *testing.T) {
+	t.Parallel()
 	peer := rig.NewPeer(t, "fire-1")
 	console := rig.Serve(t, peer.Config())
 	chromium := browser.Start(t)
@@ -253,6 +284,7 @@ func TestServerRestartShowsConnectionLostAndRecovers(t *testing.T) {
 }
 
 func TestSilentServerShowsConnectionLost(t *testing.T) {
+	t.Parallel()
 	console := rig.Serve(t, rig.NewPeer(t, "fire-1").Config())
 	desk := newDesk(browser.Start(t), console, "north")
 
@@ -265,6 +297,7 @@ func TestSilentServerShowsConnectionLost(t *testing.T) {
 }
 
 func TestMarkupInAnAliasStaysText(t *testing.T) {
+	t.Parallel()
 	const alias, user = `<img src=x onerror=alert(1)>`, `"><script>alert(2)</script>`
 	peer := rig.NewPeer(t, "fire-1")
 	console := rig.Serve(t, peer.Config(), `name = "<i>Fire</i>"`)

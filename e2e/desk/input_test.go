@@ -103,6 +103,7 @@ func (d *threeGroupDesk) closeDialog() {
 }
 
 func TestTalkingToSeveralGroupsGivesAnOutcomeForEach(t *testing.T) {
+	t.Parallel()
 	d := newThreeGroupDesk(t)
 	d.calls["fire-2"].Radio("fire-2107", "engine-7").Talk()
 	d.waitSelected("fire-1")
@@ -130,6 +131,7 @@ func TestTalkingToSeveralGroupsGivesAnOutcomeForEach(t *testing.T) {
 }
 
 func TestTabsAreArrangedAndKeptWithTheAccount(t *testing.T) {
+	t.Parallel()
 	d := newThreeGroupDesk(t)
 	d.Click("#new-tab")
 	d.Fill("#tab-name", "Night <b>shift")
@@ -166,6 +168,7 @@ func addTab(page *browser.Page, name string) {
 }
 
 func TestTwoWindowsOfOneAccountKeepEachOthersChanges(t *testing.T) {
+	t.Parallel()
 	d := newThreeGroupDesk(t)
 	other := d.chromium.Return(d.console, "north")
 	addTab(other, "Days")
@@ -194,6 +197,7 @@ func TestTwoWindowsOfOneAccountKeepEachOthersChanges(t *testing.T) {
 }
 
 func TestSearchFiltersAsYouTypeAndTypingNeverTalks(t *testing.T) {
+	t.Parallel()
 	d := newThreeGroupDesk(t)
 	d.Press("Slash")
 	d.WaitText("#talk-hint", "Keys are off while you type")
@@ -215,6 +219,7 @@ func TestSearchFiltersAsYouTypeAndTypingNeverTalks(t *testing.T) {
 }
 
 func TestKeysCanBeChangedAndAGroupGivenItsOwn(t *testing.T) {
+	t.Parallel()
 	d := newThreeGroupDesk(t)
 	d.Press("Shift+Slash")
 	d.WaitText("#keys-dialog", "Talk to the selected groups")
@@ -248,6 +253,7 @@ func TestKeysCanBeChangedAndAGroupGivenItsOwn(t *testing.T) {
 }
 
 func TestToggleModeStopsAtASecondPressOrItsTimeLimit(t *testing.T) {
+	t.Parallel()
 	d := newThreeGroupDesk(t)
 	choose := func(seconds string) {
 		d.Click("#show-keys")
@@ -269,6 +275,7 @@ func TestToggleModeStopsAtASecondPressOrItsTimeLimit(t *testing.T) {
 }
 
 func TestReleaseIsNeverMissed(t *testing.T) {
+	t.Parallel()
 	d := newThreeGroupDesk(t)
 	hide := `Object.defineProperty(document, "hidden", {value: true, configurable: true});
 		document.dispatchEvent(new Event("visibilitychange")); delete document.hidden`
@@ -306,6 +313,7 @@ func TestReleaseIsNeverMissed(t *testing.T) {
 
 // While the browser shows a list of choices or drags something, it keeps the keys to itself.
 func TestTheBrowserCannotSwallowARelease(t *testing.T) {
+	t.Parallel()
 	d := newThreeGroupDesk(t)
 	d.KeyDown("Space")
 	d.waitOnAir("fire-1")
@@ -327,6 +335,7 @@ func TestTheBrowserCannotSwallowARelease(t *testing.T) {
 
 // Chromium cannot be given a gamepad from outside, so the page's view of one is replaced.
 func TestGamepadPedalTalksEvenWhileTypingAndReleasesWhenUnplugged(t *testing.T) {
+	t.Parallel()
 	d := newThreeGroupDesk(t)
 	d.Eval(`window.pedal = {pressed: false};
 		navigator.getGamepads = () => [null, {id: "Foot switch", buttons: [{pressed: false}, pedal]}];
@@ -349,6 +358,7 @@ func TestGamepadPedalTalksEvenWhileTypingAndReleasesWhenUnplugged(t *testing.T) 
 }
 
 func TestTouchTabletTalksAndACancelledTouchReleases(t *testing.T) {
+	t.Parallel()
 	d := newThreeGroupDesk(t)
 	d.Do(chromedp.EmulateViewport(820, 1180, chromedp.EmulateTouch))
 	d.Touch(deskTile("fire-2") + ".tile-check")(input.DispatchTouchEventTypeTouchEnd)

@@ -33,6 +33,7 @@ const deskLayoutFaults = `(() => {
 })()`
 
 func TestDeskFitsLaptopTabletAndLargeScreens(t *testing.T) {
+	t.Parallel()
 	var peers []*rig.Peer
 	var config []string
 	for n := range 12 {
@@ -57,6 +58,7 @@ func TestDeskFitsLaptopTabletAndLargeScreens(t *testing.T) {
 
 // Call signs often differ only in their last digits.
 func TestANameThatDoesNotFitKeepsItsEnd(t *testing.T) {
+	t.Parallel()
 	peer := rig.NewPeer(t, "fire-1")
 	console := rig.Serve(t, peer.Config())
 	page := newDesk(browser.Start(t), console, "north")
@@ -84,8 +86,9 @@ func TestANameThatDoesNotFitKeepsItsEnd(t *testing.T) {
 
 // TestScreenshots takes the manual's pictures from training mode:
 //
-//	FLOORWATCH_SCREENSHOTS=$PWD/docs/images go test ./e2e -run Screenshots
+//	FLOORWATCH_SCREENSHOTS=$PWD/docs/images go test ./e2e/desk -run Screenshots
 func TestScreenshots(t *testing.T) {
+	t.Parallel()
 	folder := os.Getenv("FLOORWATCH_SCREENSHOTS")
 	if folder == "" {
 		t.Skip("set FLOORWATCH_SCREENSHOTS to a folder to take the manual's pictures")

@@ -11,6 +11,7 @@ import (
 )
 
 func TestSpecialPowersFromTheDesk(t *testing.T) {
+	t.Parallel()
 	rules := deskRules
 	rules.Temporary = true
 	call := rig.NewCall(t, "fire-1", rules)
@@ -42,6 +43,7 @@ func TestSpecialPowersFromTheDesk(t *testing.T) {
 }
 
 func TestTileShowsWhatCallControlKnows(t *testing.T) {
+	t.Parallel()
 	front := rig.NewFront(t, netip.AddrPort{})
 	call := front.Group("fire-1", "chat", deskRules)
 	call.Radio("fire-2107", "engine-7")
@@ -69,6 +71,7 @@ func TestTileShowsWhatCallControlKnows(t *testing.T) {
 }
 
 func TestButtonsSayWhyTheyAreUnavailable(t *testing.T) {
+	t.Parallel()
 	peer := rig.NewPeer(t, "fire-1")
 	desk := newDesk(browser.Start(t), rig.Serve(t, peer.Config()), "trainee", "--max-level", "normal")
 	talk := deskButton("fire-1", "normal")
@@ -96,6 +99,7 @@ func TestButtonsSayWhyTheyAreUnavailable(t *testing.T) {
 }
 
 func TestGroupDetailsRecoverFromAFailedLoad(t *testing.T) {
+	t.Parallel()
 	peer := rig.NewPeer(t, "fire-1")
 	desk := newDesk(browser.Start(t), rig.Serve(t, peer.Config()), "north")
 	desk.Eval(`window.realFetch = fetch; fetch = () => Promise.reject(new Error("down"))`)

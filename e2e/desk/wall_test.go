@@ -44,6 +44,7 @@ const noteWakeLocks = `{
 }`
 
 func TestADisplayIsPairedArrangedAndRevoked(t *testing.T) {
+	t.Parallel()
 	peers, config := rig.NewPeers(t, 3)
 	c := rig.Serve(t, config...)
 	b := browser.Start(t)
@@ -117,6 +118,7 @@ func upgradedConsole(t *testing.T) string {
 }
 
 func TestADisplayComesBackByItself(t *testing.T) {
+	t.Parallel()
 	peers, config := rig.NewPeers(t, 3)
 	c := rig.Serve(t, append([]string{`base_path = "/radio/"`}, config[:2]...)...)
 	// Behind a proxy, a console that is down gives an error page which no browser loads again.
@@ -189,6 +191,7 @@ const wallFaults = `(() => {
 })()`
 
 func TestTheWallFillsAnyScreen(t *testing.T) {
+	t.Parallel()
 	aliases := []string{alarmAlias, "sip:incident-commander-2@example.org", "sip:NETWORK-RAIL.WESTERN.SIGNALLER.PADDINGTON-WORKSTATION-12@example.org"}
 	b := browser.Start(t)
 	for _, groups := range []int{1, 4, 12, 64} {
@@ -221,4 +224,7 @@ func TestTheWallFillsAnyScreen(t *testing.T) {
 	}
 }
 
-func TestTheWallDoesNotGrow(t *testing.T) { soak.Wall(t, 5000) }
+func TestTheWallDoesNotGrow(t *testing.T) {
+	t.Parallel()
+	soak.Wall(t, 5000)
+}

@@ -16,6 +16,7 @@ import (
 )
 
 func TestRoomWorksOnThroughAFailingDisk(t *testing.T) {
+	t.Parallel()
 	peer := rig.NewPeer(t, "fire-1")
 	c := rig.Serve(t, peer.Config())
 	limitFiles := func(size uint64) func() {
@@ -29,6 +30,7 @@ func TestRoomWorksOnThroughAFailingDisk(t *testing.T) {
 }
 
 func TestRoomWorksOnThroughAFullDisk(t *testing.T) {
+	t.Parallel()
 	peer := rig.NewPeer(t, "fire-1")
 	c := rig.New(t, peer.Config())
 	if err := os.MkdirAll(c.Data, 0o700); err != nil {
@@ -104,6 +106,7 @@ func workThroughDiskFault(t *testing.T, c *rig.Console, peer *rig.Peer, cause st
 }
 
 func TestNoCommandOverwritesADamagedDatabase(t *testing.T) {
+	t.Parallel()
 	c := rig.Serve(t, rig.NewPeer(t, "fire-1").Config())
 	c.Stop()
 	database := filepath.Join(c.Data, "console.db")

@@ -19,6 +19,7 @@ import (
 )
 
 func TestLossDuplicationAndReorderingLeaveNoWrongNameAndNoFloorHeld(t *testing.T) {
+	t.Parallel()
 	for name, rules := range map[string]arbiter.Rules{"plain": {}, "multi-talker": {Talkers: 2}, "dual floor": {DualFloor: true}} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

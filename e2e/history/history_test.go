@@ -48,6 +48,7 @@ func reviewedShift(t *testing.T) (*rig.Console, *rig.Client, []rig.Burst) {
 }
 
 func TestReviewerFindsReplaysSavesAndHandsOver(t *testing.T) {
+	t.Parallel()
 	c, _, bursts := reviewedShift(t)
 	ladder := fmt.Sprintf(`[data-burst="%d"]`, bursts[len(bursts)-1].ID)
 	c.Account("reviewer", "reviewer", "correct horse battery")
@@ -156,6 +157,7 @@ func printedReport(t *testing.T, p *browser.Page, bundle string) string {
 }
 
 func TestRecordCommandsWorkWhileServing(t *testing.T) {
+	t.Parallel()
 	c, api, bursts := reviewedShift(t)
 	folder := t.TempDir()
 	backup, restored := filepath.Join(folder, "backup.tar"), filepath.Join(folder, "restored")

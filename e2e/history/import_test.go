@@ -236,6 +236,7 @@ func TestImportCommand(t *testing.T) {
 }
 
 func TestImportInTheBrowser(t *testing.T) {
+	t.Parallel()
 	c := rig.Serve(t, rig.NewPeer(t, "fire-1").Config())
 	c.Account("reviewer", "reviewer", rig.Password)
 	p := browser.Start(t).NewPage()

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"os"
 	"path/filepath"
 	"slices"
 	"testing"
@@ -55,20 +56,6 @@ func likeness(got, said []int16, least float64) error {
 	return errors.Join(near("start", starts[0], said[:edge]), near("end", starts[len(starts)-1]+len(said)-edge, said[len(said)-edge:]))
 }
 
-// inRealTime repeats a trial that a busy machine can spoil by dropping sound. A fault of ours spoils them all.
-func inRealTime(t *testing.T, trial func() error) {
-	t.Helper()
-	const trials = 8
-	for n := range trials {
-		err := trial()
-		if err == nil {
-			return
-		}
-		t.Logf("trial %d: %v", n+1, err)
-	}
-	t.Fatalf("none of %d trials came through", trials)
-}
-
 func holdsTone(pcm []int16, hertz float64) bool {
 	tone := make([]int16, 30*millisecond)
 	for i := range tone {
@@ -83,22 +70,8 @@ func sayAndWait(radio rig.Radio, pcm []int16) {
 	radio.Await(groupcall.Quiet)
 }
 
-// pressAroundThePhrase follows the looping microphone file frame by frame. It puts Space down 60 ms
-// before the phrase starts, not waiting for the tone, and lets go 60 ms before the phrase ends.
-const pressAroundThePhrase = `import("/static/js/audio/microphone.js").then(({ microphone }) => new Promise((done) => {
-	const [pauseFrames, phraseFrames] = [%d, %d];
-	const space = (type) => document.body.dispatchEvent(new KeyboardEvent(type, { code: "Space", key: " ", bubbles: true }));
-	let quiet = 0;
-	let held = -1;
-	microphone.listeners.push((frame) => {
-		if (held < 0) {
-			quiet = frame.some((sample) => Math.abs(sample) > 500) ? 0 : quiet + 1;
-			if (quiet === pauseFrames - 4) held = 0, space("keydown");
-		} else if (++held === phraseFrames + 1) done(void space("keyup"));
-	});
-}))`
-
 func TestARadioHearsTheDispatchersMicrophoneFromFirstSyllableToLast(t *testing.T) {
+	t.Parallel()
 	audiotest.NeedAMRWB(t)
 	const pauseFrames = 50
 	said, file := audiotest.Say(t, "All crews, withdraw now"), filepath.Join(t.TempDir(), "microphone.wav")
@@ -110,65 +83,72 @@ func TestARadioHearsTheDispatchersMicrophoneFromFirstSyllableToLast(t *testing.T
 	console := rig.Serve(t, leg.Config)
 	api := console.Token("review", "reviewer")
 	chromium := browser.Start(t, append(browser.GrantedMicrophone, "use-file-for-fake-audio-capture="+file)...)
-	north, south := chromium.OpenEar(console, "north"), chromium.OpenEar(console, "south")
-	north.Tap()
-	south.Tap()
+	north, south := openSteadyEar(chromium, console, "north"), openSteadyEar(chromium, console, "south")
+	delayTones(north.Ear)
 	north.SelectOnly("fire-1")
 	north.WaitFor(`#audio[data-microphone="ready"]`)
 	north.WaitUntil(`parseFloat(document.querySelector(".mic-level i").style.scale) > 0.5`)
 
+	wav, err := os.ReadFile(file)
+	if err != nil {
+		t.Fatal(err)
+	}
+	start, correlation := audiotest.Find(capture(north.Ear, wav), said[:200*millisecond])
+	if correlation < 0.9 {
+		t.Fatalf("what the desk captured correlates at %.2f", correlation)
+	}
+	first, last := start/audio.FrameSamples, (start+len(said))/audio.FrameSamples
+
+	// The key goes down 60 ms before the phrase, whose first 120 ms are said before the grant.
+	north.Eval(fmt.Sprintf("give(%d)", first-3))
+	space(north.Ear, "keydown", 3+6)
+	north.WaitText("#chips", "on air")
+	// It comes up 60 ms before the end. The release follows the eighth frame after that.
+	north.Eval(fmt.Sprintf("give(%d)", last-3-(first+6)))
+	space(north.Ear, "keyup", 7)
+	rig.Await(t, "the radio to have heard the phrase", func() error {
+		received, err := radio.Heard()
+		return errors.Join(err, likeness(received, said, 0.7))
+	}, func(err error) bool { return err == nil })
+	north.Eval("give(1)")
+	burst := api.AwaitBursts("fire-1", 1)[0]
+
 	middle := said[len(said)/2:][:300*millisecond]
-	bursts, before := 0, 0
-	inRealTime(t, func() error {
-		north.Eval(fmt.Sprintf(pressAroundThePhrase, pauseFrames, len(said)/audio.FrameSamples))
-		bursts++
-		burst := api.AwaitBursts("fire-1", bursts)[bursts-1]
-		own, colleague := north.Heard(), south.Heard()
-		all, err := radio.Heard()
-		if err != nil {
-			t.Fatal(err)
-		}
-		received := all[before:]
-		before = len(all)
-		if _, echo := audiotest.Find(own, middle); echo > 0.6 {
-			t.Fatalf("the dispatcher heard the speech back, at a correlation of %.2f", echo)
-		}
-		if !holdsTone(own, 1320) {
-			return errors.New("no go-ahead tone")
-		}
-		if _, correlation := audiotest.Find(colleague, middle); correlation < 0.7 {
-			return fmt.Errorf("what the colleague heard correlates at %.2f", correlation)
-		}
-		recorded := audiotest.FFmpeg(t, rig.FetchSpeech(t, api, burst, "audio", func([]byte) bool { return true }))
-		for who, pcm := range map[string][]int16{"the radio": received, "the recording": recorded} {
-			if err := likeness(pcm, said, 0.7); err != nil {
-				return fmt.Errorf("%s: %w", who, err)
-			}
-		}
-		return nil
-	})
+	if _, correlation := audiotest.Find(south.play(len(said)), middle); correlation < 0.7 {
+		t.Errorf("what the colleague heard correlates at %.2f", correlation)
+	}
+	own := north.play(0)
+	if _, echo := audiotest.Find(own, middle); echo > 0.6 {
+		t.Errorf("the dispatcher heard the speech back, at a correlation of %.2f", echo)
+	}
+	if !holdsTone(own, 1320) {
+		t.Error("no go-ahead tone")
+	}
+	rig.Await(t, "the recording to hold the phrase", func() error {
+		return likeness(audiotest.FFmpeg(t, rig.FetchSpeech(t, api, burst, "audio", func([]byte) bool { return true })), said, 0.7)
+	}, func(err error) bool { return err == nil })
 }
 
 func TestTheDispatcherHearsARadioAtEachGroupsVolume(t *testing.T) {
+	t.Parallel()
 	said := audiotest.Say(t, "Engine seven on scene")
 	fire, rail := rig.NewCallIn(t, "fire-1", patientServer, audio.AMRWB), rig.NewCall(t, "rail-1", patientServer)
 	console := rig.Serve(t, fire.Leg().Config, rail.Leg().Config)
 	engine, driver := fire.Radio("fire-2107", "engine-7"), rail.Radio("rail-310", "driver-1a23")
-	desk := browser.Start(t, browser.GrantedMicrophone...).OpenEar(console, "north")
-	desk.Tap()
+	desk := openSteadyEar(browser.Start(t, browser.GrantedMicrophone...), console, "north")
 	desk.SelectOnly("fire-1")
 	desk.WaitText("#hearing", "2 of 2")
 
 	expect := func(radio rig.Radio, least, gain float64) {
 		t.Helper()
-		inRealTime(t, func() error {
-			sayAndWait(radio, said)
-			pcm := desk.Heard()
-			if got := audiotest.Level(pcm) / audiotest.Level(said) * math.Sqrt(float64(len(pcm))/float64(len(said))); math.Abs(got/gain-1) > 0.2 {
-				return fmt.Errorf("played at a gain of %.2f, want %.2f", got, gain)
-			}
-			return likeness(pcm, said, least)
-		})
+		sayAndWait(radio, said)
+		pcm := desk.play(len(said))
+		if got := audiotest.Level(pcm) / audiotest.Level(said) * math.Sqrt(float64(len(pcm))/float64(len(said))); math.Abs(got/gain-1) > 0.2 {
+			t.Errorf("played at a gain of %.2f, want %.2f", got, gain)
+		}
+		if err := likeness(pcm, said, least); err != nil {
+			t.Error(err)
+		}
 	}
 	expect(engine, 0.7, 1)
 	expect(driver, 0.95, 0.16)
@@ -185,7 +165,7 @@ func TestTheDispatcherHearsARadioAtEachGroupsVolume(t *testing.T) {
 	}
 	expect(driver, 0.95, volume*volume/1e4)
 	sayAndWait(engine, said[:len(said)/3])
-	if level := audiotest.Level(desk.Heard()); level > 0 {
+	if level := audiotest.Level(desk.play(0)); level > 0 {
 		t.Errorf("the muted group played at level %f", level)
 	}
 
@@ -199,6 +179,7 @@ func TestTheDispatcherHearsARadioAtEachGroupsVolume(t *testing.T) {
 }
 
 func TestRecallReplaysTheLastBurstAndThenTheOneBefore(t *testing.T) {
+	t.Parallel()
 	said := audiotest.Say(t, "Engine seven on scene")
 	call := rig.NewCall(t, "fire-1", patientServer)
 	console := rig.Serve(t, call.Leg().Config)
@@ -239,6 +220,7 @@ func TestRecallReplaysTheLastBurstAndThenTheOneBefore(t *testing.T) {
 }
 
 func TestADeskThatCannotSpeakSaysWhyAndCanStillPreEmpt(t *testing.T) {
+	t.Parallel()
 	tests := map[string]struct {
 		flags  []string
 		remedy string
@@ -249,6 +231,7 @@ func TestADeskThatCannotSpeakSaysWhyAndCanStillPreEmpt(t *testing.T) {
 	}
 	for state, test := range tests {
 		t.Run(state, func(t *testing.T) {
+			t.Parallel()
 			call := rig.NewCall(t, "fire-1", patientServer)
 			console := rig.Serve(t, "hosts = [\"console.test\"]\n", call.Leg().Config)
 			if state == "insecure" {
@@ -275,6 +258,7 @@ func TestADeskThatCannotSpeakSaysWhyAndCanStillPreEmpt(t *testing.T) {
 }
 
 func TestBlockedSoundStartsOnAClickAndADenialIsHeard(t *testing.T) {
+	t.Parallel()
 	peer := rig.NewPeer(t, "fire-1")
 	console := rig.Serve(t, peer.MediaConfig("pcmu"))
 	desk := browser.Start(t, "autoplay-policy=document-user-activation-required", "use-fake-ui-for-media-stream=deny").OpenEar(console, "north")
@@ -284,6 +268,7 @@ func TestBlockedSoundStartsOnAClickAndADenialIsHeard(t *testing.T) {
 	desk.Click(`#audio [data-of="speaker"] [data-state="blocked"]`)
 	desk.ReachSpeaker()
 	desk.Tap()
+	delayTones(desk)
 
 	release := desk.Hold(`[data-group="fire-1"] [data-level="normal"]`)
 	peer.Expect(mcpt.Request)
@@ -301,6 +286,7 @@ func TestBlockedSoundStartsOnAClickAndADenialIsHeard(t *testing.T) {
 }
 
 func TestTheChosenMicrophoneAndSpeakerAreUsed(t *testing.T) {
+	t.Parallel()
 	console := rig.Serve(t, rig.NewPeer(t, "fire-1").MediaConfig("pcmu"))
 	desk := browser.Start(t, browser.GrantedMicrophone...).OpenEar(console, "north")
 	desk.WaitFor(`#audio[data-microphone="ready"]`)
@@ -321,6 +307,7 @@ func TestTheChosenMicrophoneAndSpeakerAreUsed(t *testing.T) {
 }
 
 func TestASecondWindowsSpeechCountsAsTheDesksOwn(t *testing.T) {
+	t.Parallel()
 	console := rig.Serve(t, rig.NewPeer(t, "fire-1").MediaConfig("pcmu"))
 	desk := browser.Start(t, browser.GrantedMicrophone...).OpenEar(console, "north")
 	desk.Eval(`(() => {

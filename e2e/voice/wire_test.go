@@ -44,10 +44,12 @@ func expectRecorded(t *testing.T, api *rig.Client, burst rig.Burst, said []int16
 }
 
 func TestTsharkReadsOurAMRWBAndFFmpegItsRecording(t *testing.T) {
+	t.Parallel()
 	audiotest.NeedAMRWB(t)
 	said := audiotest.Say(t, "Engine seven, go ahead")
 	for codec, framing := range map[string]string{"amr-wb": "RFC 3267 BW-efficient", "amr-wb-octet-aligned": "RFC 3267 octet aligned"} {
 		t.Run(codec, func(t *testing.T) {
+			t.Parallel()
 			peer := rig.NewPeer(t, "fire-1")
 			api := rig.Serve(t, peer.MediaConfig(codec)).Token("north", "dispatcher")
 			desk := rig.DialDesk(t, api)
@@ -82,9 +84,11 @@ func TestTsharkReadsOurAMRWBAndFFmpegItsRecording(t *testing.T) {
 }
 
 func TestFFmpegsG711IsHeardAndRecorded(t *testing.T) {
+	t.Parallel()
 	said := audiotest.Say(t, "Control from engine seven")
 	for codec, encoder := range map[string]string{"pcmu": "pcm_mulaw", "pcma": "pcm_alaw"} {
 		t.Run(codec, func(t *testing.T) {
+			t.Parallel()
 			peer := rig.NewPeer(t, "fire-1")
 			api := rig.Serve(t, peer.MediaConfig(codec)).Token("north", "dispatcher")
 			// The console hears only its peer's address, so ffmpeg's packets are caught and sent on from there.
@@ -111,6 +115,7 @@ func TestFFmpegsG711IsHeardAndRecorded(t *testing.T) {
 }
 
 func TestNoSpeechLeavesWithoutAGrant(t *testing.T) {
+	t.Parallel()
 	peer := rig.NewPeer(t, "fire-1")
 	console := rig.Serve(t, peer.MediaConfig("pcmu"))
 	north, south := rig.DialDesk(t, console.Token("north", "dispatcher")), rig.DialDesk(t, console.Token("south", "dispatcher"))
@@ -166,6 +171,7 @@ func amrwbPayloads() (payloads [][]byte) {
 }
 
 func TestRecordingSurvivesABadNetworkAndACrash(t *testing.T) {
+	t.Parallel()
 	peer, payloads := rig.NewPeer(t, "fire-1"), amrwbPayloads()
 	console := rig.Serve(t, peer.MediaConfig("amr-wb-octet-aligned"))
 	api := console.Token("review", "reviewer")
@@ -188,6 +194,7 @@ func TestRecordingSurvivesABadNetworkAndACrash(t *testing.T) {
 }
 
 func TestWithoutTheCodecAMRWBIsStillRecorded(t *testing.T) {
+	t.Parallel()
 	peer, unrecorded := rig.NewPeer(t, "fire-1"), rig.NewPeer(t, "fire-2")
 	console := rig.New(t, peer.MediaConfig("amr-wb-octet-aligned"), unrecorded.MediaConfig("amr-wb-octet-aligned"), "record_audio = false\n")
 	// The loader finds this first, and cannot load it.
