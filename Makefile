@@ -1,9 +1,11 @@
 GOLANGCI_LINT_VERSION := v2.15.0
+GOTESTSUM_VERSION := v1.13.0
 AIR_VERSION := v1.67.4
 
 # Development tools stay out of go.mod, in a folder that all checkouts share.
 TOOLS ?= $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/floorwatch
 GOLANGCI_LINT := $(TOOLS)/golangci-lint-$(GOLANGCI_LINT_VERSION)/golangci-lint
+export GOTESTSUM := $(TOOLS)/gotestsum-$(GOTESTSUM_VERSION)/gotestsum
 AIR := $(TOOLS)/air-$(AIR_VERSION)/air
 NODE_MODULES := node_modules/.package-lock.json
 
@@ -12,17 +14,24 @@ PACKAGES ?= ./...
 SCRIPTS ?= .
 
 .NOTPARALLEL:
-.PHONY: fuzz test tools system-packages lint lint-go lint-js generated unit check-bench generate build package dev
+.PHONY: fuzz test quick tools system-packages lint lint-go lint-js vet generated unit unit-js check-bench generate build package dev
 
-test: tools generated lint unit check-bench
+test: tools
+	@CHECKS='generated unit-js lint check-bench' scripts/test.sh all $(PACKAGES)
 
-tools: system-packages $(GOLANGCI_LINT) $(NODE_MODULES)
+quick: $(GOTESTSUM)
+	@CHECKS='generated unit-js vet' scripts/test.sh quick $(PACKAGES)
+
+tools: system-packages $(GOLANGCI_LINT) $(GOTESTSUM) $(NODE_MODULES)
 
 system-packages:
 	@scripts/install-packages.sh
 
 $(GOLANGCI_LINT):
 	GOBIN=$(@D) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$(GOLANGCI_LINT_VERSION)
+
+$(GOTESTSUM):
+	GOBIN=$(@D) go install gotest.tools/gotestsum@$(GOTESTSUM_VERSION)
 
 $(AIR):
 	GOBIN=$(@D) go install github.com/air-verse/air@$(AIR_VERSION)
@@ -32,8 +41,10 @@ $(NODE_MODULES): package-lock.json
 
 lint: lint-go lint-js
 
-lint-go: $(GOLANGCI_LINT)
+vet:
 	go vet $(PACKAGES)
+
+lint-go: vet $(GOLANGCI_LINT)
 	$(GOLANGCI_LINT) run $(PACKAGES)
 
 lint-js: $(NODE_MODULES)
@@ -44,10 +55,11 @@ lint-js: $(NODE_MODULES)
 generated:
 	@scripts/check-generated.sh
 
-# One package at a time: the tests of the built program run browsers and real-time audio.
-unit: $(NODE_MODULES)
+unit: $(GOTESTSUM) $(NODE_MODULES)
+	@CHECKS=unit-js scripts/test.sh all $(PACKAGES)
+
+unit-js:
 	node --test static/test/*.test.js
-	go test -race -count=1 -p 1 -timeout 40m $(PACKAGES)
 
 # The benchmark is a module of its own, which ./... does not reach.
 check-bench: $(GOLANGCI_LINT)
