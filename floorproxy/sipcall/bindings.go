@@ -34,7 +34,7 @@ func (s *service) contactURI() string {
 	if identity.User != "" {
 		identity.User += "@"
 	}
-	return fmt.Sprintf("sip:%s%s;line=%s;ob;transport=%s", identity.User, s.link.Address(), s.client.mark(), s.client.account.Transport)
+	return fmt.Sprintf("sip:%s%s;line=%s;ob;transport=%s", identity.User, s.link.Address(), s.client.mark(), s.link.Transport())
 }
 
 func (s *service) contact() string {

@@ -52,9 +52,10 @@ type Client struct {
 	host     Host
 
 	credentials credentials
-	// locator and lastContact belong to the goroutine that connects.
+	// locator, lastContact and connected belong to the goroutine that connects.
 	locator     *siplink.Locator
 	lastContact string
+	connected   bool
 	// strangers and ignoredCalls keep a flood from reaching the groups.
 	strangers, ignoredCalls rate.Sometimes
 
@@ -188,7 +189,7 @@ func (c *Client) dial(ctx context.Context, listen netip.AddrPort) (*siplink.Link
 	if err != nil {
 		return nil, err
 	}
-	return siplink.Dial(ctx, siplink.Options{
+	options := siplink.Options{
 		Locator:    c.locator,
 		Transport:  c.account.Transport,
 		TLS:        secure,
@@ -201,7 +202,31 @@ func (c *Client) dial(ctx context.Context, listen netip.AddrPort) (*siplink.Link
 		Expects:    c.expects,
 		OnStranger: c.ignored,
 		Log:        c.log,
-	})
+	}
+	link, err := siplink.Dial(ctx, options)
+	if c.connected = c.connected || err == nil; !c.connected && c.account.TransportImplied {
+		if link := c.tryUDP(ctx, options); link != nil {
+			return link, nil
+		}
+	}
+	return link, err
+}
+
+// tryUDP is for a server that has never taken a connection (RFC 3261 18.1.1). It returns nil unless that answers promptly.
+func (c *Client) tryUDP(ctx context.Context, options siplink.Options) *siplink.Link {
+	options.Transport = "udp"
+	link, err := siplink.Dial(ctx, options)
+	if err != nil {
+		return nil
+	}
+	ctx, stop := context.WithTimeout(ctx, stepPatience)
+	defer stop()
+	if c.ping(ctx, link) != nil {
+		c.locator.Failed(link.Server())
+		link.Close()
+		return nil
+	}
+	return link
 }
 
 // locked reads what the client's lock guards.

@@ -44,11 +44,15 @@ type registration struct {
 	answersProbes bool
 }
 
+func (c *Client) registrarDialog() *siplink.Dialog {
+	scheme, address, _ := strings.Cut(c.account.URI, ":")
+	domain, _, _ := strings.Cut(address[strings.LastIndexByte(address, '@')+1:], ";")
+	return siplink.NewDialog(c.account.URI, c.account.URI, scheme+":"+domain, nil)
+}
+
 func (s *service) prepareRegistration() {
 	account := s.client.account
-	scheme, address, _ := strings.Cut(account.URI, ":")
-	domain, _, _ := strings.Cut(address[strings.LastIndexByte(address, '@')+1:], ";")
-	s.registration.dialog = siplink.NewDialog(account.URI, account.URI, scheme+":"+domain, nil)
+	s.registration.dialog = s.client.registrarDialog()
 	s.registration.again, s.registration.doubts.Interval = newBell(), mendingPause
 	s.registration.asking = account.RegisterExpires
 	if account.TokenInRegister || s.client.learnt().tokenInRegister {
@@ -150,7 +154,7 @@ func (s *service) register() (pause time.Duration, others []string, err error) {
 	}
 	// Nothing else would show that a registrar has restarted and forgotten the console.
 	longest := c.account.KeepAlive
-	if c.account.Transport != "udp" {
+	if s.link.Transport() != "udp" {
 		longest *= keepAlivesPerRefresh
 	}
 	return max(min(granted/2, longest), minRefresh), others, nil
@@ -200,10 +204,7 @@ func (s *service) tokenChanged(token string) {
 
 // probe finds a connection that has died without a word, and keeps its NAT binding open.
 func (s *service) probe() time.Duration {
-	account := s.client.account
-	d := siplink.NewDialog(account.URI, account.URI, s.registration.dialog.Target(), nil)
-	_, err := s.link.Do(s.ctx, d, sip.OPTIONS, siplink.Content{Headers: siplink.Headers{"Accept", sipbody.TypeSDP}})
-	switch {
+	switch err := s.client.ping(s.ctx, s.link); {
 	case err == nil:
 		s.registration.answersProbes = true
 	case !unreachable(err):
@@ -213,7 +214,13 @@ func (s *service) probe() time.Duration {
 		// This core may simply ignore OPTIONS, but it has answered REGISTER.
 		s.registration.again.ring()
 	}
-	return account.KeepAlive
+	return s.client.account.KeepAlive
+}
+
+// ping takes any answer of the SIP core's for a sign of life.
+func (c *Client) ping(ctx context.Context, link *siplink.Link) error {
+	_, err := link.Do(ctx, c.registrarDialog(), sip.OPTIONS, siplink.Content{Headers: siplink.Headers{"Accept", sipbody.TypeSDP}})
+	return err
 }
 
 func (s *service) unregister(ctx context.Context) {

@@ -104,7 +104,7 @@ func (c *Client) serve(ctx context.Context, link *siplink.Link) (string, error) 
 	s.keepers.Go(func() { repeat(s.ctx, refreshIn, s.registration.again, s.refreshRegistration) })
 	s.keepers.Go(s.keepPresence)
 	s.keepers.Go(s.watchToken)
-	if c.account.Transport != "udp" {
+	if link.Transport() != "udp" {
 		s.keepers.Go(func() { repeat(s.ctx, c.account.KeepAlive, nil, s.probe) })
 	}
 	s.keepers.Wait()

@@ -47,6 +47,9 @@ func (s *service) concerns() (all []floor.Concern) {
 		add("behind_nat", 0, fmt.Sprintf("The server sees the console at %s, which is not its own address, so speech may not arrive", s.seenAs),
 			"Set sip.advertise")
 	}
+	if s.link.Transport() != c.account.Transport {
+		add("sip_over_udp", 0, "The server took no TCP connection, so the console uses UDP", `Set sip.transport = "udp" to do so from the start`)
+	}
 	if c.habits.tokenInRegister {
 		add("token_in_register", 0, "The server did not take the access token in PUBLISH alone, so the console sends it in REGISTER",
 			"Set sip.token_in_register = true to do so from the start")

@@ -11,6 +11,7 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"floorwatch/e2e/rig"
 	"floorwatch/internal/config"
 	"floorwatch/internal/testenv"
 )
@@ -28,6 +29,16 @@ func TestServerThatSendsEachRequestFromAPassingPort(t *testing.T) {
 		await[CallUp](m)
 		call.await(200, "INVITE")
 	}
+}
+
+func TestUDPIsTriedWhenNoTransportWasChosen(t *testing.T) {
+	t.Parallel()
+	s := newServerAt(t, rig.FreeAddress(t).String(), "udp", nil)
+	s.account.Transport, s.account.TransportImplied = "tcp", true
+	m := s.join(config.JoinChat)
+	await[Concerned](m, "uses UDP")
+	await[CallUp](m)
+	s.next("REGISTER").want("SIP/2.0/UDP", "transport=udp")
 }
 
 func TestDialogSurvivesEverySpelling(t *testing.T) {

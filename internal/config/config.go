@@ -65,6 +65,8 @@ type SIP struct {
 	PortImplied bool
 	// Transport is udp, tcp or tls.
 	Transport string
+	// TransportImplied is set if Transport is tcp only for want of a choice, so that udp will do too.
+	TransportImplied bool
 	// TrustedPeers are further addresses from which the SIP core sends requests.
 	TrustedPeers []netip.Prefix
 	// Listen is not valid when unset: the console then takes a free port on the address that faces Server.

@@ -85,8 +85,8 @@ func (c *Config) completeSIP(t *table) {
 	s := &c.SIP
 	t.require("server", "sip.example.org:5060")
 	t.require("service_uri", "sip:mcptt@example.org")
-	if s.CertFile != "" && !t.has("transport") {
-		s.Transport = "tls"
+	if s.TransportImplied = !t.has("transport"); s.TransportImplied && s.CertFile != "" {
+		s.Transport, s.TransportImplied = "tls", false
 	}
 	if _, _, hasPort := splitHostPort(s.Server); !hasPort {
 		port := "5060"

@@ -12,7 +12,7 @@ func TestClientCertificate(t *testing.T) {
 	_, otherKey := testenv.Certificate(t, "other")
 	const both = "cert_file = \"c.crt\"\nkey_file = \"c.key\"\n"
 	sip := mustLoad(t, identity+account+both+chatGroup, "c.crt", certificate, "c.key", key).SIP
-	if sip.Transport != "tls" || sip.Server != "sip.example.org:5061" || !sip.PortImplied {
+	if sip.Transport != "tls" || sip.Server != "sip.example.org:5061" || !sip.PortImplied || sip.TransportImplied {
 		t.Errorf("%+v", sip)
 	}
 	for want, c := range map[string]struct{ keys, key string }{

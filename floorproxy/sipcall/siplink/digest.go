@@ -2,7 +2,7 @@ package siplink
 
 import (
 	"bytes"
-	"crypto/md5" //nolint:gosec // The server chooses the algorithm.
+	"crypto/md5"
 	"crypto/rand"
 	"crypto/sha256"
 	"crypto/sha512"

@@ -104,6 +104,9 @@ func Dial(ctx context.Context, options Options) (*Link, error) {
 	return nil, err
 }
 
+// Transport is udp, tcp or tls.
+func (l *Link) Transport() string { return l.options.Transport }
+
 // Server is the address that the link goes to.
 func (l *Link) Server() netip.AddrPort { return l.server.peer }
 
