@@ -18,11 +18,7 @@ func (p *Proxy) post(group string, command func(*leg, time.Time)) error {
 // Press requests the floor, or renews a press that is still alive. report is told of each outcome
 // until a final one; it runs on the leg's goroutine and must not block.
 func (p *Proxy) Press(group string, press floor.Press, report func(floor.Outcome)) error {
-	l := p.leg(group)
-	if r := p.regroups.first(group, (*regroup).takesTalk); l != nil && r != nil && r.press(group, press, report) {
-		return nil
-	}
-	if l == nil || !l.post(func(now time.Time) { l.press(press, now, report) }) {
+	if l := p.leg(group); l == nil || !p.routePress(l, press, report) {
 		return floor.ErrNoSuchGroup
 	}
 	return nil

@@ -20,6 +20,8 @@ type regroups struct {
 	mu      sync.Mutex
 	closed  bool
 	leaving sync.WaitGroup
+	// routes has, for each heldKey, the *regroup that its press went to, which is nil for the group's own call.
+	routes sync.Map
 }
 
 type regroup struct {
@@ -31,7 +33,9 @@ type regroup struct {
 	constituents []string
 	announced    bool
 	inCall       bool
-	picture      floor.Picture
+	// refused is set while it is the constituents' turn to try their own calls, in case the regroup's removal was missed.
+	refused bool
+	picture floor.Picture
 	// copies has each burst's ID on each constituent; finished are the latest that are over.
 	copies   map[int64][]burstCopy
 	finished []int64
@@ -87,7 +91,7 @@ func (h sipHost) Regroup(news sipcall.Regroup) error {
 	if i := slices.IndexFunc(all.list(), func(r *regroup) bool { return r.uri == news.Group.URI }); i >= 0 {
 		r := all.list()[i]
 		r.mu.Lock()
-		r.constituents, r.announced = news.Constituents, news.Announced
+		r.constituents, r.announced, r.refused = news.Constituents, news.Announced, false
 		r.mu.Unlock()
 		go r.nudge()
 		return nil
@@ -165,68 +169,4 @@ func (r *regroup) nudge() {
 			l.post(func(time.Time) {})
 		}
 	}
-}
-
-// takesTalk reports whether a press on a constituent is for the temporary group. It needs the lock.
-func (r *regroup) takesTalk() bool { return r.announced || r.inCall && r.picture.Unavailable == "" }
-
-func (all *regroups) first(group string, matches func(*regroup) bool) *regroup {
-	for _, r := range all.holding(group) {
-		r.mu.Lock()
-		found := matches(r)
-		r.mu.Unlock()
-		if found {
-			return r
-		}
-	}
-	return nil
-}
-
-// press joins the presses of one holder on several constituents into one, with one stream of speech.
-func (r *regroup) press(group string, press floor.Press, report func(floor.Outcome)) bool {
-	return r.leg.post(func(now time.Time) {
-		r.leg.press(press, now, func(outcome floor.Outcome) {
-			for tile, report := range r.presses[press.Holder] {
-				outcome.Group = tile
-				report(outcome)
-			}
-			if outcome.Kind.Final() {
-				delete(r.presses, press.Holder)
-			}
-		})
-		if r.presses[press.Holder] == nil {
-			r.presses[press.Holder] = map[string]func(floor.Outcome){}
-		}
-		r.presses[press.Holder][group] = report
-	})
-}
-
-// postHeld runs a command on every leg where a press on the group's tile may be alive.
-func (p *Proxy) postHeld(group, holder string, releasing bool, command func(*leg, time.Time)) {
-	if l := p.leg(group); l != nil {
-		l.post(func(now time.Time) { command(l, now) })
-	}
-	for _, r := range p.regroups.holding(group) {
-		r.leg.post(func(now time.Time) {
-			switch tiles := r.presses[holder]; {
-			case tiles[group] == nil:
-			case releasing && len(tiles) > 1:
-				tiles[group](floor.Outcome{Group: group, Kind: floor.OutcomeReleased})
-				delete(tiles, group)
-			default:
-				command(r.leg, now)
-			}
-		})
-	}
-}
-
-// busiest is the leg for a special power on a group's tile: that of the call in which something is happening.
-func (p *Proxy) busiest(group string) *leg {
-	r := p.regroups.first(group, func(r *regroup) bool {
-		return len(r.picture.Talkers)+len(r.picture.Queue) > 0 || r.picture.Indicators.Has(floor.Emergency|floor.ImminentPeril)
-	})
-	if own := p.leg(group); own == nil || r == nil {
-		return own
-	}
-	return r.leg
 }

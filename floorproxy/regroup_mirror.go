@@ -24,7 +24,7 @@ func (r *regroup) copiesOf(burst int64) []burstCopy {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.copies[burst] == nil {
-		for i, group := range r.constituents {
+		for i, group := range r.configured() {
 			id := burst
 			if i > 0 {
 				id = r.NewBurstID()
@@ -33,6 +33,14 @@ func (r *regroup) copiesOf(burst int64) []burstCopy {
 		}
 	}
 	return r.copies[burst]
+}
+
+// configured leaves out the constituents that a reload has removed, unless no other is left. It needs the lock.
+func (r *regroup) configured() []string {
+	if left := slices.DeleteFunc(slices.Clone(r.constituents), func(group string) bool { return r.proxy.leg(group) == nil }); len(left) > 0 {
+		return left
+	}
+	return r.constituents
 }
 
 func (r *regroup) eachCopy(burst floor.Burst, take func(floor.Burst)) {
@@ -52,7 +60,7 @@ func (r *regroup) Record(event floor.Event) {
 		return // Each constituent journals these as its own.
 	case floor.EventCallStarted, floor.EventCallEnded:
 		r.mu.Lock()
-		r.inCall = event.Kind == floor.EventCallStarted
+		r.inCall, r.refused = event.Kind == floor.EventCallStarted, false
 		r.mu.Unlock()
 		event.Detail = r.prefixed(cmp.Or(event.Detail, "the call began"))
 	}
@@ -60,9 +68,11 @@ func (r *regroup) Record(event floor.Event) {
 	if event.Burst != 0 {
 		copies = r.copiesOf(event.Burst)
 	} else {
-		for _, group := range r.groups() {
+		r.mu.Lock()
+		for _, group := range r.configured() {
 			copies = append(copies, burstCopy{group: group})
 		}
+		r.mu.Unlock()
 	}
 	for _, copied := range copies {
 		event.Group, event.Burst = copied.group, copied.id
@@ -107,7 +117,10 @@ func (r *regroup) distress(d floor.Distress) {
 		return
 	}
 	r.raised[d.Kind] = d.Active
-	for _, group := range r.groups() {
+	r.mu.Lock()
+	groups := r.configured()
+	r.mu.Unlock()
+	for _, group := range groups {
 		d.Group = group
 		switch l := r.proxy.leg(group); {
 		case l == nil:
@@ -158,6 +171,8 @@ func (r *regroup) concerns() (found []floor.Concern) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	switch uri := floor.Printable(r.uri); {
+	case r.announced && !r.takesTalk():
+		found = append(found, floor.Concern{Cause: "regrouped", Words: "Regrouped into " + uri + ", whose call could not be had: the next press tries this group's own"})
 	case r.announced:
 		found = append(found, floor.Concern{Cause: "regrouped", Words: "Regrouped into " + uri + ": its calls are shown here, and talk goes to all of its groups"})
 	case r.inCall:
@@ -167,6 +182,9 @@ func (r *regroup) concerns() (found []floor.Concern) {
 		found = append(found, floor.Concern{Cause: "regroup_offline", Harm: floor.Deaf, Words: r.prefixed(r.picture.Reason)})
 	}
 	for _, c := range r.picture.Concerns {
+		if c.Cause == causeCodec || c.Cause == causeJoining && r.picture.State == floor.StateOffline {
+			continue // It is said already.
+		}
 		// A press is turned down where it goes, so that the group's own call is not silenced.
 		found = append(found, floor.Concern{Cause: "regroup_" + c.Cause, Harm: c.Harm &^ floor.Mute, Words: r.prefixed(c.Words), Remedy: c.Remedy})
 	}

@@ -313,6 +313,25 @@ func TestRegroupIsOfTheKindThatTheServerSays(t *testing.T) {
 	awaitConcern(t, api, "fire-1", "Regrouped", false)
 }
 
+func TestRegroupThatTheServerHasForgottenDoesNotSilenceItsGroups(t *testing.T) {
+	r, _, api := startRegrouper(t, "prearranged", map[string]string{temporaryURI: "403 Forbidden"})
+	api.AwaitState("fire-1", "idle")
+	r.notify("create")
+	awaitConcern(t, api, "fire-1", "Regrouped", true)
+	api.AwaitState("fire-1", "idle")
+	rig.Equal(t, "the first press", api.Press("fire-1", "normal").CauseText, "403: Forbidden")
+	awaitConcern(t, api, "fire-1", "tries this group's own", true)
+	outcome := api.PressLater("fire-1", "normal")
+	r.attend(r.await("INVITE ", "sip:fire-1@example.org</mcpttURI></mcptt-request-uri>"))
+	r.peer.Expect(mcpt.Request)
+	r.peer.Grant()
+	rig.Equal(t, "the second press", outcome().Outcome, "granted")
+
+	r.notify("create")
+	awaitConcern(t, api, "fire-1", "talk goes to all", true)
+	rig.Equal(t, "the press, renewed in the call where it began", api.Press("fire-1", "normal").Outcome, "granted")
+}
+
 func TestBroadcastGroupsCallIsHeardBesideTheGroupsOwn(t *testing.T) {
 	r, c, api := startRegrouper(t, "prearranged", nil)
 	api.AwaitState("fire-1", "idle")
@@ -364,5 +383,7 @@ func TestCallsThatLackFloorControlOrADirection(t *testing.T) {
 		return string(answer)
 	}, func(groups string) bool { return strings.Contains(groups, "no Floor Taken") })
 	r.peer.Taken(medicID, "")
+	api.AwaitTalkers("ems-2", medicID)
+	r.peer.Idle()
 	awaitConcern(t, api, "ems-2", "no Floor Taken", false)
 }

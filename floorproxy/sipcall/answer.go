@@ -105,15 +105,19 @@ func (g *Group) acceptCall(c *call, in opened, sdp sipbody.Part, isOffer bool) {
 	})
 }
 
-// turnDown refuses a request. The room must learn of an emergency, even one that it cannot hear.
 func (g *Group) turnDown(in opened, why error) {
+	g.reportRefusal(in, why)
+	g.client.refuse(in.Incoming, why)
+}
+
+// reportRefusal lets the room learn of an emergency, even one that it cannot hear.
+func (g *Group) reportRefusal(in opened, why error) {
 	g.reportDistress(raisedIn(in.about))
 	if in.IsInvite() && g.call == nil {
 		g.raise(declined(why))
 	} else {
 		g.raise(refused(in, why))
 	}
-	g.client.refuse(in.Incoming, why)
 }
 
 func (g *Group) accept(c *call, invite *siplink.Incoming, sdp sipbody.Part, then func(ack *siplink.Incoming)) {

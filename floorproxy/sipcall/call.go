@@ -85,7 +85,7 @@ func (g *Group) beginCall(c *call, request FloorRequest) {
 	c.up = true
 	g.judgeCall()
 	g.emit(CallUp{Channel: c.media.channel, FloorRequest: request, Broadcast: c.broadcast})
-	g.resolve(causeDeclined, causeLostCall, causeNamesake, causeRegroup)
+	g.resolve(causeDeclined, causeLostCall, causeUnplaced, causeNamesake, causeRegroup)
 }
 
 // changeCall tells the leg of the terms that now hold.

@@ -200,6 +200,7 @@ func (c *Client) dial(ctx context.Context, listen netip.AddrPort) (*siplink.Link
 		Password:   c.password,
 		OnRequest:  c.dispatch,
 		Expects:    c.expects,
+		OnRefused:  c.refusedByLink,
 		OnStranger: c.ignored,
 		Log:        c.log,
 	}

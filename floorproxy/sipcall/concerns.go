@@ -15,6 +15,7 @@ const (
 	causeRefused      = "request_refused"
 	causeOverrun      = "requests_overrun"
 	causeStray        = "call_outside_groups"
+	causeUnplaced     = "call_of_no_group"
 	causeNamesake     = "group_id_differs"
 	causeSpelling     = "group_id_spelling"
 	causeLostCall     = "call_lost"
@@ -160,6 +161,11 @@ func lostCall(why error) floor.Concern {
 // tell shows a concern from any goroutine. A flood of them is not worth the group's turn.
 func (g *Group) tell(concern floor.Concern) {
 	if !g.busy() {
-		g.post(func() { g.raise(concern) })
+		g.post(func() {
+			if g.call != nil && (concern.Cause == causeUnplaced || concern.Cause == causeNamesake) {
+				concern.Harm = 0 // It is in its own call, so that one was another's.
+			}
+			g.raise(concern)
+		})
 	}
 }

@@ -35,9 +35,9 @@ func (c *Client) dispatch(request *siplink.Incoming) {
 	case request.InDialog() && inDialog != nil:
 		inDialog(request)
 	case request.InDialog():
-		// The call is over for the console, but what is said in it may be news.
 		if in := open(request, c.account); in.about.InDistress() {
-			c.raiseWhereItBelongs(in)
+			in.fault = errors.New("it belongs to a call that the console is no longer in")
+			c.reportUnanswerable(in)
 		}
 		respond(request, sip.StatusCallTransactionDoesNotExists)
 	case request.IsInvite() || request.Method == sip.MESSAGE:
@@ -62,13 +62,15 @@ func (c *Client) dispatchToGroup(in opened) {
 		in.fault = err
 	}
 	if g == nil {
-		c.takeStray(in)
+		c.answerStray(in)
 		return
 	}
 	g.postRequest(in.Incoming, func() {
 		switch {
+		case g.regroup != nil && c.temporaryGroup(g.config.URI) != g:
+			c.dispatchToGroup(in) // It ended while the request waited.
 		case g.removed.Load():
-			c.takeStray(in)
+			c.answerStray(in)
 		case in.fault != nil:
 			g.turnDown(in, in.fault)
 		case in.IsInvite():

@@ -62,6 +62,8 @@ type Group struct {
 	invitation *invitation
 	// refusedAsRegrouped says why the group's own call was last refused, and superseded that the regroup is followed.
 	refusedAsRegrouped, superseded bool
+	// unfollowed is a temporary group that holds this one, but could not be begun.
+	unfollowed string
 	// concerns are those that stand, by their cause.
 	concerns map[string]floor.Concern
 	joinAt   time.Time
@@ -221,7 +223,9 @@ func (g *Group) followService() {
 		}
 		return time.Now().Before(g.patientUntil)
 	})
-	g.reportConcerns(before.serviceConcerns)
+	if g.regroup == nil { // The constituents of a temporary group have them already.
+		g.reportConcerns(before.serviceConcerns)
+	}
 	if g.service != before.service {
 		if g.call != nil {
 			g.endCall(CallDown{Reason: cmp.Or(g.Problem, errLinkLost.Error()), Fault: true})

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
@@ -15,6 +14,8 @@ import (
 
 const (
 	maxRegroups = 64
+	// maxListed is how many of the groups in a notice are looked for.
+	maxListed = 2000
 	// regroupLinger is how long a temporary group that is known only by its call outlives that.
 	regroupLinger = 5 * time.Second
 )
@@ -86,7 +87,7 @@ func (c *Client) takeNotice(document []byte, about sipbody.Info) error {
 		return nil
 	}
 	var ours []*Group
-	for _, id := range append(notice.Groups[:min(len(notice.Groups), maxRegroups*maxRegroups)], about.CallingGroup, about.AssociatedGroup) {
+	for _, id := range append(notice.Groups[:min(len(notice.Groups), maxListed)], about.CallingGroup, about.AssociatedGroup) {
 		if g := c.configured(id); g != nil && !slices.Contains(ours, g) {
 			ours = append(ours, g)
 		}
@@ -105,16 +106,21 @@ func (c *Client) takeNotice(document []byte, about sipbody.Info) error {
 	if _, err := c.regroup(notice.URI, ours, &template); err != nil {
 		concern.Harm, concern.Lasts, concern.Remedy = floor.Deaf, 0, remedyFor(err)
 		concern.Words = fmt.Sprintf("This group is regrouped into %s, and %v", printable(notice.URI, nil), err)
-		c.tellOneOf(ours, concern)
+		for _, g := range slices.DeleteFunc(ours, (*Group).busy) {
+			g.post(func() {
+				g.unfollowed = notice.URI
+				g.raise(concern)
+			})
+		}
 	}
 	return nil
 }
 
 // unfollowedRegroupEnded lets a group that is regrouped into that one, or into one unknown, try its own call again.
 func (g *Group) unfollowedRegroupEnded(uri string) {
-	if g.concerns[causeRegroup] == unknownRegroup || strings.Contains(g.concerns[causeRegroup].Words, printable(uri, nil)+",") {
+	if g.concerns[causeRegroup] == unknownRegroup || g.unfollowed == uri {
 		g.resolve(causeRegroup)
-		g.joinAt = time.Time{}
+		g.unfollowed, g.joinAt = "", time.Time{}
 	}
 }
 
@@ -268,15 +274,16 @@ func (g *Group) followRegroup(due func(time.Time) bool) {
 		}
 		return
 	}
-	_, announced := g.client.constituents(r)
+	constituents, announced := g.client.constituents(r)
 	_, unheard := g.concerns[causeDeclined]
 	linger := regroupLinger
 	if unheard {
 		linger = passingConcern
 	}
+	inUse := announced || g.call != nil || g.invitation != nil || g.broken != nil || g.distress[floor.AlarmEmergency] || g.distress[floor.AlarmImminentPeril]
 	switch {
 	case g.removed.Load():
-	case announced || g.call != nil || g.invitation != nil || g.broken != nil || g.distress[floor.AlarmEmergency] || g.distress[floor.AlarmImminentPeril]:
+	case inUse && len(constituents) > 0:
 		r.idleSince = time.Time{}
 	default:
 		if r.idleSince = cmp.Or(r.idleSince, time.Now()); due(r.idleSince.Add(linger)) {

@@ -2,12 +2,14 @@ package sipcall
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
 
+	"floorwatch/floorproxy/sipcall/siplink"
 	"floorwatch/internal/config"
 	"floorwatch/internal/floor"
 	"floorwatch/internal/wire/sipbody"
@@ -75,8 +77,8 @@ func (c *Client) groupOf(in opened) (*Group, error) {
 	return cmp.Or(temporary, associated), err
 }
 
-// takeStray answers a request that is for none of the groups, and has the room told of it.
-func (c *Client) takeStray(in opened) {
+// reportStray tells the room of a request that is for none of the groups.
+func (c *Client) reportStray(in opened) {
 	id, about := printable(cmp.Or(c.calledGroup(in.about), in.about.AssociatedGroup), nil), in.about
 	if in.IsInvite() || in.fault != nil {
 		about = raisedIn(about)
@@ -87,11 +89,15 @@ func (c *Client) takeStray(in opened) {
 	if in.IsInvite() || in.fault != nil || about.InDistress() {
 		c.tellOfStray(in, id)
 	}
+}
+
+func (c *Client) answerStray(in opened) {
+	c.reportStray(in)
 	switch {
 	case in.fault != nil:
 		c.refuse(in.Incoming, in.fault)
 	case in.IsInvite():
-		c.refuse(in.Incoming, fmt.Errorf("%w: it is in none of its groups, but in %q", errDeclined, cmp.Or(id, in.about.SessionType)))
+		c.refuse(in.Incoming, fmt.Errorf("%w: it is in none of its groups, but in %.200q", errDeclined, cmp.Or(c.calledGroup(in.about), in.about.SessionType)))
 	case in.body[sipbody.TypeInfo] == nil && in.body[sipbody.TypeLocation] == nil:
 		in.Respond(sip.StatusUnsupportedMediaType, capabilities)
 	default:
@@ -99,13 +105,23 @@ func (c *Client) takeStray(in opened) {
 	}
 }
 
-// raiseWhereItBelongs raises the alarms of a request that is answered elsewhere.
-func (c *Client) raiseWhereItBelongs(in opened) {
+// refusedByLink has the room told of a request that was too large, too broken or one too many.
+func (c *Client) refusedByLink(request *siplink.Incoming, why string) {
+	if request.IsInvite() || slices.Contains([]sip.RequestMethod{sip.MESSAGE, sip.INFO, sip.UPDATE}, request.Method) {
+		in := open(request, c.account)
+		in.fault = errors.New("SIP's own answer to it was " + why)
+		c.reportUnanswerable(in)
+	}
+}
+
+// reportUnanswerable raises the alarms of a request that is refused elsewhere, and says why it was.
+func (c *Client) reportUnanswerable(in opened) {
 	id := c.calledGroup(in.about)
 	g := cmp.Or(c.configured(id), c.temporaryGroup(id), c.configured(in.about.AssociatedGroup))
-	if g == nil || in.private() {
-		c.raiseElsewhere([]string{c.strayName(in, printable(id, nil))}, raisedIn(in.about))
-	} else if g.busy() || !g.post(func() { g.reportDistress(raisedIn(in.about)) }) {
+	switch {
+	case g == nil || in.private():
+		c.reportStray(in)
+	case g.busy() || !g.post(func() { g.reportRefusal(in, in.fault) }):
 		c.raiseElsewhere(g.alarmGroups(), raisedIn(in.about))
 	}
 }
@@ -158,9 +174,9 @@ func (c *Client) tellOfStray(in opened, id string) {
 		concern.Words = fmt.Sprintf("%s for %s, which is none of its groups", what, id)
 		concern.Remedy = "If that is this group, set it as uri; if it is another, add it to the configuration"
 	}
-	if in.IsInvite() && !in.private() && id == "" {
+	if mcptt := in.fault != nil || in.body[sipbody.TypeInfo] != nil; mcptt && in.IsInvite() && !in.InDialog() && !in.private() && id == "" {
 		// Any of the groups may be in a call now.
-		concern.Harm = floor.Deaf
+		concern.Cause, concern.Harm = causeUnplaced, floor.Deaf
 	}
 	suspects := slices.DeleteFunc(c.allGroups(), func(g *Group) bool { return in.private() || id != "" && g.called.Load() })
 	if alike := slices.DeleteFunc(slices.Clone(suspects), func(g *Group) bool { return id == "" || !sipbody.Namesakes(g.config.URI, id) }); len(alike) > 0 {

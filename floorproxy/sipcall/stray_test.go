@@ -25,6 +25,7 @@ func TestDeclinedEmergencyRaisesAnAlarmOnItsGroup(t *testing.T) {
 		"codec":      {488, strings.Replace(urgent, "AMR-WB", "EVS", 1), engineID, "offer AMR-WB"},
 		"broken SDP": {400, invitationBody("v=0\nm=x", emergency), engineID, "broken SDP"},
 		"extension":  {420, "Require: precondition\n" + urgent, engineID, "precondition"},
+		"bad header": {400, "No colon\n" + urgent, engineID, "Bad Request"},
 		"one value":  {400, invitationBody(plainSDP, emergency+"<broadcast-ind>?</broadcast-ind>"), engineID, "broadcast-ind"},
 		"broken XML": {400, strings.Replace(urgent, "</mcpttinfo>", "", 1), "", "broken XML"},
 		"cut short":  {400, strings.TrimSuffix(urgent, "--b1--\n"), "", "multipart"},
@@ -55,6 +56,7 @@ func TestDistressOutsideTheGroupsIsNotPutOnOne(t *testing.T) {
 		"its alert":     {200, "MESSAGE", "", other + "<alert-ind>1</alert-ind>", "sip:other@example.org|alert|true|" + engineID, "sip:other@example.org"},
 		"private":       {480, "INVITE", "", "<session-type>private</session-type>" + fromEngine + emergency, "private call|emergency|true|" + engineID, "only group calls"},
 		"encrypted":     {403, "INVITE", "", encrypted, "unknown group|emergency|true|", "XML protection"},
+		"too large":     {513, "INVITE", "Resource-Priority: mcpttp.15\n", strings.Repeat("x", 300<<10), "unknown group|emergency|true|", "Too Large"},
 		"priority":      {400, "INVITE", "Resource-Priority: mcpttp.15\n", "<", "unknown group|emergency|true|", "could not read"},
 	} {
 		t.Run(name, func(t *testing.T) {

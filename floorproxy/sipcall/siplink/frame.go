@@ -124,9 +124,14 @@ func (f frame) parse() (sip.Message, int) {
 		f.refusal = sip.StatusBadRequest
 	}
 	essentials := slices.DeleteFunc(slices.Clone(f.lines[1:]), func(line string) bool {
-		return !slices.Contains(answerable, headerName(line))
+		name := headerName(line)
+		return !slices.Contains(answerable, name) && name != "content-type" && name != "resource-priority"
 	})
-	return parseHead(append(f.lines[:1:1], essentials...)), f.refusal
+	message := parseHead(append(f.lines[:1:1], essentials...))
+	if request, is := message.(*sip.Request); is {
+		request.SetBody(f.body) // It may tell of an emergency.
+	}
+	return message, f.refusal
 }
 
 // parser leaves routes as text, since sipgo would drop their parameters, and so the headers that the

@@ -69,11 +69,18 @@ func (l *Link) receiveRequest(request *sip.Request, refusal int, back *wire) {
 		_ = back.WriteMsg(sip.NewResponseFromRequest(request, status, reasonPhrases[status], nil))
 	}
 
+	refuse := func(status int) {
+		if l.options.OnRefused != nil {
+			l.options.OnRefused(&Incoming{Request: request, link: l}, reasonPhrases[status])
+		}
+		answer(status)
+	}
+
 	switch {
 	case request.IsAck():
 		l.receiveAck(request, tx)
 	case refusal != 0:
-		answer(refusal)
+		refuse(refusal)
 	case request.IsCancel() && tx == nil:
 		answer(sip.StatusCallTransactionDoesNotExists)
 	case request.IsCancel():
@@ -82,7 +89,7 @@ func (l *Link) receiveRequest(request *sip.Request, refusal int, back *wire) {
 	case tx != nil:
 		_ = tx.Receive(request)
 	case busy:
-		answer(sip.StatusServiceUnavailable)
+		refuse(sip.StatusServiceUnavailable)
 	default:
 		l.options.OnRequest(&Incoming{Request: request, link: l, tx: l.beginServing(key, request, back)})
 	}

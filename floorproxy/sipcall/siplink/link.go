@@ -37,6 +37,8 @@ type Options struct {
 	OnRequest func(*Incoming)
 	// Expects reports whether a request shows knowledge that only the server was given.
 	Expects func(*sip.Request) bool
+	// OnRefused is told of a request that the link has itself turned down, as far as that could be read. It may be nil.
+	OnRefused func(request *Incoming, why string)
 	// OnStranger must not block.
 	OnStranger func(Stranger)
 	Log        *slog.Logger
