@@ -115,7 +115,7 @@ func TestAdministrationInTheBrowser(t *testing.T) {
 	desk.WaitFor(`body[data-link="up"] .tile[data-group="rail-1"]`)
 
 	desk.Hold(`.tile[data-group="fire-1"] button[data-level="priority"]`)
-	desk.WaitText(`.tile[data-group="fire-1"]`, "On air")
+	desk.WaitText(`.tile[data-group="fire-1"]`, "Floor held")
 	admin.Click(`a[aria-label="Edit north"]`)
 	admin.Click(`form[action$="/remove"] [type="checkbox"]`)
 	admin.Click(`form[action$="/remove"] button`)

@@ -91,7 +91,7 @@ func workAShift(t *testing.T, call *rig.Call, address string) (*browser.Browser,
 	radio.Talk()
 	desk.WaitText(".tile .lead", "engine-7")
 	release := desk.Hold(`.tile button[data-level="priority"]`)
-	desk.WaitText(".tile", "On air")
+	desk.WaitText(".tile", "Floor held")
 	rig.AwaitMessage(t, radio, mcpt.Revoke)
 	release()
 	return chromium, desk

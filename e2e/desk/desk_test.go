@@ -133,7 +133,7 @@ func TestPriorityRequestPreemptsARadio(t *testing.T) {
 	desk.WaitText(deskChip("fire-1"), "Selected")
 
 	letGo := desk.Hold(deskButton("fire-1", "priority"))
-	desk.WaitText(deskChip("fire-1")+"b", "On air")
+	desk.WaitText(deskChip("fire-1")+"b", "Floor held")
 	desk.WaitText(deskTile("fire-1")+".tile-outcome", "left")
 	desk.WaitText(deskTile("fire-1")+".lead", "north-desk")
 	letGo()
@@ -164,7 +164,7 @@ func TestEveryRequestEndsVisibly(t *testing.T) {
 	desk.KeyDown("Space")
 	peer.Expect(mcpt.Request)
 	peer.Grant()
-	desk.WaitText(chip+"b", "On air")
+	desk.WaitText(chip+"b", "Floor held")
 	peer.Send(mcpt.New(mcpt.Revoke, mcpt.RejectCause{Code: mcpt.RevokeTooLong}))
 	desk.WaitText(chip+"b", "Revoked")
 	desk.WaitText(chip, "Talked too long")
@@ -186,7 +186,7 @@ func TestSecondDispatcherIsToldWhoHoldsTheFloorAndTakesOverOnlyAtAHigherLevel(t 
 	chip := deskChip("fire-1")
 
 	north.KeyDown("Space")
-	north.WaitText(chip, "On air")
+	north.WaitText(chip, "Floor held")
 	wall.WaitText(".talker", "dispatcher-1")
 	south.KeyDown("Space")
 	south.WaitText(chip+`b`, "Denied")
@@ -194,7 +194,7 @@ func TestSecondDispatcherIsToldWhoHoldsTheFloorAndTakesOverOnlyAtAHigherLevel(t 
 	south.KeyUp("Space")
 
 	south.KeyDown("KeyP")
-	south.WaitText(chip, "On air")
+	south.WaitText(chip, "Floor held")
 	north.WaitText(chip+"b", "Revoked")
 	north.WaitText(chip, "dispatcher-2")
 	wall.WaitText(".talker", "dispatcher-2")
@@ -209,7 +209,7 @@ func TestClosedTabReleasesTheFloor(t *testing.T) {
 	desk := newDesk(browser.Start(t), console, "north")
 
 	desk.KeyDown("Space")
-	desk.WaitText(deskChip("fire-1"), "On air")
+	desk.WaitText(deskChip("fire-1"), "Floor held")
 	desk.Close()
 	rig.AwaitMessage(t, leg, mcpt.Release)
 	api.AwaitState("fire-1", "idle")
@@ -228,9 +228,9 @@ func TestAHeldKeyOutlastsItsLease(t *testing.T) {
 	t.Parallel()
 	desk, leg := newLeasedDesk(t, 6*time.Second)
 	desk.KeyDown("Space")
-	desk.WaitText(deskChip("fire-1"), "On air")
+	desk.WaitText(deskChip("fire-1"), "Floor held")
 	desk.Eval(`new Promise((resolve) => setTimeout(resolve, 7000))`)
-	desk.WaitText(deskChip("fire-1"), "On air")
+	desk.WaitText(deskChip("fire-1"), "Floor held")
 	rig.Equal(t, "releases", len(leg.Received(mcpt.Release)), 0)
 }
 
@@ -239,7 +239,7 @@ func TestPageThatFallsSilentLosesTheFloorAndIsTold(t *testing.T) {
 	desk, leg := newLeasedDesk(t, 0)
 	// The page itself watches for the grant, which may have lapsed by the time a slow test looks.
 	desk.Eval(`new MutationObserver(() => {
-		if (!document.querySelector(".chip").textContent.includes("On air")) return;
+		if (!document.querySelector(".chip").textContent.includes("Floor held")) return;
 		WebSocket.prototype.send = () => {};
 		window.fellSilent = true;
 	}).observe(document.querySelector("#chips"), {subtree: true, childList: true, characterData: true})`)

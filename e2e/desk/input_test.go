@@ -117,7 +117,7 @@ func TestTalkingToSeveralGroupsGivesAnOutcomeForEach(t *testing.T) {
 	d.KeyDown("Space")
 	d.waitOnAir("fire-1", "rail-1")
 	d.WaitText(deskChip("fire-2"), "Queued")
-	d.WaitText("#talk-hint", "On air on 2 of 3 groups")
+	d.WaitText("#talk-hint", "Floor held on 2 of 3 groups")
 	d.KeyUp("Space")
 	d.waitOnAir()
 	rig.AwaitMessage(t, d.legs["fire-2"], mcpt.Release)

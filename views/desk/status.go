@@ -61,6 +61,7 @@ var dropWords = []struct {
 	{floor.DropMalformed, "malformed"},
 	{floor.DropUnauthenticated, "not authenticated"},
 	{floor.DropReplayed, "replayed"},
+	{floor.DropUnattributed, "of no talker"},
 }
 
 func diskSize(bytes int64) string {

@@ -34,6 +34,12 @@ const deafWords = {
 /** The chips by group. @type {Map<string, HTMLElement>} */
 const chips = new Map();
 
+/**
+ * A floor-only leg can hold the floor, but nobody hears the dispatcher there.
+ * @param {string} group
+ */
+const carriesSpeech = (group) => Boolean(faceOf(group)?.hasAttribute("data-media"));
+
 /** @param {Target} target */
 function detail({ outcome, until, position, cause }) {
   if (outcome === "granted") return Number.isFinite(until) ? `${minutesAndSeconds(until - performance.now() + 999)} left` : "";
@@ -63,6 +69,16 @@ function showWords(element, word, more) {
 }
 
 /**
+ * @param {HTMLElement} element
+ * @param {string} group
+ * @param {Target} target
+ */
+function showOutcome(element, group, target) {
+  if (target.outcome !== "granted" || carriesSpeech(group)) showWords(element, outcomeWords[target.outcome], detail(target));
+  else showWords(element, "Floor held", ["no speech", detail(target)].filter(Boolean).join(" · "));
+}
+
+/**
  * @param {string} group
  * @param {Target | undefined} target
  */
@@ -73,7 +89,7 @@ function showOnTile(group, target) {
   setData(tile, "outcome", target?.outcome);
   setData(tile, "pressed", target && isAlive(target) ? target.level : undefined);
   strip.hidden = !target;
-  if (target) showWords(strip, outcomeWords[target.outcome], detail(target));
+  if (target) showOutcome(strip, group, target);
 }
 
 /** @param {string} group */
@@ -84,7 +100,7 @@ function showChip(group) {
   setData(chip, "group", group);
   setData(chip, "outcome", target?.outcome);
   setText(find("bdi", HTMLElement, chip), nameOf(group));
-  if (target) showWords(chip, outcomeWords[target.outcome], detail(target));
+  if (target) showOutcome(chip, group, target);
   else showWords(chip, "", faceOf(group)?.dataset.unavailable ?? "Selected");
   return chip;
 }
@@ -99,6 +115,16 @@ function usualHint(mayTalk) {
   if (!mayTalk) return "This account can listen, but not talk.";
   const whom = count === 1 ? "the selected group" : `all ${count} selected groups`;
   return settings.toggle ? `Press to talk to ${whom}, and again to stop.` : `Hold to talk to ${whom}.`;
+}
+
+/** @param {number} pressed */
+function reachWords(pressed) {
+  const granted = [...targets].filter(([, target]) => target.outcome === "granted").map(([group]) => group);
+  const heard = granted.filter(carriesSpeech).length;
+  const floorOnly = granted.length > 0 && heard === 0;
+  if (pressed === 1) return floorOnly ? "This group has floor control only: nobody hears you. " : "";
+  if (floorOnly) return `Floor held on ${granted.length} of ${pressed} groups, with no speech. `;
+  return `On air on ${heard} of ${pressed} groups. `;
 }
 
 /** @param {HTMLElement} bar */
@@ -128,7 +154,7 @@ function show(bar) {
   const mayTalk = findAll(".talkbar-keys", bar).length > 0;
   const deaf = mayTalk ? whyDeaf() : "";
   const granted = onAir().length;
-  const reach = alive && groups.length > 1 ? `On air on ${granted} of ${groups.length} groups. ` : "";
+  const reach = alive ? reachWords(groups.length) : "";
   setData(bar, "pressed", alive?.level);
   setData(bar, "outcome", granted > 0 ? "granted" : alive?.outcome);
   setData(bar, "deaf", deaf || undefined);
