@@ -32,7 +32,8 @@ type sequencer struct {
 	// patience is how long a packet waits for those before it, and warmUp how long the first does.
 	patience, warmUp time.Duration
 
-	held []audio.Packet
+	steps steps
+	held  []audio.Packet
 	// stray is a packet from far behind: the start of a new numbering if the next one follows it.
 	stray *audio.Packet
 
@@ -46,6 +47,7 @@ type sequencer struct {
 }
 
 func (s *sequencer) push(p audio.Packet) {
+	p.Sequence = s.steps.mend(p)
 	if !s.started && len(s.held) == 0 {
 		s.nextSequence = p.Sequence
 	}

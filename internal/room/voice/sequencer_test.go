@@ -107,6 +107,31 @@ func TestRecordingKeepsEveryPacketThatArrivedInItsPlace(t *testing.T) {
 	}
 }
 
+func TestNumbersThatStepBackLoseNothing(t *testing.T) {
+	for seed, back := range []int{1, 2, 3, 50, 90, 99, 100, 101, 102, 5000} {
+		for _, rough := range []bool{false, true} {
+			random := rand.New(rand.NewPCG(uint64(seed), 0))
+			want := []byte(audio.PCMU.FileHeader())
+			var packets []audio.Packet
+			for n := range 250 {
+				p := shifted(numbered(n, time.Duration(n)*20*ms), -back*(n/120), 0)
+				if rough && back > 3 && back < 99 { // a tiny step and a new numbering are tried with copies alone
+					p.At = p.At.Add(time.Duration(random.IntN(1+min(n, 70))) * ms)
+				}
+				if packets = append(packets, p); rough {
+					p.At = p.At.Add(time.Duration(random.IntN(20)) * ms)
+					packets = append(packets, p)
+				}
+				want = append(want, bytes.Repeat([]byte{byte(n)}, 160)...)
+			}
+			slices.SortStableFunc(packets, func(a, b audio.Packet) int { return a.At.Compare(b.At) })
+			if got, _ := Recording(packets); !bytes.Equal(got, want) {
+				t.Errorf("back by %d, with copies %t: %d bytes differ from the %d expected", back, rough, len(got), len(want))
+			}
+		}
+	}
+}
+
 func TestTimestampsCannotInflateARecording(t *testing.T) {
 	var packets []audio.Packet
 	for n := range 100 {
