@@ -113,7 +113,7 @@ func (r *regroup) Publish(picture floor.Picture) {
 
 // distress passes on an end only if it is news: a calm call here says nothing of a constituent's own emergency.
 func (r *regroup) distress(d floor.Distress) {
-	if !d.Active && !d.Declared && !r.raised[d.Kind] {
+	if !d.Active && !d.Grounds.Signalled() && !r.raised[d.Kind] {
 		return
 	}
 	r.raised[d.Kind] = d.Active

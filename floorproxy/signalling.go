@@ -53,7 +53,7 @@ func (l *leg) signalled(event sipcall.Event) {
 		case sipcall.CallDown:
 			l.callDown(e, now)
 		case sipcall.Distress:
-			l.station.Signal(e.Kind, e.Active, e.Talker, now)
+			l.station.Signal(e.Distress, now)
 		case sipcall.Participants:
 			l.station.SetParticipants(e)
 		case sipcall.Concerned:

@@ -54,9 +54,7 @@ func TestAnEmergencyAlarmsTwoDesksAndAWall(t *testing.T) {
 	for range 3 {
 		peer.Taken(alarmUser, alarmAlias, mcpt.EmergencyCall, mcpt.At(51.5, -0.125))
 	}
-	peer.Taken(alarmAnswerer, "", mcpt.EmergencyCall)
 	for i, page := range room {
-		page.WaitText(".tile .lead", "fire-2200")
 		for _, text := range []string{"Emergency", "Fire 1", "engine-7", "fire-2107", "51.", "Not acknowledged"} {
 			page.WaitText(".alarm", text)
 		}
@@ -74,13 +72,23 @@ func TestAnEmergencyAlarmsTwoDesksAndAWall(t *testing.T) {
 		page.WaitUntil(`!` + flashing + ` && document.body.dataset.alarmSound === "ready" && !document.title.includes("Emergency")`)
 	}
 	north.WaitUntil(`loudness() === 0`)
+
+	// Whoever talks next may be answering, or in trouble too.
+	peer.Taken(alarmAnswerer, "", mcpt.EmergencyCall)
+	for _, page := range room {
+		page.WaitText(".tile .lead", "fire-2200")
+		page.WaitText(".alarm[data-unacknowledged]", "fire-2200")
+		page.WaitText(".alarm[data-unacknowledged]", "may be answering")
+		page.WaitText(".alarm:not([data-unacknowledged])", "engine-7")
+	}
+	south.Click(`.alarm [data-act="ack"]`)
 	peer.Idle()
 	for _, page := range room {
 		page.WaitGone(".alarm")
 	}
 	c.AwaitEvent("fire-1", alarm.EventCleared, "")
 	c.AwaitEvent("fire-1", alarm.EventAcknowledged, "south")
-	rig.Equal(t, "alarms raised", len(c.Journal("fire-1", alarm.EventRaised)), 1)
+	rig.Equal(t, "alarms raised", len(c.Journal("fire-1", alarm.EventRaised)), 2)
 
 	// A dispatcher's own emergency alarms the room, but quietly where the microphone is open.
 	release := north.Hold(`.tile button[data-level="emergency"]`)
@@ -163,11 +171,14 @@ func TestAlarmsSurviveACrashAndFollowTheNetwork(t *testing.T) {
 
 	c.Kill()
 	c.Start()
-	peer.Taken(alarmUser, alarmAlias, mcpt.EmergencyCall)
-	peer.Taken(alarmAnswerer, "", mcpt.EmergencyCall)
-	api.AwaitTalkers("fire-1", alarmAnswerer)
 	same := api.AwaitAlarms("emergency " + alarmUser + " by north")[0]
 	rig.Equal(t, "the alarm after a crash", []any{same.ID, same.Raised}, []any{first.ID, first.Raised})
+
+	// It may have ended and begun again while the console was down.
+	peer.Taken(alarmUser, alarmAlias, mcpt.EmergencyCall)
+	again := api.AwaitAlarms("emergency "+alarmUser+" by north", "emergency "+alarmUser)[1]
+	api.ActOnAlarm(again, "ack")
+	api.ActOnAlarm(again, "clear")
 
 	// Another user's may have taken its place while the console was down.
 	c.Stop()

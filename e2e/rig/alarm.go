@@ -15,6 +15,8 @@ type Alarm struct {
 	Cleared        *time.Time `json:"cleared"`
 	AcknowledgedBy string     `json:"acknowledged_by"`
 	Location       *Location  `json:"location"`
+	Source         string     `json:"source"`
+	Doubt          string     `json:"doubt"`
 }
 
 func (a Alarm) String() string {

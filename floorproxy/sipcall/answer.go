@@ -9,6 +9,7 @@ import (
 
 	"floorwatch/floorproxy/sipcall/siplink"
 	"floorwatch/internal/config"
+	"floorwatch/internal/floor"
 	"floorwatch/internal/wire/audio"
 	"floorwatch/internal/wire/sipbody"
 )
@@ -55,7 +56,7 @@ func (g *Group) answer(in opened) {
 		return
 	}
 	g.keepSpare(c)
-	g.reportCallDistress(in.about)
+	g.reportCallDistress(in.about, floor.DeclaredAnew)
 	g.accept(c, in.Incoming, answer, func(*siplink.Incoming) {})
 }
 
@@ -88,7 +89,7 @@ func (g *Group) acceptCall(c *call, in opened, sdp sipbody.Part, isOffer bool) {
 		// The leg hears of the call first, since the server may send the moment that it has the answer.
 		g.beginCall(c, FloorRequest{})
 	}
-	g.reportCallDistress(in.about)
+	g.reportCallDistress(in.about, floor.DeclaredAnew)
 	g.accept(c, in.Incoming, sdp, func(ack *siplink.Incoming) {
 		if isOffer {
 			c.offering = false
@@ -112,7 +113,7 @@ func (g *Group) turnDown(in opened, why error) {
 
 // reportRefusal lets the room learn of an emergency, even one that it cannot hear.
 func (g *Group) reportRefusal(in opened, why error) {
-	g.reportDistress(raisedIn(in.about))
+	g.reportDistress(raisedIn(in.about), floor.DeclaredAnew)
 	if in.IsInvite() && g.call == nil {
 		g.raise(declined(why))
 	} else {
@@ -167,7 +168,7 @@ func (g *Group) receiveInTurn(c *call, request *siplink.Incoming) {
 	}
 	switch {
 	case status != 0:
-		g.reportDistress(raisedIn(in.about))
+		g.reportDistress(raisedIn(in.about), floor.DeclaredAnew)
 		respond(request, status)
 	case request.Method == sip.BYE && g.spare == c:
 		g.spare = nil
@@ -200,7 +201,7 @@ func (g *Group) receiveChange(c *call, in opened) {
 	if sipbody.IsTrue(about.Emergency) && about.OriginatedBy == "" && !sipbody.IsTrue(about.Alert) {
 		about.Alert = nil // Here false only says that the upgrade came without an alert.
 	}
-	g.reportDistress(about)
+	g.reportDistress(about, floor.Declared)
 
 	offered := in.body[sipbody.TypeSDP] != nil
 	switch {

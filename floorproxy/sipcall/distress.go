@@ -13,17 +13,17 @@ import (
 )
 
 // reportCallDistress is for the start of a call, where a false alert-ind cancels nobody's alert.
-func (g *Group) reportCallDistress(about sipbody.Info) {
+func (g *Group) reportCallDistress(about sipbody.Info, grounds floor.Grounds) {
 	if !sipbody.IsTrue(about.Alert) {
 		about.Alert = nil
 	}
-	g.reportDistress(about)
+	g.reportDistress(about, grounds)
 }
 
 // reportNews is for a MESSAGE or INFO, which unlike an INVITE never merely repeats the group's state.
 func (g *Group) reportNews(about sipbody.Info) {
 	g.doubtCalm()
-	g.reportDistress(about)
+	g.reportDistress(about, floor.DeclaredAnew)
 }
 
 // doubtCalm lets the next end of distress be reported: floor control may have shown a start that call control did not.
@@ -31,7 +31,9 @@ func (g *Group) doubtCalm() {
 	maps.DeleteFunc(g.distress, func(_ floor.AlarmKind, active bool) bool { return !active })
 }
 
-func (g *Group) reportDistress(about sipbody.Info) { eachDistress(about, g.setDistress) }
+func (g *Group) reportDistress(about sipbody.Info, grounds floor.Grounds) {
+	eachDistress(about, func(kind floor.AlarmKind, active bool, who floor.Talker) { g.setDistress(kind, active, who, grounds) })
+}
 
 // eachDistress passes on what the server indicates (TS 24.379 10.1.1.2.1.6, 12.1.1.3).
 func eachDistress(about sipbody.Info, report func(kind floor.AlarmKind, active bool, who floor.Talker)) {
@@ -60,20 +62,20 @@ func raisedIn(about sipbody.Info) sipbody.Info {
 	return about
 }
 
-func (g *Group) setDistress(kind floor.AlarmKind, active bool, who floor.Talker) {
+func (g *Group) setDistress(kind floor.AlarmKind, active bool, who floor.Talker, grounds floor.Grounds) {
 	if kind != floor.AlarmAlert {
 		if was, known := g.distress[kind]; known && !was && !active {
 			return
 		}
 		g.distress[kind] = active
 	}
-	g.emit(Distress{floor.Distress{At: time.Now(), Group: g.config.ID, Kind: kind, Active: active, Talker: who}})
+	g.emit(Distress{floor.Distress{At: time.Now(), Group: g.config.ID, Kind: kind, Active: active, Talker: who, Grounds: grounds}})
 
 	switch {
 	case kind != floor.AlarmEmergency:
 	case active && g.distress[floor.AlarmImminentPeril]:
 		// An emergency takes the place of an imminent peril.
-		g.setDistress(floor.AlarmImminentPeril, false, who)
+		g.setDistress(floor.AlarmImminentPeril, false, who, grounds)
 	case !active && g.call != nil:
 		g.call.ownEmergency = false
 	}
@@ -114,7 +116,7 @@ func (g *Group) upgraded(c *call, response *sip.Response, told sipbody.Info) {
 		c.ownEmergency = false
 	default:
 		c.ownEmergency = true
-		g.setDistress(floor.AlarmEmergency, true, g.self())
+		g.setDistress(floor.AlarmEmergency, true, g.self(), floor.Declared)
 	}
 }
 
@@ -143,7 +145,7 @@ func (g *Group) cancel(kind floor.AlarmKind, userID string, done func(error)) {
 				err = errors.New("the server accepted only part of it")
 			} else {
 				g.doubtCalm()
-				g.setDistress(kind, false, who)
+				g.setDistress(kind, false, who, floor.Declared)
 			}
 		}
 		done(err)

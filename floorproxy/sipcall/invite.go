@@ -89,7 +89,7 @@ func (g *Group) invited(i *invitation, c *call, response *siplink.Response, err 
 	if err == nil {
 		c.service.link.Acknowledge(c.dialog, response)
 		if answer, about, err = c.readAnswer(response.Response); err != nil {
-			g.reportDistress(raisedIn(about))
+			g.reportDistress(raisedIn(about), floor.Recalled)
 		} else if !current {
 			err = errLinkLost
 		}
@@ -114,6 +114,10 @@ func (g *Group) invited(i *invitation, c *call, response *siplink.Response, err 
 	g.judgeOffers()
 	listening := g.call
 	g.enter(c)
+	if !emergency {
+		// Before the floor messages that overtook this answer, which alone could not tell it from a new emergency.
+		g.reportCallDistress(about, floor.Recalled)
+	}
 	if request := floorRequestIn(answer, implicit); listening != nil && listening.up {
 		c.up = true
 		g.changeCall(request)
@@ -128,10 +132,7 @@ func (g *Group) invited(i *invitation, c *call, response *siplink.Response, err 
 	g.followParticipants(c)
 	if emergency {
 		g.upgraded(c, response.Response, about)
-		return
-	}
-	g.reportCallDistress(about)
-	if i.emergency {
+	} else if i.emergency {
 		g.upgrade(c)
 	}
 }

@@ -132,7 +132,7 @@ func (c *Client) raiseElsewhere(groups []string, about sipbody.Info) {
 		c.log.Warn("distress was reported that no group could take", "group", groups, "kind", kind, "active", active, "user", who.UserID)
 		for _, group := range groups {
 			if c.host != nil {
-				c.host.Distress(floor.Distress{At: time.Now(), Group: group, Kind: kind, Active: active, Talker: who, Declared: true})
+				c.host.Distress(floor.Distress{At: time.Now(), Group: group, Kind: kind, Active: active, Talker: who, Grounds: floor.DeclaredAnew})
 			}
 		}
 	})

@@ -17,6 +17,12 @@ const (
 	wallPlaces = 2
 )
 
+var doubtInBrief = map[alarm.Source]string{
+	alarm.FirstHeard: "first heard",
+	alarm.AlsoHeard:  "may be answering",
+	alarm.HeardAgain: "may be a new one",
+}
+
 // Alarm is an alarm with its group's present name.
 type Alarm struct {
 	alarm.Alarm

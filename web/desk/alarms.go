@@ -33,6 +33,7 @@ type alarmJSON struct {
 	Name           string          `json:"name"`
 	Location       *locationJSON   `json:"location"`
 	Source         alarm.Source    `json:"source"`
+	Doubt          string          `json:"doubt"`
 }
 
 func alarmAsJSON(a alarm.Alarm) alarmJSON {
@@ -43,7 +44,7 @@ func alarmAsJSON(a alarm.Alarm) alarmJSON {
 		return new(t.UTC().Truncate(time.Microsecond))
 	}
 	return alarmJSON{
-		ID: a.ID, Group: a.Group, Kind: a.Kind, Source: a.Source,
+		ID: a.ID, Group: a.Group, Kind: a.Kind, Source: a.Source, Doubt: a.Source.Doubt(),
 		UserID: a.Talker.UserID, Alias: a.Talker.Alias, Name: a.Talker.Name, Location: (*locationJSON)(a.Talker.Location),
 		Raised: *stored(a.Raised), Cleared: stored(a.Cleared), ClearedBy: a.ClearedBy,
 		Acknowledged: stored(a.Acknowledged), AcknowledgedBy: a.AcknowledgedBy,

@@ -29,7 +29,7 @@ func Taken(user string, fields ...mcpt.Field) mcpt.Message {
 
 func Idle(fields ...mcpt.Field) mcpt.Message { return mcpt.New(mcpt.Idle, fields...) }
 
-func label(t floor.Talker) string {
+func Label(t floor.Talker) string {
 	name := t.UserID
 	if t.Private {
 		name = "private"
@@ -48,7 +48,7 @@ func Shown(p floor.Picture) string {
 	}
 	var names []string
 	for _, talker := range p.Talkers {
-		names = append(names, label(talker.Talker))
+		names = append(names, Label(talker.Talker))
 	}
 	return strings.Join(names, " ")
 }
@@ -75,7 +75,7 @@ func (l Ledger) InOrder() []floor.Burst {
 func (l Ledger) String() string {
 	var lines []string
 	for _, b := range l.InOrder() {
-		line := fmt.Sprintf("%s %d-", label(b.Talker), b.Start.Sub(Epoch).Milliseconds())
+		line := fmt.Sprintf("%s %d-", Label(b.Talker), b.Start.Sub(Epoch).Milliseconds())
 		if !b.Open() {
 			line += fmt.Sprintf("%d %s", b.End.Sub(Epoch).Milliseconds(), b.EndReason)
 		}

@@ -153,6 +153,16 @@ func (p *Participant) vouchIfNamed(m mcpt.Message) mcpt.Message {
 	return m
 }
 
+// Asker returns whom a Floor Request is from, as the server is told. Its SSRC is the request's.
+func (p *Participant) Asker(m mcpt.Message) floor.Talker {
+	asker := floor.Sender(p.vouch(m))
+	if asker.Private {
+		asker = floor.Talker{Private: true}
+	}
+	asker.SSRC = &m.SSRC
+	return asker
+}
+
 func (p *Participant) request(path []uint32) *relayedRequest {
 	if i := slices.IndexFunc(p.requests, func(r *relayedRequest) bool { return slices.Equal(r.path, path) }); i >= 0 {
 		return p.requests[i]

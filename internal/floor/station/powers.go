@@ -166,6 +166,14 @@ func (s *Station) runErrands(now time.Time) {
 	}
 }
 
+func (s *Station) retarget(was, is int64) {
+	for _, e := range s.errands {
+		if e.target == was {
+			e.target = is
+		}
+	}
+}
+
 // preempted gives back at once the floor that was won only to end someone's turn.
 func (s *Station) preempted(p *position, now time.Time) {
 	e := p.press.errand

@@ -61,6 +61,9 @@ func (s *Station) press(wish floor.Press, errand *errand, now time.Time) {
 	} else if p = s.admit(fresh, now); p == nil {
 		return
 	}
+	if wish.Level == floor.LevelEmergency && !fresh.onAir {
+		s.askedInDistress(p.userID, now)
+	}
 	p.press = fresh
 	s.tell(fresh)
 	s.effects.Requested = &wish.Level

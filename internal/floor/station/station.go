@@ -100,12 +100,14 @@ type Station struct {
 // New returns a station that is in no call yet.
 func New(config Config) *Station {
 	config.Timers = config.Timers.WithDefaults()
-	return &Station{
-		config: config, absence: floor.StateUnknown, absenceReason: "Joining",
+	s := &Station{
+		config: config, absence: floor.StateUnknown, absenceReason: "Joining", alarm: alarmState{followed: map[floor.AlarmKind]bool{}},
 		tracker: tracker.New(tracker.Config{
 			Group: config.Group, MaxTalk: config.MaxTalk, OffNetwork: config.OffNetwork, NextID: config.NextID, Name: config.NameOf,
 		}),
 	}
+	s.tracker.Renumbered = s.retarget
+	return s
 }
 
 // Join enters a call, or takes changed terms for the present one.
@@ -161,6 +163,7 @@ func (s *Station) startRelay() {
 // Leave ends the call. The group is then shown as Absent has it.
 func (s *Station) Leave(end floor.EndReason, shown floor.State, reason string, now time.Time) {
 	s.tracker.End(end, now)
+	s.alarm.loseCall()
 	s.dropPresses(reason, now)
 	s.call, s.relay, s.members, s.participants = nil, nil, nil, nil
 	s.Absent(shown, reason, now)
@@ -170,7 +173,7 @@ func (s *Station) Leave(end floor.EndReason, shown floor.State, reason string, n
 func (s *Station) Absent(shown floor.State, reason string, now time.Time) {
 	s.absence, s.absenceReason = shown, reason
 	if shown == floor.StateOffline {
-		s.alarm.doubted = s.alarm.signalled
+		s.alarm.loseLink()
 		s.dropPresses(reason, now)
 	}
 	s.settle(now)
@@ -202,11 +205,17 @@ func (s *Station) Message(m mcpt.Message, now time.Time) {
 	}
 	s.Tick(now)
 	defer s.settle(now)
-	if !s.config.OffNetwork && !s.tracker.Accept(m, now) {
+	order := tracker.Unordered
+	if !s.config.OffNetwork {
+		order = s.tracker.Place(m, now)
+	}
+	if order != tracker.Repeated {
+		defer s.followFloor(m, order, now)
+	}
+	if !order.Current() {
 		s.acknowledge(m)
 		return
 	}
-	s.alarm.hearCalm(m)
 	s.errandsHear(m, now)
 	if s.relay != nil {
 		s.relay.FromServer(m, now)
@@ -251,6 +260,10 @@ func (s *Station) MemberMessage(member int, m mcpt.Message, now time.Time) {
 	if s.relay != nil {
 		s.Tick(now)
 		s.relay.FromMember(s.members[member], m, now)
+		if m.Type == mcpt.Request {
+			s.tracker.Apply(m, now)
+			s.reportRequest(s.members[member].Asker(m), floor.IndicatorsOf(m), now)
+		}
 		s.settle(now)
 	}
 }

@@ -396,7 +396,7 @@ func TestDistressIsReportedOncePerChange(t *testing.T) {
 	d.gets(mcpt.New(mcpt.Deny, mcpt.ImminentPerilCall)).Leave(floor.Interrupted, floor.StateOffline, "link lost", d.now)
 	reported("imminent_peril true ")
 
-	d.Signal(floor.AlarmEmergency, true, floor.Talker{UserID: "c"}, d.now)
+	d.Signal(floor.Distress{Kind: floor.AlarmEmergency, Active: true, Talker: floor.Talker{UserID: "c"}}, d.now)
 	d.Join(Call{}, d.now)
 	d.gets(idle())
 	reported("emergency true c", "imminent_peril false ")
@@ -409,7 +409,7 @@ func TestDistressIsReportedOncePerChange(t *testing.T) {
 	d.gets(idle(mcpt.NormalCall))
 	reported()
 	outage()
-	d.Signal(floor.AlarmEmergency, true, floor.Talker{UserID: "c"}, d.now)
+	d.Signal(floor.Distress{Kind: floor.AlarmEmergency, Active: true, Talker: floor.Talker{UserID: "c"}}, d.now)
 	d.gets(idle(mcpt.NormalCall))
 	reported("emergency true c")
 	outage()

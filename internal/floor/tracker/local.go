@@ -13,7 +13,7 @@ import (
 func (t *Tracker) BeginLocal(key string, talker floor.Talker, dispatcher string, indicators floor.Indicators, now time.Time) {
 	// Another console can share our MCPTT ID, so only a turn that has just begun can be ours.
 	u := t.find(func(u *turn) bool {
-		return u.local == "" && now.Sub(u.Start) <= longestReordering && !u.heard() && u.CouldBe(floor.Talker{UserID: talker.UserID, Alias: talker.Alias})
+		return u.local == "" && now.Sub(u.Start) <= floor.LongestReordering && !u.heard() && u.CouldBe(floor.Talker{UserID: talker.UserID, Alias: talker.Alias})
 	})
 	if u == nil {
 		u = t.open(talker, indicators, now)

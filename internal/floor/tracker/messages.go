@@ -1,6 +1,7 @@
 package tracker
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -90,6 +91,9 @@ func (t *Tracker) announce(talker floor.Talker, now time.Time, spokenFor []*turn
 		t.confirm(u, talker, now)
 		return u, false
 	}
+	if lent := free(func(u *turn) bool { return u.borrowed() && floor.IsSSRC(talker.SSRC, *u.SSRC) }); lent != nil {
+		t.disown(lent, now)
+	}
 	u = free(func(u *turn) bool {
 		return !u.Announced() && u.claim == nil && (talker.SSRC == nil && !u.parted() || u.SSRC != nil && floor.IsSSRC(talker.SSRC, *u.SSRC))
 	})
@@ -129,6 +133,7 @@ func (t *Tracker) confirm(u *turn, talker floor.Talker, now time.Time) {
 	u.Indicators |= t.indicators
 	if u.local == "" {
 		u.FillFrom(talker)
+		u.namedSSRC = cmp.Or(u.namedSSRC, talker.SSRC)
 		if talker.Location != nil && *talker.Location != *u.Location {
 			u.Location = talker.Location
 		}

@@ -45,10 +45,17 @@ type announced struct {
 
 // NewObserver returns an observer that has seen nothing yet.
 func NewObserver(config Config) *Observer {
-	return &Observer{
+	o := &Observer{
 		tracker:   New(config),
 		sequences: map[int]*sequence{}, seats: map[seatKey]*seat{}, verdicts: map[int64]floor.EndReason{},
 	}
+	o.tracker.Renumbered = func(was, is int64) {
+		if verdict, given := o.verdicts[was]; given {
+			o.verdicts[is] = verdict
+			delete(o.verdicts, was)
+		}
+	}
+	return o
 }
 
 // Message takes a floor message that went either way on a leg.
@@ -87,7 +94,7 @@ func (o *Observer) isNews(leg int, m mcpt.Message, now time.Time) bool {
 		order = &sequence{}
 		o.sequences[leg] = order
 	}
-	if !order.accept(m, now) {
+	if !order.place(m, now).Current() {
 		return false
 	}
 	what := announced{m.Type, mcpt.Value[mcpt.GrantedParty](m), mcpt.Value[mcpt.UserID](m), floor.IndicatorsOf(m)}

@@ -42,19 +42,20 @@ func (t *Tracker) Talking(burst int64) bool {
 	return t.find(func(u *turn) bool { return u.ID == burst && !u.parted() }) != nil
 }
 
-// InDistress returns the latest talker whose turn carries the indication.
-func (t *Tracker) InDistress(bit floor.Indicators) (talker floor.Talker) {
+// InDistress returns the turns of announced talkers that carry the indication. Their SSRCs are those announced.
+func (t *Tracker) InDistress(bit floor.Indicators) (turns []floor.Burst) {
 	if !t.indicators.Has(bit) {
-		return talker
+		return nil
 	}
 	for _, u := range t.turns {
-		switch {
-		case u.claim != nil && u.claim.indicators.Has(bit):
-			talker = u.claim.talker
-		case u.Indicators.Has(bit) && !u.parted():
-			talker = u.Talker
+		shown := u.Burst
+		shown.SSRC = u.namedSSRC
+		if u.claim != nil {
+			shown.Talker, shown.Indicators = u.claim.talker, u.claim.indicators
+		}
+		if shown.Indicators.Has(bit) && shown.Announced() && !u.parted() {
+			turns = append(turns, shown)
 		}
 	}
-	talker.SSRC = nil
-	return talker
+	return turns
 }

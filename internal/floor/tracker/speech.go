@@ -48,6 +48,9 @@ func (t *Tracker) Speech(ssrc uint32, now time.Time) int64 {
 	if u != nil && u.local != "" {
 		return 0 // our own speech, come back
 	}
+	if u != nil && u.borrowed() && *u.namedSSRC == ssrc {
+		t.disown(u, now)
+	}
 	if u == nil {
 		previous := t.streams.previous(ssrc)
 		late := previous != nil && now.Sub(previous.End) <= floor.StragglerWindow
@@ -105,19 +108,56 @@ func (t *Tracker) isStray(now time.Time) bool {
 	return len(t.turns) >= MaxTalkers/2 || t.streams.faithful && !t.indicators.Has(floor.MultiTalker) && t.find(justAnnounced) != nil
 }
 
-// Where one talks at a time, a new stream means that the floor was handed on without a word.
+// borrowed reports whether a turn has been credited with another stream than the one announced for it.
+func (u *turn) borrowed() bool {
+	return u.local == "" && u.heard() && u.namedSSRC != nil && *u.namedSSRC != *u.SSRC
+}
+
+// disown takes back the guess that a stream was the announced talker's. The burst, which that speech
+// was recorded under, stays with the stream and loses the name; the talker's turn goes on as a new one.
+func (t *Tracker) disown(u *turn, now time.Time) {
+	stranger := &turn{Burst: u.Burst, evidence: u.evidence, partedAt: now, partedFor: floor.Superseded}
+	stranger.Talker, stranger.Start = floor.Talker{SSRC: u.SSRC}, u.FirstSpeech
+	u.ID, u.SSRC, u.FirstSpeech, u.LastSpeech, u.partedFor = t.config.NextID(), u.namedSSRC, time.Time{}, time.Time{}, ""
+	t.turns, t.streams.rewritten = append(t.turns, stranger), false
+	t.changed(stranger)
+	t.changed(u)
+	if t.Renumbered != nil {
+		t.Renumbered(stranger.ID, u.ID)
+	}
+}
+
+// A new stream displaces a talker who is heard under the announced SSRC only once it has lasted.
 func (t *Tracker) unannounced(ssrc uint32, now time.Time) *turn {
-	several := t.indicators.Has(floor.MultiTalker) || t.find(func(u *turn) bool { return u.overriding && !u.parted() }) != nil
-	if !several {
-		for _, u := range t.others() {
-			t.part(u, floor.Superseded, now)
-		}
+	doubtful := !t.several() && t.find(func(u *turn) bool { return u.heard() && !u.parted() && u.namedSSRC != nil && !u.borrowed() }) != nil
+	if !doubtful {
+		t.displace(now, nil)
 	}
 	talker := t.senders.talker(ssrc)
 	talker.SSRC = &ssrc
 	u := t.open(talker, t.indicators&^floor.DualFloor, now)
-	u.namedSSRC = nil
+	if u.namedSSRC = nil; doubtful {
+		u.doubtful, u.partedAt, u.partedFor = true, now, floor.TimedOut
+	}
 	return u
+}
+
+func (t *Tracker) several() bool {
+	return t.indicators.Has(floor.MultiTalker) || t.find(func(u *turn) bool { return u.overriding && !u.parted() }) != nil
+}
+
+// Where one talks at a time, a new stream means that the floor was handed on without a word.
+// An announced talker's own stream can still show otherwise, after any pause that would not have ended the turn.
+func (t *Tracker) displace(at time.Time, by *turn) {
+	if t.several() {
+		return
+	}
+	for _, u := range t.others(by) {
+		if !u.parted() && !u.Start.After(at) {
+			t.part(u, floor.Superseded, at)
+			u.outspoken = u.heard() && u.Announced()
+		}
+	}
 }
 
 func (t *Tracker) hear(u *turn, ssrc uint32, now time.Time) {
@@ -134,8 +174,11 @@ func (t *Tracker) hear(u *turn, ssrc uint32, now time.Time) {
 		t.changed(u)
 	}
 	if u.parted() && now.Sub(u.partedAt) > floor.StragglerWindow {
-		u.partedFor = ""
+		if u.partedFor = ""; u.doubtful {
+			t.displace(u.Start, u)
+		}
 	}
+	u.doubtful = u.doubtful && u.parted()
 	if u.claim != nil && now.Sub(u.claim.at) > floor.StragglerWindow {
 		t.settleClaim(u, true)
 	}

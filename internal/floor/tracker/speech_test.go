@@ -93,6 +93,65 @@ func TestAServerThatKeepsItsWordIsHeldToIt(t *testing.T) {
 	l.recorded("a 0-2000 superseded; b 2000-2500 superseded; ? 2500-")
 }
 
+func TestAStrangersStreamLosesTheNameWhenTheAnnouncedOneComes(t *testing.T) {
+	begun := func() (*listener, int64) {
+		l := listen(t, t103)
+		l.gets(taken("a", mcpt.AudioSSRC(11), mcpt.FunctionalAlias("r")), "a/r")
+		return l, l.at(20).hears(300, 99).Speech(99, l.now)
+	}
+	l, strangers := begun()
+	hers := l.at(320).Speech(11, l.now)
+	l.hears(2000, 11).gets(idle(), "idle")
+	l.recorded("? 20-320 superseded; a/r 0-2000 released")
+	if got := l.bursts[hers]; l.bursts[strangers].Announced() || got.UserID != "a" || *got.SSRC != 11 {
+		t.Errorf("the stranger's speech is in %+v, and hers in %+v", l.bursts[strangers], got)
+	}
+
+	l, _ = begun()
+	l.hears(2000, 99).gets(idle(), "idle")
+	l.recorded("a/r 0-2000 released")
+
+	l, _ = begun()
+	l.gets(taken("b", mcpt.AudioSSRC(99)), "b")
+	l.recorded("b 20-; a/r 0-300 superseded")
+
+	l = listen(t, t103)
+	l.gets(taken("a"), "a")
+	l.hears(300, 99).gets(taken("a", mcpt.AudioSSRC(11)), "a")
+	l.at(320).hears(2000, 11).recorded("? 0-320 superseded; a 0-")
+}
+
+func TestAStrayStreamDoesNotEndAPausingTalker(t *testing.T) {
+	for name, c := range map[string]struct {
+		taken      mcpt.Message
+		strayUntil int
+		meanwhile  string
+		want       string
+	}{
+		"one packet":        {taken("a", mcpt.AudioSSRC(11)), 1020, "a", "a 0-4000 released; ? 1020-1020 timeout"},
+		"half a second":     {taken("a", mcpt.AudioSSRC(11)), 1520, "?", "a 0-4000 released; ? 1020-4000 released"},
+		"no SSRC announced": {taken("a"), 1020, "?", "a 0-4000 released; ? 1020-4000 released"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			l := listen(t, t103)
+			l.gets(c.taken, "a")
+			l.hears(1000, 11).at(1020).hears(c.strayUntil, 99).at(2400).shows(c.meanwhile)
+			if burst := l.at(2500).Speech(11, l.now); burst != 1 {
+				t.Errorf("her speech went on in burst %d", burst)
+			}
+			l.hears(4000, 11).gets(idle(), "idle")
+			l.recorded(c.want)
+		})
+	}
+}
+
+func TestAStreamThatLastsDisplacesTheAnnouncedOne(t *testing.T) {
+	l := listen(t, t103)
+	l.gets(taken("a", mcpt.AudioSSRC(11)), "a")
+	l.hears(1000, 11).at(1020).hears(6000, 99).shows("?")
+	l.recorded("a 0-1020 superseded; ? 1020-")
+}
+
 func TestAStreamIsNotGuessedBetweenTwoTalkers(t *testing.T) {
 	l := listen(t, t103)
 	l.gets(taken("b", mcpt.MultiTalker, mcpt.GrantedUsers{"a", "b"}), "a b")

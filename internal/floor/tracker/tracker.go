@@ -32,6 +32,9 @@ type Config struct {
 
 // Tracker works out who is talking from the floor messages and RTP that reach a listener.
 type Tracker struct {
+	// Renumbered, if set, is told when a talker's turn goes on as another burst.
+	Renumbered func(was, is int64)
+
 	config     Config
 	sequence   sequence
 	known      bool
@@ -62,6 +65,10 @@ type turn struct {
 	partedAt  time.Time
 	partedFor floor.EndReason
 	claim     *claim
+	// outspoken is set on a parted turn that only another stream has displaced, and no message.
+	outspoken bool
+	// doubtful is set on a stream that began during an announced one, until it has lasted. It is parted meanwhile.
+	doubtful bool
 }
 
 func (u *turn) heard() bool  { return !u.FirstSpeech.IsZero() }
@@ -73,13 +80,13 @@ func New(config Config) *Tracker { return &Tracker{config: config} }
 // Message takes a floor message that a listener received.
 func (t *Tracker) Message(m mcpt.Message, now time.Time) {
 	t.Tick(now)
-	if t.Accept(m, now) {
+	if t.Place(m, now).Current() {
 		t.Apply(m, now)
 	}
 }
 
-// Accept reports whether a message is new, rather than repeated or overtaken. Message is Accept and then Apply.
-func (t *Tracker) Accept(m mcpt.Message, now time.Time) bool { return t.sequence.accept(m, now) }
+// Place takes a message's number. Message is Place, and then Apply for what is current.
+func (t *Tracker) Place(m mcpt.Message, now time.Time) Order { return t.sequence.place(m, now) }
 
 // SetSilence changes Config.Silence, for a call with other terms.
 func (t *Tracker) SetSilence(silence time.Duration) { t.config.Silence = silence }
@@ -112,6 +119,8 @@ func (t *Tracker) expiry(u *turn) time.Time {
 	switch {
 	case u.local != "":
 		return time.Time{}
+	case u.parted() && u.outspoken:
+		return floor.Latest(u.partedAt.Add(partingGrace), u.evidence.Add(t.config.Silence))
 	case u.parted():
 		return u.partedAt.Add(partingGrace)
 	case t.config.Silence > 0:
@@ -128,7 +137,7 @@ func (t *Tracker) End(reason floor.EndReason, now time.Time) {
 	for len(t.turns) > 0 {
 		t.close(t.turns[0], reason, now)
 	}
-	*t = Tracker{config: t.config, last: t.last, changes: t.changes}
+	*t = Tracker{Renumbered: t.Renumbered, config: t.config, last: t.last, changes: t.changes}
 }
 
 // EndOthers closes every burst but the console's own.
@@ -172,6 +181,9 @@ func (t *Tracker) close(u *turn, reason floor.EndReason, at time.Time) {
 	if u.parted() {
 		reason, at = u.partedFor, u.partedAt
 	}
+	if u.parted() && u.doubtful {
+		at = u.LastSpeech
+	}
 	ended := u.endedAt(reason, at)
 	t.turns = slices.DeleteFunc(t.turns, func(other *turn) bool { return other == u })
 	t.changes = append(t.changes, ended)
@@ -196,7 +208,7 @@ func (t *Tracker) part(u *turn, reason floor.EndReason, now time.Time) {
 		u = t.settleClaim(u, u.LastSpeech.After(u.claim.at))
 	}
 	if !u.parted() {
-		u.partedAt, u.partedFor = now, reason
+		u.partedAt, u.partedFor, u.outspoken = now, reason, false
 		t.rememberLast(u.endedAt(reason, now))
 	}
 }

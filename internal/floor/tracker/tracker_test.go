@@ -127,6 +127,21 @@ func TestSequenceNumbers(t *testing.T) {
 	l.gets(from(7, n("new-server", 200)), "new-server")
 }
 
+func TestAnOldNumberThatCannotHaveBeenOvertakenIsARestart(t *testing.T) {
+	l := listen(t, 0)
+	l.gets(taken("a", mcpt.Sequence(11)), "a")
+	l.gets(idle(mcpt.Sequence(12)), "idle")
+	for range staleRunLimit {
+		l.gets(taken("a", mcpt.Sequence(11)), "idle")
+	}
+	l.gets(taken("used-number", mcpt.Sequence(11)), "used-number")
+	l.gets(idle(mcpt.Sequence(20)), "idle")
+	l.at(2000).gets(idle(mcpt.Sequence(21)), "idle")
+	l.at(4000).gets(taken("passed-long-ago", mcpt.Sequence(15)), "passed-long-ago")
+	l.at(70_000).shows("idle")
+	l.gets(taken("passed-long-ago", mcpt.Sequence(15)), "passed-long-ago")
+}
+
 func TestDualFloor(t *testing.T) {
 	l := listen(t, 0)
 	l.gets(taken("a"), "a")

@@ -26,14 +26,31 @@ type Source string
 
 // The sources, least certain first.
 const (
-	// FirstHeard is the first to speak in an emergency that began with nobody named, or after a long silence in
-	// one. It may be someone answering.
+	// AlsoHeard spoke in another's emergency, and may be answering it or in one of their own.
+	AlsoHeard Source = "also_heard"
+	// HeardAgain has an acknowledged alarm already, whose end may have been missed.
+	HeardAgain Source = "heard_again"
+	// FirstHeard is the first to speak in an emergency that began with nobody named. It may be someone answering.
 	FirstHeard Source = "first_heard"
 	// Talking had the floor when the indication came.
 	Talking Source = "talking"
 	// Declared was named by call control as the one who raised it.
 	Declared Source = "declared"
 )
+
+// Doubt says in a sentence what the network has left open about the name, or is empty.
+func (s Source) Doubt() string {
+	switch s {
+	case AlsoHeard:
+		return "The network does not say whether they are answering or in an emergency of their own."
+	case HeardAgain:
+		return "The end of their last alarm may have been missed, so this may be a new emergency."
+	case FirstHeard:
+		return "The network did not say who raised it, so this may be someone answering."
+	default:
+		return ""
+	}
+}
 
 // Alarm is one emergency, imminent peril or alert.
 type Alarm struct {
@@ -51,9 +68,6 @@ type Alarm struct {
 	// Acknowledged is zero until someone has.
 	Acknowledged   time.Time
 	AcknowledgedBy string
-
-	// Heard is when someone last spoke in it. It is not stored: after a restart, nothing is known of that.
-	Heard time.Time
 }
 
 // Active reports whether it is still going on.

@@ -62,6 +62,7 @@ type Keeper struct {
 	listed   []*Alarm
 	finished []*Alarm
 	changed  bool
+	shown    map[subject]people
 }
 
 // Start takes up the alarms that the last run left.
@@ -70,7 +71,7 @@ func Start(ctx context.Context, options Options) (*Keeper, error) {
 	if err != nil {
 		return nil, fmt.Errorf("reading the alarms: %w", err)
 	}
-	k := &Keeper{options: options}
+	k := &Keeper{options: options, shown: map[subject]people{}}
 	for _, a := range stored {
 		k.listed = append(k.listed, &a)
 	}
@@ -109,7 +110,13 @@ func (k *Keeper) Acknowledge(id int64, by Operator, now time.Time) error {
 
 // Clear ends an alarm whose end the network has not told. It does not acknowledge it.
 func (k *Keeper) Clear(id int64, by Operator, now time.Time) error {
-	return k.act(id, by, func(a *Alarm) { k.clear(a, by.Name, now) })
+	return k.act(id, by, func(a *Alarm) {
+		// Only someone who may have been answering stays dealt with; anyone else's next turn sounds again.
+		if a.Active() && a.Source != AlsoHeard {
+			k.shown[subject{a.Group, a.Kind}].forget(a.Talker)
+		}
+		k.clear(a, by.Name, now)
+	})
 }
 
 // Settle returns once every change so far is on disk, or the context has ended.

@@ -83,7 +83,7 @@ func (r *room) talks(who floor.Talker) {
 }
 
 func (r *room) declares(kind floor.AlarmKind, who floor.Talker) {
-	r.report(floor.Distress{Kind: kind, Active: true, Talker: who, Declared: true})
+	r.report(floor.Distress{Kind: kind, Active: true, Talker: who, Grounds: floor.Declared})
 }
 
 func (r *room) ends()        { r.report(floor.Distress{Kind: floor.AlarmEmergency}) }
@@ -120,12 +120,19 @@ func TestWhatBecomesOfReports(t *testing.T) {
 	}{
 		{"repeats are one alarm", func(r *room) { r.talks(engine); r.talks(engine); r.talks(nobody) },
 			"1 emergency engine/talking", "raised:engine"},
-		{"someone answering does not take the name", func(r *room) { r.talks(engine); r.talks(ladder) },
-			"1 emergency engine/talking", "raised:engine"},
-		{"nor that of a private caller", func(r *room) { r.talks(floor.Talker{Private: true}); r.talks(ladder) },
-			"1 emergency /talking", "raised"},
-		{"a nameless one takes the first talker, and says so", func(r *room) { r.talks(nobody); r.talks(engine); r.talks(ladder) },
+		{"another talker sounds once, beside the first", func(r *room) { r.talks(engine); r.talks(ladder); r.ack(2); r.talks(ladder) },
+			"1 emergency engine/talking; 2 emergency ladder/also_heard ack:north", "raised:engine raised:ladder acknowledged:north"},
+		{"and beside a private caller", func(r *room) { r.talks(floor.Talker{Private: true}); r.talks(ladder) },
+			"1 emergency /talking; 2 emergency ladder/also_heard", "raised raised:ladder"},
+		{"a nameless one takes the first talker, and says so", func(r *room) { r.talks(nobody); r.talks(engine) },
 			"1 emergency engine/first_heard", "raised named:engine"},
+		{"but not quietly", func(r *room) { r.talks(nobody); r.ack(1); r.talks(engine) },
+			"1 emergency / ack:north; 2 emergency engine/first_heard", "raised acknowledged:north raised:engine"},
+		{"call control does not write over an older emergency", func(r *room) {
+			r.talks(ladder)
+			r.now = r.now.Add(correctionWindow + 1)
+			r.declares(floor.AlarmEmergency, engine)
+		}, "1 emergency ladder/talking; 2 emergency engine/declared", "raised:ladder raised:engine"},
 		{"call control corrects the floor", func(r *room) { r.talks(ladder); r.declares(floor.AlarmEmergency, engine) },
 			"1 emergency engine/declared", "raised:ladder named:engine"},
 		{"but not under an acknowledgement", func(r *room) { r.talks(ladder); r.ack(1); r.declares(floor.AlarmEmergency, engine) },
@@ -137,23 +144,6 @@ func TestWhatBecomesOfReports(t *testing.T) {
 			r.declares(floor.AlarmEmergency, ladder)
 			r.ends()
 		}, "1 emergency engine/declared ended; 2 emergency ladder/declared ended", "raised:engine raised:ladder cleared cleared"},
-		{"after a long silence another talker may be a new emergency", func(r *room) {
-			r.talks(engine)
-			r.ack(1)
-			r.now = r.now.Add(longSilence + 1)
-			r.talks(nobody)
-			r.talks(ladder)
-			r.talks(floor.Talker{UserID: "pump"})
-		}, "1 emergency engine/talking ack:north; 2 emergency ladder/first_heard", "raised:engine acknowledged:north raised:ladder"},
-		{"but not once its own user has spoken again", func(r *room) {
-			r.talks(engine)
-			r.now = r.now.Add(time.Hour)
-			r.talks(engine)
-			for range 3 {
-				r.now = r.now.Add(longSilence)
-				r.talks(ladder)
-			}
-		}, "1 emergency engine/talking", "raised:engine"},
 		{"an end with no alarm is nothing", func(r *room) { r.ends() }, "", ""},
 		{"ended and unacknowledged stays", func(r *room) { r.talks(engine); r.ends(); r.ends() },
 			"1 emergency engine/talking ended", "raised:engine cleared"},
@@ -170,7 +160,7 @@ func TestWhatBecomesOfReports(t *testing.T) {
 			"1 emergency engine/talking ended; 2 emergency ladder/talking", "raised:engine cleared raised:ladder"},
 		{"after one is finished the next sounds", func(r *room) { r.talks(engine); r.ack(1); r.ends(); r.talks(engine) },
 			"2 emergency engine/talking", "raised:engine acknowledged:north cleared raised:engine"},
-		{"and so does another user's", func(r *room) { r.talks(engine); r.ack(1); r.talks(ladder); r.ends(); r.talks(ladder) },
+		{"and so does another user's", func(r *room) { r.talks(engine); r.ack(1); r.ends(); r.talks(ladder) },
 			"2 emergency ladder/talking", "raised:engine acknowledged:north cleared raised:ladder"},
 		{"kinds and groups are apart", func(r *room) {
 			r.declares(floor.AlarmImminentPeril, engine)
@@ -309,11 +299,12 @@ func TestNoAlarmLeavesUnanswered(t *testing.T) {
 				_ = r.Clear(id, south, r.now)
 			default:
 				d := floor.Distress{
-					Group:    rapid.SampledFrom([]string{"fire", "rail"}).Draw(t, "group"),
-					Kind:     rapid.SampledFrom([]floor.AlarmKind{floor.AlarmEmergency, floor.AlarmImminentPeril, floor.AlarmAlert}).Draw(t, "kind"),
-					Talker:   rapid.SampledFrom([]floor.Talker{engine, ladder, nobody, {Private: true}}).Draw(t, "talker"),
-					Active:   rapid.Bool().Draw(t, "active"),
-					Declared: rapid.Bool().Draw(t, "declared"),
+					Group:      rapid.SampledFrom([]string{"fire", "rail"}).Draw(t, "group"),
+					Kind:       rapid.SampledFrom([]floor.AlarmKind{floor.AlarmEmergency, floor.AlarmImminentPeril, floor.AlarmAlert}).Draw(t, "kind"),
+					Talker:     rapid.SampledFrom([]floor.Talker{engine, ladder, nobody, {Private: true}}).Draw(t, "talker"),
+					Active:     rapid.Bool().Draw(t, "active"),
+					Grounds:    floor.Grounds(rapid.IntRange(0, int(floor.Recalled)).Draw(t, "grounds")),
+					AfterBreak: rapid.Bool().Draw(t, "after a break"),
 				}
 				r.report(d)
 				if d.Active && !slices.ContainsFunc(r.screen, func(a Alarm) bool { return a.Active() && a.Group == d.Group && a.Kind == d.Kind }) {

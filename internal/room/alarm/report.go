@@ -12,9 +12,8 @@ const (
 	// repeatWindow is how soon after its end an unacknowledged alarm is taken up again by the same
 	// user, since some networks indicate an emergency only while someone is talking.
 	repeatWindow = 2 * time.Minute
-	// longSilence is how long an emergency can go unheard before another user's may be a new one,
-	// since the end of the first could have been missed.
-	longSilence = 5 * time.Minute
+	// correctionWindow is how far floor control can be ahead of call control in telling of the same emergency.
+	correctionWindow = 10 * time.Second
 	// maxPerGroup bounds the list without letting one group push out another's alarms.
 	maxPerGroup = 100
 )
@@ -30,47 +29,89 @@ func (k *Keeper) Report(d floor.Distress) {
 			active = append(active, a)
 		}
 	}
-	switch {
-	case !d.Active:
+	if !d.Active {
 		for _, a := range active {
 			k.clear(a, "", d.At)
 		}
+		return
+	}
+	about := subject{d.Group, d.Kind}
+	if k.shown[about] == nil || d.AfterBreak || len(active) == 0 && d.Kind != floor.AlarmAlert {
+		k.shown[about] = people{}
+	}
+	switch {
 	case len(active) == 0:
+		k.shown[about].note(d)
 		k.raise(d, sourceOf(d))
 	case sourceOf(d) != "":
-		k.merge(active, d)
+		k.merge(active, d, k.shown[about])
+	case d.Grounds == floor.Recalled || slices.ContainsFunc(active, (*Alarm).Unacknowledged):
+	case d.AfterBreak || d.Grounds == floor.DeclaredAnew:
+		k.raise(d, "")
 	}
 }
 
-// merge adds a named report to the alarms that are active, unless it is, or may be, a further emergency.
-func (k *Keeper) merge(active []*Alarm, d floor.Distress) {
-	source := sourceOf(d)
-	unheard := !slices.ContainsFunc(active, func(a *Alarm) bool { return d.At.Sub(a.Heard).Abs() <= longSilence })
-	for _, a := range active {
-		a.Heard = d.At
+// merge adds a named report to the alarms that are active. An acknowledgement covers one person, and
+// only for as long as no end can have been missed: anything else sounds.
+func (k *Keeper) merge(active []*Alarm, d floor.Distress, shown people) {
+	own := newest(active, func(a *Alarm) bool { return a.Source != "" && sameUser(a.Talker, d.Talker) })
+	switch {
+	case d.Grounds == floor.Answers && (own == nil || own.Source != Declared):
+		return
+	case d.Grounds == floor.Recalled && own != nil && !own.Unacknowledged():
+		// Joining sounds nothing by itself, but their next turn will if there has been a break.
+		k.refresh(own, d)
+		return
 	}
-	for _, a := range active {
-		if a.Source != "" && sameUser(a.Talker, d.Talker) {
-			k.refresh(a, d)
-			return
+	known := shown.note(d)
+	open := newest(active, func(a *Alarm) bool { return a.awaitsName(d) })
+	switch {
+	case own != nil && (own.Unacknowledged() || known && own.covers(d)):
+		k.refresh(own, d)
+	case known && !d.Grounds.Signalled(): // cleared by hand
+	case open != nil && d.Grounds.Signalled():
+		shown.forget(open.Talker)
+		k.name(open, d, Declared)
+	case d.Grounds.Signalled():
+		k.raise(d, Declared)
+	case open != nil:
+		k.name(open, d, FirstHeard)
+	case own != nil && (d.Talker.UserID != "" || d.Talker.Alias != ""):
+		k.raise(d, HeardAgain)
+	case newest(active, func(a *Alarm) bool { return a.Source != "" }) == nil:
+		k.raise(d, FirstHeard)
+	default:
+		k.raise(d, AlsoHeard)
+	}
+}
+
+// covers reports whether an acknowledged alarm said all that its user's report does. One that only had
+// them talking did not say that they would declare an emergency, unless the two are word of the same moment.
+func (a *Alarm) covers(d floor.Distress) bool {
+	return !d.Grounds.Signalled() || a.Source == Declared || a.Source == Talking && a.justRaised(d.At)
+}
+
+func (a *Alarm) justRaised(now time.Time) bool { return now.Sub(a.Raised).Abs() <= correctionWindow }
+
+// awaitsName reports whether a sounding alarm may take a report's name: it has none, or has only just
+// taken that of whoever had the floor, and call control knows better.
+func (a *Alarm) awaitsName(d floor.Distress) bool {
+	guessed := a.Source == Talking && d.Grounds.Signalled() && a.justRaised(d.At)
+	return a.Unacknowledged() && (a.Source == "" || guessed)
+}
+
+func newest(alarms []*Alarm, match func(*Alarm) bool) *Alarm {
+	for _, a := range slices.Backward(alarms) {
+		if match(a) {
+			return a
 		}
 	}
-	switch a := active[0]; {
-	case unheard && source == Talking:
-		k.raise(d, FirstHeard)
-	case a.Source == "" && source == Talking:
-		k.name(a, d, FirstHeard)
-	case source == Talking:
-		// Everyone's turn in an emergency call carries the indication, so this may be someone answering.
-	case !unheard && (a.Source == "" || a.Source != Declared && a.Unacknowledged()):
-		k.name(a, d, Declared)
-	default:
-		k.raise(d, Declared)
-	}
+	return nil
 }
 
 func (k *Keeper) name(a *Alarm, d floor.Distress, source Source) {
 	a.Talker, a.Source = d.Talker, source
+	a.Talker.SSRC = nil
 	k.journal(EventNamed, a, a.Talker.UserID, d.At)
 }
 
@@ -96,14 +137,15 @@ func (k *Keeper) refresh(a *Alarm, d floor.Distress) {
 func (k *Keeper) raise(d floor.Distress, source Source) {
 	for _, a := range slices.Backward(k.listed) {
 		if a.Group == d.Group && a.Kind == d.Kind && !a.Active() && sameUser(a.Talker, d.Talker) && d.At.Sub(a.Cleared).Abs() <= repeatWindow {
-			a.Cleared, a.ClearedBy, a.Heard = time.Time{}, "", d.At
+			a.Cleared, a.ClearedBy = time.Time{}, ""
 			k.refresh(a, d)
 			k.journal(EventRaised, a, a.Talker.UserID, d.At)
 			return
 		}
 	}
 	k.makeRoom(d.Group, d.At)
-	a := &Alarm{ID: k.options.Recorder.NewBurstID(), Group: d.Group, Kind: d.Kind, Talker: d.Talker, Source: source, Raised: d.At, Heard: d.At}
+	a := &Alarm{ID: k.options.Recorder.NewBurstID(), Group: d.Group, Kind: d.Kind, Talker: d.Talker, Source: source, Raised: d.At}
+	a.Talker.SSRC = nil
 	k.listed = append(k.listed, a)
 	k.journal(EventRaised, a, a.Talker.UserID, d.At)
 }
@@ -123,13 +165,8 @@ func sourceOf(d floor.Distress) Source {
 	switch {
 	case d.Talker.UserID == "" && d.Talker.Alias == "" && !d.Talker.Private:
 		return ""
-	case d.Declared:
+	case d.Grounds.Signalled():
 		return Declared
 	}
 	return Talking
-}
-
-// sameUser goes by the alias where the network gives no user ID.
-func sameUser(a, b floor.Talker) bool {
-	return a.UserID == b.UserID && (a.UserID != "" || a.Alias == b.Alias && a.Private == b.Private)
 }
