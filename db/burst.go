@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"strings"
 	"time"
 
 	"floorwatch/internal/floor"
@@ -57,6 +58,9 @@ func (r *burstRow) burst() Burst {
 		Indicators: floor.Indicators(r.indicators), EndReason: floor.EndReason(r.endReason), Dispatcher: r.dispatcher,
 		FirstSpeech: optionalTime(r.firstSpeech), LastSpeech: optionalTime(r.lastSpeech),
 	}}
+	if member, relayed := strings.CutPrefix(r.dispatcher, viaMark); relayed {
+		b.Dispatcher, b.Via = "", member
+	}
 	if r.ssrc.Valid {
 		b.SSRC = new(uint32(r.ssrc.Int64))
 	}

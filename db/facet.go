@@ -31,10 +31,17 @@ func facetOfEntry(r *entryRow) facet {
 	return facet{kind: string(r.kind), group: r.group, userID: r.actor, imported: r.imported}
 }
 
+// viaMark in the dispatcher column says that the one behind the burst is a relay's member, which no account's name
+// can be taken for: it is a control character. The member is thereby sealed and searched for as a dispatcher is.
+const viaMark = "\t"
+
 func facetOfBurst(b *floor.Burst) facet {
 	f := facet{
 		kind: string(sealBurst), group: b.Group, userID: b.UserID, alias: b.Alias, name: b.Name,
 		dispatcher: b.Dispatcher, indicators: int64(b.Indicators), endReason: string(b.EndReason),
+	}
+	if b.Dispatcher == "" && b.Via != "" {
+		f.dispatcher = viaMark + b.Via
 	}
 	if b.Private {
 		f.private = 1

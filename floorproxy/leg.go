@@ -62,6 +62,7 @@ func startLeg(group config.Group, p *Proxy, options *Options) (*leg, error) {
 	}
 
 	now := l.options.Now()
+	l.station.DoubtMembers(now)
 	if group.Join.BySIP() {
 		l.tuned(now)
 		l.signalling.group = p.sip.Add(group, l.floor.conn, l.speech.conn, l.signalled)

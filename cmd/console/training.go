@@ -58,7 +58,7 @@ func trainingConfig(network *training.Network) *config.Config {
 		for _, radio := range offered.Members {
 			group.Role, group.MembersFloorLocal, group.MembersMediaLocal = config.RoleNonControlling, offered.Relay.Floor, offered.Relay.Media
 			group.Members = append(group.Members, config.Member{
-				MCPTTID: radio.UserID, FloorRemote: radio.Floor, MediaRemote: radio.Media, Queueing: true, ParticipantType: "first-responder",
+				MCPTTID: radio.UserID, FloorRemote: radio.Floor, MediaRemote: radio.Media, Queueing: true, ParticipantType: "first-responder", Relay: new(false),
 			})
 		}
 		cfg.Groups = append(cfg.Groups, group)

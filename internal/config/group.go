@@ -194,6 +194,9 @@ func (r *groupReader) relay(t *table, g *Group) {
 	for i, member := range tables {
 		member.require("mcptt_id", "sip:engine7@example.org")
 		member.require("floor_remote", "192.0.2.30:43000")
+		if members[i].Relay == nil {
+			member.warn("relay", "not set, so %s can talk under another user's name: set it to false for a radio, or true for a further relay", members[i].MCPTTID)
+		}
 		if member.has("media_remote") && !t.has("members_media_local") {
 			member.mistake("media_remote", "needs members_media_local in its group: add it, or remove this line")
 		}

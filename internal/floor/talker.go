@@ -17,6 +17,8 @@ type Talker struct {
 	Private  bool
 	SSRC     *uint32
 	Location *Location
+	// Via is the member of the console's relay on whose word alone the talker is someone other than that member.
+	Via string
 }
 
 // Location is a point in degrees.

@@ -46,8 +46,10 @@ type Participant struct {
 
 type relayedRequest struct {
 	// path is the references that were on the request when it reached us.
-	path     []uint32
-	talker   floor.Talker
+	path   []uint32
+	talker floor.Talker
+	// alias is what it gave, which talker lacks if it is private.
+	alias    string
 	priority uint8
 	since    time.Time
 	// queueable puts it in the passive queue.
@@ -178,6 +180,7 @@ func (p *Participant) remember(path []uint32, outgoing mcpt.Message, now time.Ti
 		p.requests = append(p.requests[max(0, len(p.requests)+1-maxRelayedRequests):], request)
 	}
 	request.talker = floor.Sender(outgoing)
+	request.alias = request.talker.Alias
 	if request.talker.Private {
 		request.talker = floor.Talker{Private: true}
 	}

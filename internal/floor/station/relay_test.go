@@ -123,3 +123,43 @@ func TestDispatchersUnderOneIDAreNeverBothOnAir(t *testing.T) {
 	d := relaying(t).press("x", floor.LevelNormal).gets(mcpt.New(mcpt.Granted, trail(true, "dispatcher", 4)))
 	d.press("y", floor.LevelPriority).gets(mcpt.New(mcpt.Granted, trail(true, "dispatcher", 5))).maySpeak("x", false).maySpeak("y", true)
 }
+
+func TestWhatAMemberClaimsIsMarkedAndLendsNoName(t *testing.T) {
+	asBo := []mcpt.Field{mcpt.UserID("bo"), trail(true, "radio", 77)}
+	bosAlias := []mcpt.Field{mcpt.FunctionalAlias("bo")}
+	for name, c := range map[string]struct {
+		member  relay.Member
+		request []mcpt.Field
+		want    string
+	}{
+		"a claim":                 {relay.Member{}, asBo, "bo, Bo Berg, m"},
+		"a relay's claim":         {relay.Member{Relay: new(true)}, asBo, "bo, Bo Berg, m"},
+		"a radio's claim":         {relay.Member{Relay: new(false)}, asBo, "m, , "},
+		"another user as alias":   {relay.Member{Relay: new(false)}, bosAlias, "m, , "},
+		"the same, unset":         {relay.Member{}, bosAlias, "m, , "},
+		"the same, in private":    {relay.Member{Privacy: true}, bosAlias, ", , "},
+		"an alias behind a relay": {relay.Member{Relay: new(true)}, append(bosAlias, mcpt.UserID("cy"), trail(true, "radio", 77)), "cy, Bo Berg, m"},
+	} {
+		for _, serverFirst := range []bool{false, true} {
+			config := stationConfig("console")
+			c.member.UserID = "m"
+			config.NonControlling, config.Members = true, []relay.Member{c.member}
+			config.NameOf = func(user, alias string) string {
+				return map[bool]string{true: "Bo Berg"}[user == "bo" || alias == "bo"]
+			}
+			d := newDesk(t, config)
+			d.Join(Call{}, d.now)
+			up := d.from(0, mcpt.New(mcpt.Request, c.request...)).seen.Sends[0].Message
+			if serverFirst {
+				d.gets(taken(string(mcpt.Value[mcpt.UserID](up)), mcpt.Value[mcpt.FunctionalAlias](up)))
+			}
+			d.gets(mcpt.New(mcpt.Granted, mcpt.Value[mcpt.TrackInfo](up))).gets(idle())
+			for _, b := range d.bursts {
+				d.expect(name+": recorded", []string{b.UserID + ", " + b.Name + ", " + b.Via}, []string{c.want})
+			}
+			if len(d.bursts) == 0 {
+				t.Errorf("%s: nothing was recorded", name)
+			}
+		}
+	}
+}

@@ -102,11 +102,11 @@ func New(config Config) *Station {
 	config.Timers = config.Timers.WithDefaults()
 	s := &Station{
 		config: config, absence: floor.StateUnknown, absenceReason: "Joining", alarm: alarmState{followed: map[floor.AlarmKind]bool{}},
-		tracker: tracker.New(tracker.Config{
-			Group: config.Group, MaxTalk: config.MaxTalk, OffNetwork: config.OffNetwork, NextID: config.NextID, Name: config.NameOf,
-		}),
 	}
-	s.tracker.Renumbered = s.retarget
+	s.tracker = tracker.New(tracker.Config{
+		Group: config.Group, MaxTalk: config.MaxTalk, OffNetwork: config.OffNetwork, NextID: config.NextID, Name: config.NameOf,
+		Claimed: s.claimed, Renumbered: s.retarget,
+	})
 	return s
 }
 
@@ -151,14 +151,6 @@ func (s *Station) Join(call Call, now time.Time) {
 }
 
 func (s *Station) hasFloorControl() bool { return s.call != nil && !s.call.NoFloor }
-
-func (s *Station) startRelay() {
-	s.relay = relay.New(s.config.Random, s.tracker, func(m mcpt.Message) { s.send(Peer, m) })
-	s.members = nil
-	for i, member := range s.config.Members {
-		s.members = append(s.members, s.relay.Add(member, func(m mcpt.Message, _ time.Time) { s.send(i, m) }))
-	}
-}
 
 // Leave ends the call. The group is then shown as Absent has it.
 func (s *Station) Leave(end floor.EndReason, shown floor.State, reason string, now time.Time) {
@@ -255,19 +247,6 @@ func (s *Station) acknowledge(m mcpt.Message) {
 	s.send(Peer, ack)
 }
 
-// MemberMessage takes a floor message from the member with the given index.
-func (s *Station) MemberMessage(member int, m mcpt.Message, now time.Time) {
-	if s.relay != nil {
-		s.Tick(now)
-		s.relay.FromMember(s.members[member], m, now)
-		if m.Type == mcpt.Request {
-			s.tracker.Apply(m, now)
-			s.reportRequest(s.members[member].Asker(m), floor.IndicatorsOf(m), now)
-		}
-		s.settle(now)
-	}
-}
-
 // Speech takes an RTP packet from the peer and returns its burst, or 0.
 func (s *Station) Speech(ssrc uint32, now time.Time) int64 {
 	if s.call == nil || ssrc == s.call.SSRC && s.config.OffNetwork {
@@ -280,14 +259,6 @@ func (s *Station) Speech(ssrc uint32, now time.Time) int64 {
 		}
 	}
 	return s.tracker.Speech(ssrc, now)
-}
-
-// MemberSpeech takes an RTP packet from a member and returns its burst, or 0 if it may not be passed on.
-func (s *Station) MemberSpeech(member int, ssrc uint32, now time.Time) int64 {
-	if s.relay == nil || !s.relay.Speech(s.members[member], now) {
-		return 0
-	}
-	return s.Speech(ssrc, now)
 }
 
 // SetParticipants takes the list of who is in the call.

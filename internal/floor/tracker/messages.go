@@ -137,8 +137,9 @@ func (t *Tracker) confirm(u *turn, talker floor.Talker, now time.Time) {
 		if talker.Location != nil && *talker.Location != *u.Location {
 			u.Location = talker.Location
 		}
-		if u.Alias != before.Alias {
-			u.Talker = t.Named(u.Talker)
+		if named := t.Named(u.Talker); u.Alias != before.Alias || u.Via == "" && named.Via != "" {
+			named.Via = cmp.Or(named.Via, u.Via)
+			u.Talker = named
 		}
 	}
 	if u.Burst != before {

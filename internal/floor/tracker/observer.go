@@ -49,7 +49,7 @@ func NewObserver(config Config) *Observer {
 		tracker:   New(config),
 		sequences: map[int]*sequence{}, seats: map[seatKey]*seat{}, verdicts: map[int64]floor.EndReason{},
 	}
-	o.tracker.Renumbered = func(was, is int64) {
+	o.tracker.config.Renumbered = func(was, is int64) {
 		if verdict, given := o.verdicts[was]; given {
 			o.verdicts[is] = verdict
 			delete(o.verdicts, was)

@@ -122,8 +122,8 @@ func (t *Tracker) disown(u *turn, now time.Time) {
 	t.turns, t.streams.rewritten = append(t.turns, stranger), false
 	t.changed(stranger)
 	t.changed(u)
-	if t.Renumbered != nil {
-		t.Renumbered(stranger.ID, u.ID)
+	if t.config.Renumbered != nil {
+		t.config.Renumbered(stranger.ID, u.ID)
 	}
 }
 

@@ -28,13 +28,15 @@ type Config struct {
 	NextID     func() int64
 	// Name looks a talker up in the directory; it may be nil.
 	Name func(userID, alias string) string
+	// Claimed says through which member a talker's identity was claimed, if any, and whether nobody
+	// has vouched for its alias. It may be nil.
+	Claimed func(floor.Talker) (via string, alias bool)
+	// Renumbered is told when a talker's turn goes on as another burst. It may be nil.
+	Renumbered func(was, is int64)
 }
 
 // Tracker works out who is talking from the floor messages and RTP that reach a listener.
 type Tracker struct {
-	// Renumbered, if set, is told when a talker's turn goes on as another burst.
-	Renumbered func(was, is int64)
-
 	config     Config
 	sequence   sequence
 	known      bool
@@ -137,7 +139,7 @@ func (t *Tracker) End(reason floor.EndReason, now time.Time) {
 	for len(t.turns) > 0 {
 		t.close(t.turns[0], reason, now)
 	}
-	*t = Tracker{Renumbered: t.Renumbered, config: t.config, last: t.last, changes: t.changes}
+	*t = Tracker{config: t.config, last: t.last, changes: t.changes}
 }
 
 // EndOthers closes every burst but the console's own.
@@ -163,10 +165,18 @@ func (t *Tracker) open(talker floor.Talker, indicators floor.Indicators, now tim
 	return u
 }
 
-// Named adds the directory's name.
+// Named adds the directory's name, and the member on whose word the talker is named.
+// The directory cannot tell an alias from a user ID, so an alias that is merely claimed is not looked up.
 func (t *Tracker) Named(talker floor.Talker) floor.Talker {
-	if t.config.Name != nil && (talker.UserID != "" || talker.Alias != "") {
-		talker.Name = t.config.Name(talker.UserID, talker.Alias)
+	alias := talker.Alias
+	if t.config.Claimed != nil {
+		var aliasClaimed bool
+		if talker.Via, aliasClaimed = t.config.Claimed(talker); aliasClaimed {
+			alias = ""
+		}
+	}
+	if t.config.Name != nil && (talker.UserID != "" || alias != "") {
+		talker.Name = t.config.Name(talker.UserID, alias)
 	}
 	return talker
 }

@@ -49,6 +49,9 @@ func RecordOf(b *history.Burst) Record {
 	if !b.Open() {
 		r.End, r.DurationMS = new(stamp(b.End)), new(b.Duration.Milliseconds())
 	}
+	if b.Via != "" {
+		r.Detail = "Claimed by member " + b.Via
+	}
 	if b.Location != nil {
 		r.Lat, r.Lon = &b.Location.Lat, &b.Location.Lon
 	}

@@ -111,7 +111,7 @@ func newest(alarms []*Alarm, match func(*Alarm) bool) *Alarm {
 
 func (k *Keeper) name(a *Alarm, d floor.Distress, source Source) {
 	a.Talker, a.Source = d.Talker, source
-	a.Talker.SSRC = nil
+	a.Talker.SSRC, a.Talker.Via = nil, ""
 	k.journal(EventNamed, a, a.Talker.UserID, d.At)
 }
 
@@ -145,7 +145,7 @@ func (k *Keeper) raise(d floor.Distress, source Source) {
 	}
 	k.makeRoom(d.Group, d.At)
 	a := &Alarm{ID: k.options.Recorder.NewBurstID(), Group: d.Group, Kind: d.Kind, Talker: d.Talker, Source: source, Raised: d.At}
-	a.Talker.SSRC = nil
+	a.Talker.SSRC, a.Talker.Via = nil, ""
 	k.listed = append(k.listed, a)
 	k.journal(EventRaised, a, a.Talker.UserID, d.At)
 }
