@@ -81,7 +81,7 @@ func TestAConcernShowsEverywhereAndMovesNothing(t *testing.T) {
 func TestOnlyAGroupThatCarriesSpeechIsOnAir(t *testing.T) {
 	t.Parallel()
 	floorOnly, whole := rig.NewPeer(t, "rail"), rig.NewPeer(t, "fire-1")
-	desk := newDesk(browser.Start(t), rig.Serve(t, floorOnly.Config(), whole.MediaConfig("pcmu"), rig.PatientTimers), "north")
+	desk := newDesk(browser.Start(t, browser.GrantedMicrophone...), rig.Serve(t, floorOnly.Config(), whole.MediaConfig("pcmu"), rig.PatientTimers), "north")
 	desk.Click("#select-all")
 	defer desk.Hold(`#talkbar [data-level="normal"]`)()
 	for _, peer := range []*rig.Peer{floorOnly, whole} {
@@ -91,4 +91,15 @@ func TestOnlyAGroupThatCarriesSpeechIsOnAir(t *testing.T) {
 	desk.WaitText(deskChip("fire-1"), "On air")
 	desk.WaitText(deskChip("rail")+"b", "Floor held")
 	desk.WaitText("#talk-hint", "On air on 1 of 2 groups")
+}
+
+func TestADeskWithoutAMicrophoneIsNotOnAir(t *testing.T) {
+	t.Parallel()
+	peer := rig.NewPeer(t, "fire-1")
+	desk := newDesk(browser.Start(t), rig.Serve(t, peer.MediaConfig("pcmu"), rig.PatientTimers), "north")
+	desk.KeyDown("Space")
+	peer.Expect(mcpt.Request)
+	peer.Grant()
+	desk.WaitText(deskChip("fire-1"), "no microphone")
+	desk.WaitText("#talk-hint", "nobody hears you")
 }

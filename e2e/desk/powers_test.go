@@ -49,7 +49,7 @@ func TestTileShowsWhatCallControlKnows(t *testing.T) {
 	call.Radio("fire-2107", "engine-7")
 	refused := "[[group]]\nid = \"absent\"\nuri = \"sip:absent@example.org\"\njoin = \"chat\"\ncodec = \"pcmu\"\n"
 	console := rig.Serve(t, front.Config(), call.Config, "preempt_priority = 200", refused, rig.PatientTimers)
-	desk := newDesk(browser.Start(t), console, "north")
+	desk := newDesk(browser.Start(t, browser.GrantedMicrophone...), console, "north")
 	tile := deskTile("fire-1")
 
 	desk.WaitText(deskTile("absent")+".state", "Offline")

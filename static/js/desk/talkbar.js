@@ -35,10 +35,13 @@ const deafWords = {
 const chips = new Map();
 
 /**
- * A floor-only leg can hold the floor, but nobody hears the dispatcher there.
+ * Says why nobody would hear the dispatcher on a group, though its floor is held; "" if they would.
  * @param {string} group
  */
-const carriesSpeech = (group) => Boolean(faceOf(group)?.hasAttribute("data-media"));
+function whyUnheard(group) {
+  if (!faceOf(group)?.hasAttribute("data-media")) return "floor control only";
+  return document.getElementById("audio")?.dataset.microphone === "ready" ? "" : "no microphone";
+}
 
 /** @param {Target} target */
 function detail({ outcome, until, position, cause }) {
@@ -74,8 +77,8 @@ function showWords(element, word, more) {
  * @param {Target} target
  */
 function showOutcome(element, group, target) {
-  if (target.outcome !== "granted" || carriesSpeech(group)) showWords(element, outcomeWords[target.outcome], detail(target));
-  else showWords(element, "Floor held", ["no speech", detail(target)].filter(Boolean).join(" · "));
+  const unheard = target.outcome === "granted" ? whyUnheard(group) : "";
+  showWords(element, unheard ? "Floor held" : outcomeWords[target.outcome], [unheard, detail(target)].filter(Boolean).join(" · "));
 }
 
 /**
@@ -119,12 +122,10 @@ function usualHint(mayTalk) {
 
 /** @param {number} pressed */
 function reachWords(pressed) {
-  const granted = [...targets].filter(([, target]) => target.outcome === "granted").map(([group]) => group);
-  const heard = granted.filter(carriesSpeech).length;
-  const floorOnly = granted.length > 0 && heard === 0;
-  if (pressed === 1) return floorOnly ? "This group has floor control only: nobody hears you. " : "";
-  if (floorOnly) return `Floor held on ${granted.length} of ${pressed} groups, with no speech. `;
-  return `On air on ${heard} of ${pressed} groups. `;
+  const granted = onAir();
+  const heard = granted.filter((group) => !whyUnheard(group)).length;
+  if (granted.length > 0 && heard === 0) return `Floor held${pressed > 1 ? ` on ${granted.length} of ${pressed} groups` : ""}, but nobody hears you. `;
+  return pressed > 1 ? `On air on ${heard} of ${pressed} groups. ` : "";
 }
 
 /** @param {HTMLElement} bar */
