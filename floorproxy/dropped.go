@@ -12,7 +12,7 @@ import (
 // Only what goes on for this long, with nothing good between, keeps a group from showing Idle.
 const unreadableFor = 3 * time.Second
 
-// What a leg drops. Anyone can send from another address, so that never does harm.
+// What a leg drops. Anyone can send from another address, or rubbish to a multicast group, so that never does harm.
 var (
 	floorWrongKey   = &symptom{cause: "floor_key", enough: 1, harmfulAt: 3}
 	floorUnreadable = &symptom{cause: "floor_unreadable", enough: 3, harmfulAt: 3, harmfulAfter: unreadableFor}
@@ -43,6 +43,9 @@ func (l *leg) remedy(configured, agreed string) string {
 
 func (l *leg) fromStranger(d datagram, now time.Time) {
 	l.status.drop(floor.DropStranger)
+	if d.forOthers {
+		return
+	}
 	what, key, seen := "Floor control", "floor_remote", floorElsewhere
 	if d.socket == l.speech {
 		what, key, seen = "Speech", "media_remote", speechElsewhere
@@ -151,13 +154,16 @@ func (l *leg) ofUnknownType(d datagram, payloadType uint8, size int, now time.Ti
 }
 
 func (l *leg) dropFloorControl(seen *symptom, harm floor.Harm, err error, remedy string, now time.Time) {
+	if l.floor.group.IsValid() && seen != floorWrongKey {
+		harm = 0
+	}
 	l.symptoms.saw(seen, harm, now, func() (string, string) { return "Floor control is being dropped: " + err.Error(), remedy })
 }
 
 // While floor control shows who talks, only the sound is lost. Otherwise the whole call is.
 func (l *leg) dropSpeech(seen *symptom, err error, remedy string, now time.Time) {
 	harm := floor.Deaf
-	if l.shown.State == floor.StateTaken {
+	if l.shown.State == floor.StateTaken || l.speech.group.IsValid() {
 		harm = 0
 	}
 	l.symptoms.saw(seen, harm, now, func() (string, string) { return "Speech is being dropped: " + err.Error(), remedy })

@@ -73,7 +73,7 @@ func (l *leg) claimAnswered(m mcpt.Message) {
 
 // claimAtSetUp covers a request that was made by the call's set-up, and not in a message.
 func (l *leg) claimAtSetUp(call station.Call) {
-	if call.ImplicitRequest {
+	if call.ImplicitRequest && l.floor.peer.IsValid() {
 		l.followClaims(mcpt.Message{Type: mcpt.Request, SSRC: call.SSRC, Fields: []mcpt.Field{mcpt.NormalCall}})
 	}
 }

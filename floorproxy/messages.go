@@ -114,9 +114,10 @@ func (l *leg) sendMessage(send station.Send, now time.Time) {
 
 func (l *leg) transmit(m mcpt.Message, from *socket, to netip.AddrPort, now time.Time) {
 	data, err := m.Encode()
-	wire, unsent := data, memberUnsent
+	wire, unsent, harm := data, memberUnsent, floor.Harm(0)
 	if from != l.membersFloor {
-		if unsent = floorUnsent; err == nil {
+		// Whom the console cannot reach it may not hear either.
+		if unsent, harm = floorUnsent, floor.Deaf; err == nil {
 			wire, err = l.floorKeys.Protect(data)
 		}
 	}
@@ -129,7 +130,7 @@ func (l *leg) transmit(m mcpt.Message, from *socket, to netip.AddrPort, now time
 		l.symptoms.clear(now, unsent)
 	} else {
 		event.Kind, event.Detail = floor.EventUnsent, fmt.Sprintf("%s could not be sent to %s: %v", m.Type, to, err)
-		l.symptoms.saw(unsent, 0, now, func() (string, string) { return event.Detail, checkTheRoute })
+		l.symptoms.saw(unsent, harm, now, func() (string, string) { return event.Detail, checkTheRoute })
 	}
 	l.journal(event, now)
 }

@@ -105,6 +105,7 @@ func (l *leg) peerHeard(m mcpt.Message, now time.Time) {
 		l.reach.silent = false
 		l.station.Resolve(causeSilent, now)
 	}
+	l.symptoms.spare(floorUnsent, now)
 	if m.Type == mcpt.Granted || m.Type == mcpt.Deny || m.Type == mcpt.QueuePositionInfo {
 		l.station.Resolve(causeIgnored, now)
 	}
@@ -115,7 +116,7 @@ func (l *leg) pressTimedOut(now time.Time) {
 	switch {
 	case !l.reach.answerDue.IsZero():
 		l.unanswered(now)
-	case l.floor.peer.IsValid() && !l.reach.silent:
+	case l.floor.peer.IsValid() && !l.reach.silent && l.group.Join != config.JoinOffNetwork:
 		l.station.Raise(floor.Concern{
 			Cause: causeIgnored, Lasts: time.Minute, Words: "The server is heard, but did not answer a request for the floor", Remedy: askTheServer,
 		}, now)

@@ -13,8 +13,10 @@ import (
 	"github.com/pion/rtp"
 
 	"floorwatch/floorproxy/protect"
+	"floorwatch/floorproxy/sipcall"
 	"floorwatch/internal/config"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/testenv"
 	"floorwatch/internal/wire/audio"
 	"floorwatch/internal/wire/mcpt"
 )
@@ -146,6 +148,9 @@ func TestSendsThatFailAreConcerns(t *testing.T) {
 	w = start(t, group)
 	w.press("g")
 	w.awaitConcern("floor_unsent", "Floor Request could not be sent to 127.0.0.1:0")
+	if _, deaf := w.Status()[0].Concerns.Causing(floor.Deaf); !deaf {
+		t.Error("a leg that cannot send is believed to hear")
+	}
 }
 
 func TestWithoutItsCodecAGroupIsRecordedButMute(t *testing.T) {
@@ -210,6 +215,44 @@ func TestWhatACrashLeftHeldIsReleased(t *testing.T) {
 	// After an orderly stop nothing is sent unasked.
 	in(folder).press("g")
 	server.expect(mcpt.Request)
+}
+
+func TestAFloorLeftHeldInASIPCallIsReleasedFromItsOldPort(t *testing.T) {
+	server, core, folder := newRemote(t, "127.0.0.1"), newRemote(t, "127.0.0.1"), t.TempDir()
+	file := openHeldFile(folder, nil)
+	file.set("g", heldNote{Local: server.console, Peer: server.own, Releases: [][]byte{server.encode(mcpt.Release)}})
+	file.writer.Wait()
+	group := config.DefaultGroup("g")
+	group.Join, group.URI = config.JoinChat, "sip:g@example.org"
+	startWith(t, func(o *Options) {
+		o.Folder, o.SIP = folder, config.Default().SIP
+		o.SIP.Server, o.SIP.Transport, o.SIP.ServiceURI = core.own.String(), "tcp", "sip:mcptt@example.org"
+	}, group)
+
+	_ = server.conn.SetReadDeadline(time.Now().Add(testenv.Patience))
+	buffer := make([]byte, 100)
+	if size, from, err := server.conn.ReadFromUDPAddrPort(buffer); err != nil || from != server.console || !bytes.Equal(buffer[:size], server.encode(mcpt.Release)) {
+		t.Errorf("%x from %v: %v", buffer[:size], from, err)
+	}
+}
+
+func TestAGroupThatWaitsForCallsShowsItsProblemAndACallThatItMisses(t *testing.T) {
+	group, _, speech := withSpeech(t)
+	w := start(t, group)
+	tell := w.leg("g").signalled
+	tell(sipcall.CallDown{Standby: true})
+	tell(sipcall.Progress{State: floor.StateIdle, Step: floor.StepWaiting, Problem: "the alias is not supported"})
+	w.awaitConcern(causeJoining, "the alias is not supported")
+	w.awaitState(floor.StateIdle)
+	tell(sipcall.Progress{State: floor.StateIdle, Step: floor.StepWaiting})
+	w.awaitNoConcern()
+
+	testenv.Eventually(t, "speech outside a call to be noticed", func() bool {
+		w.skip(100 * time.Millisecond)
+		speech.speak(7, 0)
+		return len(w.Status()[0].Concerns) > 0
+	})
+	w.awaitConcern("no_call", speech.own.String())
 }
 
 func TestAMembersDuplicatesNeverRepeatAKeyStream(t *testing.T) {

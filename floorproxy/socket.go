@@ -30,8 +30,8 @@ type datagram struct {
 	socket *socket
 	from   netip.AddrPort
 	data   []byte
-	// forGroup says that it was addressed to the socket's multicast group.
-	forGroup bool
+	// forGroup says that it was addressed to the socket's multicast group, and forOthers to another that shares its port.
+	forGroup, forOthers bool
 	// refusal stands in place of data when the network says that from cannot be reached.
 	refusal error
 }
@@ -185,7 +185,10 @@ func (s *socket) read(stopped <-chan struct{}) {
 			continue
 		}
 		d := datagram{socket: s, from: plain(from), data: bytes.Clone(buffer[:size])}
-		d.forGroup = s.group.IsValid() && destination(s.group, control[:controlSize]) == s.group
+		if s.group.IsValid() {
+			to := destination(s.group, control[:controlSize])
+			d.forGroup, d.forOthers = to == s.group, to != s.group && to.IsMulticast()
+		}
 		select {
 		case s.inbox <- d:
 		case <-stopped:

@@ -89,6 +89,14 @@ func (all *symptoms) clear(now time.Time, cleared ...*symptom) {
 	}
 }
 
+// spare takes evidence that a symptom, though it stands, does no harm.
+func (all *symptoms) spare(s *symptom, now time.Time) {
+	if t := all.tallies[s]; t != nil {
+		t.harmful = 0
+		all.review(s, t, now)
+	}
+}
+
 // forget drops symptoms whose source has gone.
 func (all *symptoms) forget(now time.Time, gone ...*symptom) {
 	for _, s := range gone {
