@@ -11,9 +11,13 @@ import (
 	"os"
 	"path"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
+
+	"floorwatch/internal/floor"
+	"floorwatch/internal/history"
 )
 
 // A recording is written in the open folder, and moved to a numbered shelf once the journal holds
@@ -46,10 +50,60 @@ func shelfPath(name string) string {
 // CreateAudio starts a burst's one recording, with an extension such as ".awb". Once the file is
 // closed, pass it to Recorder.SealAudio.
 func (s *Store) CreateAudio(burst int64, extension string) (*os.File, error) {
-	if err := os.MkdirAll(s.path(openAudio), 0o700); err != nil {
+	if err := s.makeAudioFolder(openAudio); err != nil {
 		return nil, err
 	}
-	return os.OpenFile(s.path(path.Join(openAudio, strconv.FormatInt(burst, 10)+extension)), os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o600)
+	file, err := os.OpenFile(s.path(path.Join(openAudio, strconv.FormatInt(burst, 10)+extension)), os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o600)
+	if err != nil {
+		return nil, tellInodes(err)
+	}
+	if err := inherit(file.Name()); err != nil {
+		return nil, errors.Join(err, file.Close(), os.Remove(file.Name()))
+	}
+	return file, nil
+}
+
+// ProbeAudio returns the error that a recording would meet if it began now.
+func (s *Store) ProbeAudio() error {
+	if err := s.makeAudioFolder(openAudio); err != nil {
+		return err
+	}
+	return s.probe(openAudio, 4096)
+}
+
+// makeAudioFolder does not make a data folder anew that was taken away: it may be on its way back.
+func (s *Store) makeAudioFolder(name string) error {
+	if _, err := os.Stat(s.dir); err != nil {
+		return err
+	}
+	return tellInodes(makeFolder(s.path(name)))
+}
+
+func (s *Store) openRecordings() []fs.DirEntry {
+	files, _ := os.ReadDir(s.path(openAudio))
+	return slices.DeleteFunc(files, func(file fs.DirEntry) bool { return file.Name() == probeFile })
+}
+
+// WhyNoAudio says, as a clause, why a burst that had speech has no recording.
+func (s *Store) WhyNoAudio(ctx context.Context, burst Burst) (string, error) {
+	var pruned bool
+	var cause string
+	err := s.read.QueryRowContext(ctx, `SELECT EXISTS (SELECT 1 FROM journal WHERE burst = ? AND `+isSeal+` AND +kind = 'audio_pruned'),
+		coalesce((SELECT detail FROM journal t`+ofKind+` AND place >= ? AND burst = ? LIMIT 1), '')`,
+		burst.ID, history.EventSpeechNotStored, burst.Start.Add(-largestBridgedStep).UnixMicro(), burst.ID).Scan(&pruned, &cause)
+	switch {
+	case err != nil:
+		return "", err
+	case pruned:
+		return "its retention time has passed", nil
+	case cause != "":
+		return "it could not be stored: " + cause, nil
+	case burst.Imported:
+		return "the import could not take it from the capture", nil
+	case burst.EndReason == floor.Interrupted:
+		return "recording was off for its group, or the console stopped before it was stored", nil
+	}
+	return "recording was off for its group", nil
 }
 
 // OpenAudio opens a burst's recording, finished or not. It returns ErrNotFound if there is none.
@@ -100,7 +154,7 @@ func (s *Store) finishAudio(name string) (*audioFile, error) {
 		return nil, err
 	}
 	finished, err := hashAudio(file)
-	return finished, errors.Join(err, file.Sync(), file.Close())
+	return finished, errors.Join(err, file.Sync(), file.Close(), syncFolder(s.path(openAudio)))
 }
 
 func (c *chain) saveAudio(ctx context.Context, audio *audioFile) error {
@@ -126,41 +180,53 @@ func (c *chain) saveAudio(ctx context.Context, audio *audioFile) error {
 }
 
 func (s *Store) shelveAll(written []record) {
+	var names []string
 	for _, r := range written {
 		if r.audio != nil {
-			s.shelve(r.audio.name)
+			names = append(names, r.audio.name)
 		}
 	}
+	s.shelve(names...)
 }
 
-// shelve moves a recording out of the open folder. One whose burst was never stored is set aside.
-func (s *Store) shelve(name string) {
-	from, to := s.path(path.Join(openAudio, name)), s.path(shelfPath(name))
-	sealed, err := s.listed(context.Background(), shelfPath(name))
-	if _, taken := os.Stat(to); !sealed || taken == nil {
-		to = s.path(path.Join(unclaimedAudio, name))
+// shelve moves recordings out of the open folder. One whose burst was never stored is set aside.
+func (s *Store) shelve(names ...string) {
+	changed := map[string]bool{}
+	for _, name := range names {
+		to := shelfPath(name)
+		sealed, err := s.listed(context.Background(), to)
+		if _, taken := os.Stat(s.path(to)); !sealed || taken == nil {
+			to = path.Join(unclaimedAudio, name)
+		}
+		if err == nil {
+			err = errors.Join(s.makeAudioFolder(path.Dir(to)), os.Rename(s.path(path.Join(openAudio, name)), s.path(to)))
+		}
+		if err != nil {
+			s.log.Warn("a recording stays in the open folder until the next start", "file", name, "error", err)
+			continue
+		}
+		changed[path.Dir(to)] = true
 	}
-	if err == nil {
-		err = errors.Join(os.MkdirAll(filepath.Dir(to), 0o700), os.Rename(from, to))
-	}
-	if err != nil {
-		s.log.Warn("a recording stays in the open folder until the next start", "file", name, "error", err)
+	for folder := range changed {
+		if err := syncFolder(s.path(folder)); err != nil {
+			s.log.Warn("a folder of recordings could not be synced", "error", err)
+		}
 	}
 }
 
 // settleAudio seals the recordings that the last server left open. Its run began at the given time,
 // so a file for an earlier burst is not its work, and is not signed.
-func (s *Store) settleAudio(ctx context.Context, lastStart int64) error {
-	left, _ := os.ReadDir(s.path(openAudio))
+func (s *Store) settleAudio(ctx context.Context, left []fs.DirEntry, lastStart int64) error {
 	var finished []record
+	var unsigned []string
 	for _, file := range left {
 		if burstOfFile(file.Name()) >= firstImportedID {
 			// An import may be writing it at this moment, and one that was broken off writes it again.
 			if sealed, _ := s.listed(ctx, shelfPath(file.Name())); sealed {
-				s.shelve(file.Name())
+				unsigned = append(unsigned, file.Name())
 			}
 		} else if burst, err := readBurstRow(ctx, s.read, burstOfFile(file.Name())); err == nil && burst.place < lastStart {
-			s.shelve(file.Name())
+			unsigned = append(unsigned, file.Name())
 		} else if audio, err := s.finishAudio(file.Name()); err != nil {
 			s.log.Warn("a recording cannot be read", "file", file.Name(), "error", err)
 		} else {
@@ -170,6 +236,7 @@ func (s *Store) settleAudio(ctx context.Context, lastStart int64) error {
 	if err := s.writeChain(ctx, func(c *chain) error { return c.save(ctx, finished) }); err != nil {
 		return err
 	}
+	s.shelve(unsigned...)
 	s.shelveAll(finished)
 	return nil
 }
@@ -222,6 +289,7 @@ func startSealer(r *Recorder) *sealer {
 			for _, name := range names {
 				if audio, err := r.store.finishAudio(name); err != nil {
 					r.store.log.Warn("a recording stays unsealed until the next start", "file", name, "error", err)
+					r.Record(floor.Event{Kind: history.EventSpeechNotStored, Burst: burstOfFile(name), Detail: causeInWords(err)})
 				} else {
 					r.enqueue(func(b *backlog) { b.add(record{audio: audio}, true) })
 				}

@@ -4,13 +4,14 @@ import (
 	"context"
 
 	"floorwatch/internal/floor"
+	"floorwatch/internal/history"
 	"floorwatch/internal/room/auth"
 	"floorwatch/internal/room/directory"
 )
 
 // notActs are the events that tell of the network or the machine, not of what someone did.
 var notActs = []floor.EventKind{
-	sealBurst, eventKey, EventGap, EventClockStepped, EventRecordingResumed,
+	sealBurst, eventKey, EventGap, EventClockStepped, EventRecordingResumed, history.EventSpeechNotStored,
 	floor.EventConcern, floor.EventConcernOver,
 	floor.EventOmitted, floor.EventLinkUp, floor.EventLinkDown, floor.EventCallStarted, floor.EventCallEnded, floor.EventSignalled,
 }

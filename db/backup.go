@@ -33,7 +33,7 @@ func (s *Store) Backup(ctx context.Context, w io.Writer, scratch string) error {
 	}
 	defer func() { _ = os.RemoveAll(folder) }()
 
-	growing, _ := os.ReadDir(s.path(openAudio))
+	growing := s.openRecordings()
 	if _, err := s.read.ExecContext(ctx, `VACUUM INTO ?`, filepath.Join(folder, databaseFile)); err != nil {
 		return fmt.Errorf("copying the database: %w", s.explain(err))
 	}

@@ -30,6 +30,9 @@ func (h head) genuine() bool {
 	return h.seq == 0 && len(h.key) == 0 || signedBy(h.key, h.message(), h.signature)
 }
 
+// mark names the head in a key file.
+func (h head) mark() string { return fmt.Sprintf("%d %x", h.seq, h.hash) }
+
 func (h head) equal(other head) bool {
 	return h.seq == other.seq && bytes.Equal(h.hash, other.hash) && bytes.Equal(h.key, other.key) && bytes.Equal(h.signature, other.signature)
 }
@@ -46,8 +49,9 @@ type chain struct {
 }
 
 // beginJournal gives a new journal its first entry, the key, so that an empty one is always a sign of damage.
+// It also journals at once a key that is new, or a head that another key signed.
 func (s *Store) beginJournal(ctx context.Context) error {
-	if found, err := readHead(ctx, s.read); err != nil || found.seq > 0 {
+	if found, err := readHead(ctx, s.read); err != nil || bytes.Equal(found.key, s.PublicKey()) {
 		return err
 	}
 	return s.writeChain(ctx, func(*chain) error { return nil })
@@ -89,41 +93,11 @@ func (s *Store) extend(ctx context.Context, tx *sql.Tx, add func(*chain) error) 
 		return err
 	}
 	c.head.signature = ed25519.Sign(s.key, c.head.message())
-	s.ownHead = c.head
+	s.ownHead, s.signed = c.head, true
 	return c.query(ctx, updateHead, nil, c.head.seq, c.head.hash, c.head.key, c.head.signature, c.skew)
 }
 
 const updateHead = `UPDATE state SET head_seq = ?, head_hash = ?, head_key = ?, head_signature = ?, skew_us = max(skew_us, ?)`
-
-// takeOver checks the head before this process signs on top of it. Recording goes on whatever it finds.
-func (c *chain) takeOver(ctx context.Context) error {
-	var last int64
-	if err := c.tx.QueryRowContext(ctx, `SELECT coalesce(max(seq), 0) FROM journal`).Scan(&last); err != nil {
-		return err
-	}
-	var finding string
-	if last > c.head.seq {
-		finding = fmt.Sprintf("entries were added after entry %d, the last that was signed", c.head.seq)
-		c.head.seq = last
-	} else if !c.head.equal(c.store.ownHead) && !c.head.genuine() {
-		finding = fmt.Sprintf("the signature on entry %d was wrong", c.head.seq)
-	}
-	if key := c.store.PublicKey(); !bytes.Equal(c.head.key, key) {
-		c.head.key = key
-		if err := c.note(ctx, floor.Event{Kind: eventKey, Detail: Fingerprint(key), Datagram: key}); err != nil {
-			return err
-		}
-	}
-	if finding == "" {
-		return nil
-	}
-	return c.tampered(ctx, finding)
-}
-
-func (c *chain) tampered(ctx context.Context, finding string) error {
-	c.store.log.Error("the records were changed from outside the console", "finding", finding)
-	return c.note(ctx, floor.Event{Kind: eventTampered, Detail: finding})
-}
 
 func (c *chain) note(ctx context.Context, event floor.Event) error {
 	if event.At.IsZero() {

@@ -5,10 +5,7 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
-	"syscall"
 	"time"
-
-	"github.com/mattn/go-sqlite3"
 
 	"floorwatch/internal/floor"
 )
@@ -72,12 +69,14 @@ func (r *Recorder) run(ctx context.Context) {
 
 // commitUntilDone tries the same batch until it is on disk, and reports whether it is.
 func (r *Recorder) commitUntilDone(ctx context.Context, records []record, upTo int64) bool {
-	r.batch++
 	var firstFailure error
 	began := time.Now()
 	for lastTry := false; ; {
-		stalled := time.AfterFunc(stalledAfter, func() { r.setProblem("Not recording: the disk is not answering.") })
-		err := r.store.writeChain(ctx, func(c *chain) error { return r.commit(ctx, c, records, upTo) })
+		stalled := time.AfterFunc(stalledAfter, func() { r.setProblem(&r.unwritable, "Not recording: the disk is not answering.") })
+		err := r.takeUp(ctx)
+		if err == nil {
+			err = r.store.writeChain(ctx, func(c *chain) error { return r.commit(ctx, c, records, upTo) })
+		}
 		stalled.Stop()
 		if err == nil {
 			break
@@ -86,7 +85,7 @@ func (r *Recorder) commitUntilDone(ctx context.Context, records []record, upTo i
 			firstFailure = err
 			r.store.log.Error("not recording", "error", err)
 		}
-		r.setProblem("Not recording: " + causeInWords(err) + ".")
+		r.setProblem(&r.unwritable, "Not recording: "+causeInWords(err)+".")
 		if lastTry || errors.Is(err, ErrDamaged) {
 			return false
 		}
@@ -96,13 +95,14 @@ func (r *Recorder) commitUntilDone(ctx context.Context, records []record, upTo i
 			lastTry = true
 		}
 	}
+	r.batch++
 	r.store.shelveAll(records)
 	if firstFailure != nil {
 		lasted := time.Since(began).Round(time.Second)
 		r.store.log.Info("recording again", "after", lasted)
 		r.Record(floor.Event{Kind: EventRecordingResumed, Detail: fmt.Sprintf("for %s %s; audio of that time may be missing", lasted, causeInWords(firstFailure))})
 	}
-	r.setProblem("")
+	r.setProblem(&r.unwritable, "")
 	return true
 }
 
@@ -136,18 +136,4 @@ func (c *chain) save(ctx context.Context, records []record) error {
 		}
 	}
 	return nil
-}
-
-// causeInWords is for every screen, so it names no path.
-func causeInWords(err error) string {
-	failure, _ := errors.AsType[sqlite3.Error](err)
-	switch {
-	case errors.Is(err, ErrDamaged):
-		return "the database is damaged, and the log says how to restore it"
-	case failure.Code == sqlite3.ErrFull || failure.SystemErrno == syscall.ENOSPC:
-		return "the disk is full"
-	case failure.Code == sqlite3.ErrBusy:
-		return "another program has locked the database"
-	}
-	return "the disk cannot be written"
 }

@@ -13,12 +13,16 @@ var everyCommit = []string{
 
 // prepareWrites must be called outside a transaction, which would hold the writer's only connection.
 func (s *Store) prepareWrites(ctx context.Context) (err error) {
-	s.prepared = map[string]*sql.Stmt{}
+	if s.purpose == "" || s.prepared != nil {
+		return nil
+	}
+	prepared := map[string]*sql.Stmt{}
 	for _, query := range everyCommit {
-		if s.prepared[query], err = s.writer.PrepareContext(ctx, query); err != nil {
+		if prepared[query], err = s.writer.PrepareContext(ctx, query); err != nil {
 			return err
 		}
 	}
+	s.prepared = prepared
 	return nil
 }
 

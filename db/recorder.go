@@ -7,6 +7,7 @@ import (
 	"database/sql"
 	"errors"
 	"fmt"
+	"io/fs"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -21,71 +22,115 @@ const burstIDMargin = 10_000
 type RecorderOptions struct {
 	// OnProblem is told each new value of Problem. It must not block.
 	OnProblem func(problem string)
+	// OnTampering is told, as a sentence for a banner, that changes from outside were found lately, and then "". It must not block.
+	OnTampering func(warning string)
 	// Backlog is how many bytes of records may wait for the disk; 0 means 64 MiB.
 	Backlog int
 }
 
 // Recorder writes what the legs witness, without ever making them wait.
 type Recorder struct {
-	store     *Store
-	onProblem func(string)
-	nextID    atomic.Int64
-	wake      chan struct{}
-	stop      chan struct{}
-	stopped   chan struct{}
-	sealer    *sealer
-	close     func() error
-	// batch numbers the commits. Only the writing goroutine uses it.
+	store    *Store
+	options  RecorderOptions
+	nextID   atomic.Int64
+	wake     chan struct{}
+	stop     chan struct{}
+	stopped  chan struct{}
+	watching sync.WaitGroup
+	sealer   *sealer
+	close    func() error
+	// batch is the number of the next commit. Only the writing goroutine uses it.
 	batch int64
+	// handover is nil once it has been stored, which comes before any record.
+	handover *handover
 
 	mu       sync.Mutex
 	backlog  backlog
 	progress chan struct{} // closed and replaced after each commit
 
 	problemMu sync.Mutex
-	problem   string
+	// unwritable is the problem of the commits, and misplaced that of the file to which they go.
+	unwritable, misplaced string
+}
+
+// handover is what a start owes to the last run.
+type handover struct {
+	at, lastStart int64
+	resumed       bool
+	// left is the recordings that the last run left open.
+	left []fs.DirEntry
 }
 
 // StartRecorder ends what the last server left open, journals the time since as a gap, and starts
-// recording. The store must have been opened to serve.
+// recording. If the disk takes nothing, all that waits until it does. The store must have been opened to serve.
 func (s *Store) StartRecorder(ctx context.Context, options RecorderOptions) (*Recorder, error) {
 	if !s.server.Locked() {
 		return nil, errors.New("only a store opened to serve can record")
 	}
 	r := &Recorder{
-		store: s, onProblem: options.OnProblem,
+		store: s, options: options,
 		wake: make(chan struct{}, 1), stop: make(chan struct{}), stopped: make(chan struct{}), progress: make(chan struct{}),
 		backlog: backlog{limit: cmp.Or(options.Backlog, defaultBacklog), open: map[int64]int64{}},
 	}
-	var lastStart int64
-	err := s.read.QueryRowContext(ctx, `SELECT coalesce((SELECT at_us + span_us FROM journal INDEXED BY gaps_by_end
-		WHERE kind = 'gap' AND group_id = '' AND detail LIKE 'the console %' ORDER BY seq DESC LIMIT 1), 0)`).Scan(&lastStart)
-	if err != nil {
+	if err := r.readLastRun(ctx); err != nil {
 		return nil, fmt.Errorf("starting to record: %w", s.explain(err))
 	}
-	if err := s.writeChain(ctx, func(c *chain) error { return r.resume(ctx, c) }); err != nil {
-		return nil, fmt.Errorf("starting to record: %w", err)
-	}
-	if err := s.settleAudio(ctx, lastStart); err != nil {
-		return nil, fmt.Errorf("starting to record: %w", err)
+	if err := r.takeUp(ctx); errors.Is(err, ErrDamaged) || ctx.Err() != nil {
+		return nil, fmt.Errorf("starting to record: %w", cmp.Or(err, ctx.Err()))
+	} else if err != nil {
+		r.setProblem(&r.unwritable, "Not recording: "+causeInWords(err)+".")
+		nudge(r.wake)
 	}
 	r.sealer = startSealer(r)
 	r.close = sync.OnceValue(r.finish)
-	go r.run(context.WithoutCancel(ctx))
+	ctx = context.WithoutCancel(ctx)
+	go r.run(ctx)
+	r.watching.Go(func() { r.watch(ctx) })
 	return r, nil
 }
 
-func (r *Recorder) resume(ctx context.Context, c *chain) error {
+func (r *Recorder) readLastRun(ctx context.Context) error {
+	h := &handover{at: r.store.now().UnixMicro(), left: r.store.openRecordings()}
 	var alive sql.NullInt64
-	var orderly bool
 	var next int64
-	if err := c.tx.QueryRowContext(ctx, `SELECT alive_us, stopped, batch, next_burst FROM state`).Scan(&alive, &orderly, &r.batch, &next); err != nil {
+	err := r.store.read.QueryRowContext(ctx, `SELECT alive_us, batch + 1, next_burst, coalesce((SELECT at_us + span_us FROM journal INDEXED BY gaps_by_end
+		WHERE kind = 'gap' AND group_id = '' AND detail LIKE 'the console %' ORDER BY seq DESC LIMIT 1), 0) FROM state`).Scan(&alive, &r.batch, &next, &h.lastStart)
+	// An older database put back beside newer recordings must not give their IDs out again.
+	r.nextID.Store(max(next, r.store.lastRecordedID()+1))
+	if alive.Valid {
+		r.backlog.order.observe(max(alive.Int64, h.at), time.Now())
+	}
+	r.handover = h
+	return err
+}
+
+// takeUp stores the handover, if that is still to do.
+func (r *Recorder) takeUp(ctx context.Context) error {
+	h := r.handover
+	if h == nil {
+		return nil
+	}
+	if !h.resumed {
+		if err := r.store.writeChain(ctx, func(c *chain) error { return r.resume(ctx, c, h.at) }); err != nil {
+			return err
+		}
+		h.resumed = true
+	}
+	if err := r.store.settleAudio(ctx, h.left, h.lastStart); err != nil {
 		return err
 	}
-	// An older database put back beside newer recordings must not give their IDs out again.
-	next = max(next, r.store.lastRecordedID()+1)
-	r.nextID.Store(next)
-	now := r.store.now().UnixMicro()
+	r.handover = nil
+	r.batch++
+	return nil
+}
+
+func (r *Recorder) resume(ctx context.Context, c *chain, now int64) error {
+	var alive sql.NullInt64
+	var orderly, done bool
+	// As with any commit, one that reported failure may have reached the disk.
+	if err := c.tx.QueryRowContext(ctx, `SELECT alive_us, stopped, batch = ? FROM state`, r.batch).Scan(&alive, &orderly, &done); err != nil || done {
+		return err
+	}
 	if alive.Valid {
 		if err := c.endRun(ctx, alive.Int64); err != nil {
 			return err
@@ -97,9 +142,12 @@ func (r *Recorder) resume(ctx context.Context, c *chain) error {
 		if err := c.append(ctx, gap); err != nil {
 			return err
 		}
-		r.backlog.order.observe(max(alive.Int64, now), time.Now())
 	}
-	_, err := c.tx.ExecContext(ctx, `UPDATE state SET began_us = coalesce(began_us, ?1), alive_us = ?1, stopped = 0, next_burst = ?2`, now, next+burstIDMargin)
+	if _, err := c.tx.ExecContext(ctx, claimPurpose, r.store.purpose); err != nil {
+		return err
+	}
+	_, err := c.tx.ExecContext(ctx, `UPDATE state SET began_us = coalesce(began_us, ?1), alive_us = ?1, stopped = 0, next_burst = ?2, batch = ?3`,
+		now, r.nextID.Load()+burstIDMargin, r.batch)
 	return err
 }
 
@@ -180,18 +228,16 @@ func (r *Recorder) Stats() RecorderStats {
 func (r *Recorder) Problem() string {
 	r.problemMu.Lock()
 	defer r.problemMu.Unlock()
-	return r.problem
+	return cmp.Or(r.misplaced, r.unwritable)
 }
 
-func (r *Recorder) setProblem(problem string) {
+func (r *Recorder) setProblem(which *string, problem string) {
 	r.problemMu.Lock()
 	defer r.problemMu.Unlock()
-	if problem == r.problem {
-		return
-	}
-	r.problem = problem
-	if r.onProblem != nil {
-		r.onProblem(problem)
+	before := cmp.Or(r.misplaced, r.unwritable)
+	*which = problem
+	if now := cmp.Or(r.misplaced, r.unwritable); now != before && r.options.OnProblem != nil {
+		r.options.OnProblem(now)
 	}
 }
 
@@ -202,7 +248,8 @@ func (r *Recorder) finish() error {
 	r.sealer.close()
 	close(r.stop)
 	<-r.stopped
-	if waiting := r.Stats().Waiting; waiting > 0 {
+	r.watching.Wait()
+	if waiting := r.Stats().Waiting; waiting > 0 || r.handover != nil {
 		return fmt.Errorf("%d records could not be written. %s", waiting, r.Problem())
 	}
 	ctx := context.Background()

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"slices"
 	"time"
 
 	"github.com/mattn/go-sqlite3"
@@ -30,33 +31,48 @@ var ErrDamaged = errors.New("is damaged")
 
 // setUp makes or upgrades the database and its key, one process at a time.
 func (s *Store) setUp(ctx context.Context, thorough bool) error {
+	_ = makeFile(s.path(turnstileLock)) // Locking it reports any failure.
 	if _, err := s.turnstile.TryLockContext(ctx, 5*time.Millisecond); err != nil {
 		return fmt.Errorf("locking the data folder: %w", err)
 	}
 	defer func() { _ = s.turnstile.Unlock() }()
 
 	if _, err := os.Stat(s.path(databaseFile)); errors.Is(err, fs.ErrNotExist) {
-		// SQLite would make the database readable by everyone.
-		if err := os.WriteFile(s.path(databaseFile), nil, 0o600); err != nil {
+		if err := s.refuseWhileServed(databaseFile); err != nil {
+			return err
+		}
+		if err := s.replaceDatabase(); err != nil {
 			return fmt.Errorf("making the database: %w", err)
 		}
 	} else if err := s.inspect(ctx, thorough); err != nil {
 		return err
 	}
-	// Left to a backup run by root, this lock would be one that the server cannot open.
-	if _, err := os.Stat(s.path(filesLock)); errors.Is(err, fs.ErrNotExist) {
-		if err := os.WriteFile(s.path(filesLock), nil, 0o600); err != nil {
-			return fmt.Errorf("making a lock: %w", err)
-		}
+	_ = makeFile(s.path(filesLock)) // Whoever needs it tries again.
+	if err := s.migrate(ctx); err != nil {
+		return fmt.Errorf("preparing %s: %w", s.path(databaseFile), err)
 	}
+	return s.loadOrMakeKey(ctx)
+}
+
+func (s *Store) isEmpty() bool {
+	info, err := os.Stat(s.path(databaseFile))
+	return err == nil && info.Size() == 0
+}
+
+// migrate finds out by reading whether there is anything to do, since the disk may be full.
+func (s *Store) migrate(ctx context.Context) error {
 	migrator, err := s.migrator()
 	if err != nil {
 		return err
 	}
-	if _, err := migrator.Up(ctx); err != nil {
-		return fmt.Errorf("preparing %s: %w", s.path(databaseFile), err)
+	var applied []int64
+	if !s.isEmpty() {
+		// Without this table, all are due.
+		applied, _ = allRows(ctx, s.read, scanValue[int64], `SELECT version_id FROM goose_db_version`)
 	}
-	s.key, err = loadOrMakeKey(s.path(keyFile))
+	if slices.ContainsFunc(migrator.ListSources(), func(source *goose.Source) bool { return !slices.Contains(applied, source.Version) }) {
+		_, err = migrator.Up(ctx)
+	}
 	return err
 }
 
@@ -81,6 +97,7 @@ func (s *Store) inspect(ctx context.Context, thorough bool) error {
 		}
 		return nil
 	}
+	s.checkReadable(ctx)
 	var application, format, tables, versioned int64
 	err = s.read.QueryRowContext(ctx, `SELECT application_id, user_version,
 		(SELECT count(*) FROM sqlite_schema WHERE type = 'table' AND name NOT IN ('goose_db_version', 'sqlite_sequence')),

@@ -6,15 +6,15 @@ import (
 	"context"
 	"crypto/ed25519"
 	"database/sql"
-	"database/sql/driver"
 	"errors"
 	"fmt"
 	"io/fs"
 	"log/slog"
-	"net/url"
 	"os"
 	"path/filepath"
 	"slices"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/gofrs/flock"
@@ -26,11 +26,10 @@ const (
 	serverLock    = "server.lock"
 	turnstileLock = "write.lock"
 
-	maxReaders    = 8
-	turnstileWait = time.Second
+	// LiveFolder, within the data folder, is for what the legs must know after a crash.
+	LiveFolder = "live"
 
-	// Without temp_store, an insert of many rows copies each page that it touches to a temporary file.
-	writerPragmas = `PRAGMA journal_size_limit = 33554432; PRAGMA wal_autocheckpoint = 4000; PRAGMA temp_store = MEMORY`
+	turnstileWait = time.Second
 )
 
 // Options says how to open a data folder. The zero value suits a command that writes.
@@ -55,15 +54,34 @@ type Store struct {
 	writer *sql.DB
 	key    ed25519.PrivateKey
 	server *flock.Flock
-	// prepared holds a server's most used statements, by their text.
-	prepared map[string]*sql.Stmt
+	// purpose is set for a server, and so is held: the database, by which it is told from another of its name.
+	purpose Purpose
+	held    atomic.Pointer[os.File]
+	// keyFollows is as in followsLine.
+	keyFollows string
+
+	// connecting is read-locked while a connection is opened.
+	connecting sync.RWMutex
+	cramped    atomic.Bool
+	// walLimit is the size to which SQLite cuts the write-ahead log back, and walSeen its size at the last look.
+	walLimit int64
+	walSeen  atomic.Int64
 
 	burstCatalogue, eventCatalogue catalogue
 
 	// turn is held while writing, and guards the fields below it.
 	turn      chan struct{}
 	turnstile *flock.Flock
-	ownHead   head
+	// ownHead is the last that this process signed, in the present transaction if signed is set.
+	ownHead head
+	signed  bool
+	// committed is the last entry that it knows to have stored.
+	committed    int64
+	reconnectDue bool
+	// companions are the write-ahead log and its index, as the connections have them open.
+	companions []fs.FileInfo
+	// prepared holds a server's most used statements, by their text.
+	prepared map[string]*sql.Stmt
 }
 
 // Open opens the database in dir, making or upgrading it if need be. One that is damaged, or that
@@ -74,7 +92,7 @@ func Open(ctx context.Context, dir string, options Options) (*Store, error) {
 		return nil, fmt.Errorf("finding the data folder: %w", err)
 	}
 	s := &Store{
-		dir: dir, log: options.Log, now: options.Now,
+		dir: dir, log: options.Log, now: options.Now, purpose: options.Serve, walLimit: 32 << 20,
 		turn:      make(chan struct{}, 1),
 		turnstile: flock.New(filepath.Join(dir, turnstileLock)),
 		server:    flock.New(filepath.Join(dir, serverLock)),
@@ -85,9 +103,7 @@ func Open(ctx context.Context, dir string, options Options) (*Store, error) {
 	if s.now == nil {
 		s.now = time.Now
 	}
-	s.read = s.pool("mode=ro&_cache_size=-4000", "", maxReaders)
-	s.writer = s.pool("mode=rw&_txlock=immediate&_auto_vacuum=incremental&_journal_mode=WAL"+
-		"&_synchronous=FULL&_foreign_keys=on&_cache_size=-32000", writerPragmas, 1)
+	s.openPools()
 	if err := s.prepare(ctx, options); err != nil {
 		_ = s.Close()
 		return nil, s.explain(err)
@@ -108,6 +124,7 @@ func (s *Store) prepare(ctx context.Context, options Options) error {
 		return fmt.Errorf("making the data folder: %w", err)
 	}
 	if options.Serve != "" {
+		_ = makeFile(s.path(serverLock)) // Locking it reports any failure.
 		switch locked, err := s.server.TryLock(); {
 		case err != nil:
 			return fmt.Errorf("locking the data folder: %w", err)
@@ -118,30 +135,53 @@ func (s *Store) prepare(ctx context.Context, options Options) error {
 	if err := s.setUp(ctx, options.Serve != ""); err != nil {
 		return err
 	}
-	if err := s.beginJournal(ctx); err != nil || options.Serve == "" {
+	if options.Serve == "" {
+		return s.beginJournal(ctx)
+	}
+	held, err := os.Open(s.path(databaseFile))
+	if err != nil {
 		return err
 	}
-	if err := s.prepareWrites(ctx); err != nil {
-		return err
-	}
-	return s.claim(ctx, options.Serve)
+	s.held.Store(held)
+	return s.claim(ctx)
 }
 
-func (s *Store) claim(ctx context.Context, purpose Purpose) error {
-	return s.write(ctx, func(tx *sql.Tx) error {
-		var claimed Purpose
-		err := tx.QueryRowContext(ctx, `UPDATE state SET purpose = iif(purpose = '', ?, purpose) RETURNING purpose`, purpose).Scan(&claimed)
-		if err == nil && claimed != purpose {
-			return fmt.Errorf("%s holds %s records, and training and live records are never mixed: name another folder with --data", s.dir, claimed)
-		}
+const claimPurpose = `UPDATE state SET purpose = ? WHERE purpose = ''`
+
+// claim leaves to the recorder what the disk does not take now, so that the room is served all the same.
+func (s *Store) claim(ctx context.Context) error {
+	claimed, err := s.Purpose(ctx)
+	if err != nil {
 		return err
-	})
+	}
+	if claimed != "" && claimed != s.purpose {
+		return fmt.Errorf("%s holds %s records, and training and live records are never mixed: name another folder with --data", s.dir, claimed)
+	}
+	if err = s.beginJournal(ctx); err == nil && claimed == "" {
+		err = s.write(ctx, func(tx *sql.Tx) error {
+			_, err := tx.ExecContext(ctx, claimPurpose, s.purpose)
+			return err
+		})
+	}
+	if errors.Is(err, ErrDamaged) {
+		return err
+	}
+	return nil
 }
 
 // Close closes the database. Close a Recorder first.
 func (s *Store) Close() error {
+	if errors.Is(s.checkPlace(), errDisplaced) {
+		s.rescue(context.Background(), true)
+	}
 	// The writer goes last, because only it can fold the write-ahead log back into the database.
-	return errors.Join(s.read.Close(), s.writer.Close(), s.turnstile.Close(), s.server.Close())
+	err := errors.Join(s.read.Close(), s.writer.Close())
+	// Closing this any sooner would drop SQLite's locks on the file.
+	if held := s.held.Swap(nil); held != nil {
+		err = errors.Join(err, held.Close())
+	}
+	s.handBack()
+	return errors.Join(err, s.turnstile.Close(), s.server.Close())
 }
 
 // Dir returns the data folder.
@@ -153,7 +193,7 @@ func (s *Store) Owns(path string) bool {
 	if err != nil {
 		return false
 	}
-	own := []string{databaseFile, databaseFile + "-wal", databaseFile + "-shm", keyFile, shelfPath(filepath.Base(path))}
+	own := []string{databaseFile, walFile, shmFile, rescuedFile, keyFile, shelfPath(filepath.Base(path))}
 	return slices.ContainsFunc(own, func(name string) bool {
 		info, err := os.Stat(s.path(name))
 		return err == nil && os.SameFile(info, target)
@@ -162,23 +202,48 @@ func (s *Store) Owns(path string) bool {
 
 func (s *Store) path(name string) string { return filepath.Join(s.dir, filepath.FromSlash(name)) }
 
-// write runs change in a transaction. Keep it short: the recorder is waiting behind it.
-func (s *Store) write(ctx context.Context, change func(*sql.Tx) error) error {
+func (s *Store) inTurn(ctx context.Context, work func() error) error {
 	select {
 	case s.turn <- struct{}{}:
 		defer func() { <-s.turn }()
+		return work()
 	case <-ctx.Done():
 		return ctx.Err()
 	}
+}
+
+// write runs change in a transaction. Keep it short: the recorder is waiting behind it.
+func (s *Store) write(ctx context.Context, change func(*sql.Tx) error) error {
+	return s.inTurn(ctx, func() error {
+		if s.reconnectDue {
+			if err := s.reconnect(); err != nil {
+				return err
+			}
+		}
+		err := s.transact(ctx, change)
+		// A connection that could open a file only for reading stays that way.
+		s.reconnectDue = sqliteCode(err) == sqlite3.ErrReadonly || sqliteCode(err) == sqlite3.ErrCantOpen
+		return s.explain(err)
+	})
+}
+
+func (s *Store) transact(ctx context.Context, change func(*sql.Tx) error) error {
+	if err := s.prepareWrites(ctx); err != nil {
+		return err
+	}
 	tx, err := s.begin(ctx)
 	if err != nil {
-		return s.explain(err)
+		return err
 	}
 	defer func() { _ = tx.Rollback() }()
+	s.signed = false
 	if err := change(tx); err != nil {
-		return s.explain(err)
+		return err
 	}
-	return s.explain(tx.Commit())
+	if err = tx.Commit(); err == nil && s.signed {
+		s.committed = s.ownHead.seq
+	}
+	return err
 }
 
 // begin waits for SQLite's write lock while holding the turnstile. SQLite's own waiting is not fair,
@@ -190,24 +255,4 @@ func (s *Store) begin(ctx context.Context) (*sql.Tx, error) {
 		defer func() { _ = s.turnstile.Unlock() }()
 	}
 	return s.writer.BeginTx(ctx, nil)
-}
-
-func (s *Store) pool(parameters, pragmas string, size int) *sql.DB {
-	name := url.URL{Scheme: "file", Path: s.path(databaseFile), RawQuery: parameters + "&_busy_timeout=10000&_stmt_cache_size=64&_mutex=no"}
-	pool := sql.OpenDB(connector{name.String(), pragmas})
-	pool.SetMaxOpenConns(size)
-	pool.SetMaxIdleConns(size)
-	return pool
-}
-
-// connector sets, on every connection, the pragmas that the driver's DSN has no key for.
-type connector struct{ name, pragmas string }
-
-func (c connector) Connect(context.Context) (driver.Conn, error) { return c.Driver().Open(c.name) }
-
-func (c connector) Driver() driver.Driver {
-	return &sqlite3.SQLiteDriver{ConnectHook: func(conn *sqlite3.SQLiteConn) error {
-		_, err := conn.Exec(c.pragmas, nil)
-		return err
-	}}
 }

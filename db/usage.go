@@ -18,8 +18,8 @@ func (s *Store) Usage(ctx context.Context) (Usage, error) {
 	if err := unix.Statfs(s.dir, &disk); err != nil {
 		return Usage{}, err
 	}
-	u := Usage{Free: int64(disk.Bavail) * int64(disk.Bsize), Capacity: int64(disk.Blocks) * int64(disk.Bsize)} //nolint:unconvert // The types differ between systems.
-	for _, name := range []string{databaseFile, databaseFile + "-wal"} {
+	u := Usage{Free: freeBytes(&disk), Capacity: int64(disk.Blocks) * int64(disk.Bsize)} //nolint:unconvert // The types differ between systems.
+	for _, name := range []string{databaseFile, walFile} {
 		if info, err := os.Stat(s.path(name)); err == nil {
 			u.Records += info.Size()
 		}

@@ -150,7 +150,7 @@ func (v *verifier) step(r *entryRow, listed bool) error {
 	case !bytes.Equal(r.hashAfter(v.Head.Hash), r.hash) || listed != r.forPeople():
 		return damage("%s was changed", r)
 	case r.kind == eventTampered:
-		return damage("%s records that %s", r, r.detail)
+		return damage("%s", r.finding())
 	case r.kind == eventKey:
 		v.Keys = append(v.Keys, SigningKey{r.data, r.seq})
 	}
@@ -170,7 +170,7 @@ func (v *verifier) keys(context.Context) error {
 		return damage("the journal is signed with key %s, which it does not name", Fingerprint(v.head.key))
 	}
 	// The public key in the journal is enough for a reader who was not given the private one.
-	if key, err := loadKey(v.store.path(keyFile)); err == nil && !bytes.Equal(publicHalf(key), v.head.key) {
+	if key, _, err := loadKey(v.store.path(keyFile)); err == nil && !bytes.Equal(publicHalf(key), v.head.key) {
 		return damage("the journal is signed with key %s, but this installation's is %s", Fingerprint(v.head.key), Fingerprint(publicHalf(key)))
 	}
 	return nil

@@ -14,13 +14,15 @@ const (
 	EventClockStepped floor.EventKind = "clock_stepped"
 	// EventRecordingResumed ends a time in which the disk took nothing.
 	EventRecordingResumed floor.EventKind = "recording_resumed"
-	EventExported         floor.EventKind = "exported"
-	EventExportBrokenOff  floor.EventKind = "export_broken_off"
-	EventImported         floor.EventKind = "imported"
-	EventBackedUp         floor.EventKind = "backed_up"
-	EventPruned           floor.EventKind = "pruned"
-	EventIncidentSaved    floor.EventKind = "incident_saved"
-	EventIncidentRemoved  floor.EventKind = "incident_removed"
+	// EventSpeechNotStored gives the cause for which a burst's speech did not reach the disk when it was spoken.
+	EventSpeechNotStored floor.EventKind = "speech_not_stored"
+	EventExported        floor.EventKind = "exported"
+	EventExportBrokenOff floor.EventKind = "export_broken_off"
+	EventImported        floor.EventKind = "imported"
+	EventBackedUp        floor.EventKind = "backed_up"
+	EventPruned          floor.EventKind = "pruned"
+	EventIncidentSaved   floor.EventKind = "incident_saved"
+	EventIncidentRemoved floor.EventKind = "incident_removed"
 )
 
 // Entry is an event as the journal holds it. A gap's length is its Wait.

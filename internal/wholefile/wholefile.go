@@ -23,6 +23,11 @@ func Write(path string, fill func(io.Writer) error) error {
 	if target, err := filepath.EvalSymlinks(path); err == nil {
 		path = target
 	}
+	return Make(path, func(partial *os.File) error { return fill(partial) })
+}
+
+// Make is Write for a regular file, and for a fill that needs the file itself, which is empty at first.
+func Make(path string, fill func(partial *os.File) error) error {
 	partial, err := os.CreateTemp(filepath.Dir(path), filepath.Base(path)+".*.partial")
 	if err != nil {
 		return fmt.Errorf("writing %s: %w", path, errors.Unwrap(err))
