@@ -97,7 +97,8 @@ func (s *Store) WhyNoAudio(ctx context.Context, burst Burst) (string, error) {
 	case pruned:
 		return "its retention time has passed", nil
 	case cause != "":
-		return "it could not be stored: " + cause, nil
+		cause, _, _ = strings.Cut(cause, ";")
+		return "it could not be stored (" + cause + ")", nil
 	case burst.Imported:
 		return "the import could not take it from the capture", nil
 	case burst.EndReason == floor.Interrupted:

@@ -2,8 +2,9 @@ package db
 
 import (
 	"archive/tar"
+	"cmp"
 	"context"
-	"database/sql"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io"
@@ -12,6 +13,7 @@ import (
 	"path"
 	"path/filepath"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/gofrs/flock"
@@ -19,11 +21,22 @@ import (
 	"floorwatch/internal/wholefile"
 )
 
+// FlawedBackupError is returned for a backup that was written to its end, but of a folder whose recordings are not all as they were sealed.
+type FlawedBackupError struct {
+	Recordings int
+	First      error
+}
+
+func (e *FlawedBackupError) Error() string {
+	return fmt.Sprintf("%d of the recordings are missing or changed, and the log names each: first, %v", e.Recordings, e.First)
+}
+
 // Backup writes the database, key and recordings as they stood at one moment, as a tar archive of
 // the data folder. It needs room in the scratch folder for a copy of the database.
 func (s *Store) Backup(ctx context.Context, w io.Writer, scratch string) error {
+	_ = makeFile(s.path(filesLock)) // Locking it reports any failure.
 	files := flock.New(s.path(filesLock))
-	if _, err := files.TryRLockContext(ctx, 10*time.Millisecond); err != nil {
+	if _, err := files.TryRLockContext(ctx, 10*time.Millisecond); err != nil && !errors.Is(err, syscall.EROFS) && !isFull(err) {
 		return fmt.Errorf("holding back retention: %w", err)
 	}
 	defer func() { _ = files.Close() }()
@@ -34,7 +47,7 @@ func (s *Store) Backup(ctx context.Context, w io.Writer, scratch string) error {
 	defer func() { _ = os.RemoveAll(folder) }()
 
 	growing := s.openRecordings()
-	if _, err := s.read.ExecContext(ctx, `VACUUM INTO ?`, filepath.Join(folder, databaseFile)); err != nil {
+	if err := s.snapshot(ctx, filepath.Join(folder, databaseFile)); err != nil {
 		return fmt.Errorf("copying the database: %w", s.explain(err))
 	}
 	copied, err := Open(ctx, folder, Options{ReadOnly: true})
@@ -44,62 +57,74 @@ func (s *Store) Backup(ctx context.Context, w io.Writer, scratch string) error {
 	defer func() { _ = copied.Close() }()
 
 	archive := tar.NewWriter(w)
-	if err := s.archiveAudio(ctx, archive, copied, growing); err != nil {
+	flaws := &FlawedBackupError{}
+	if err := s.archiveAudio(ctx, archive, copied, growing, flaws); err != nil {
 		return err
 	}
 	// The database comes last, so that a backup that was cut short cannot pass for a whole one.
 	for _, source := range []string{s.path(keyFile), copied.path(databaseFile)} {
 		file, err := os.Open(source)
 		if err == nil {
-			err = archiveFile(archive, filepath.Base(source), file)
+			_, err = archiveFile(archive, filepath.Base(source), file)
 		}
 		if err != nil {
 			return err
 		}
 	}
-	return archive.Close()
+	if err := archive.Close(); err != nil || flaws.Recordings == 0 {
+		return err
+	}
+	return flaws
 }
 
-func (s *Store) archiveAudio(ctx context.Context, archive *tar.Writer, copied *Store, growing []fs.DirEntry) error {
-	add := func(name, shelved string) error {
+func (s *Store) archiveAudio(ctx context.Context, archive *tar.Writer, copied *Store, growing []fs.DirEntry, flaws *FlawedBackupError) error {
+	add := func(name, shelved string) (hash []byte, _ error) {
 		file, err := s.openSealed(shelved)
 		if errors.Is(err, ErrNotFound) {
-			s.log.Warn("a recording is missing, and so is not in the backup", "file", shelved)
-			return nil
+			return nil, nil
 		} else if err != nil {
-			return err
+			return nil, err
 		}
 		return archiveFile(archive, name, file)
 	}
 	for _, file := range growing {
 		sealed, err := copied.listed(ctx, shelfPath(file.Name()))
 		if err == nil && !sealed {
-			err = add(path.Join(openAudio, file.Name()), shelfPath(file.Name()))
+			_, err = add(path.Join(openAudio, file.Name()), shelfPath(file.Name()))
 		}
 		if err != nil {
 			return err
 		}
 	}
-	return eachRow(ctx, copied.read, func(rows *sql.Rows) error {
-		file, err := scanValue[string](rows)
-		if err != nil {
-			return err
+	return copied.inChunks(ctx, everyRecording, func(first, last int64) error {
+		recordings, err := copied.sealedRecordings(ctx, first, last)
+		for _, r := range recordings {
+			hash, err := add(r.file, r.file)
+			if err := cmp.Or(err, ctx.Err()); err != nil {
+				return err
+			}
+			if flaw := r.check(hash); flaw != nil {
+				s.log.Error("a recording is not as it was sealed", "finding", flaw)
+				flaws.Recordings, flaws.First = flaws.Recordings+1, cmp.Or(flaws.First, flaw)
+			}
 		}
-		return add(file, file)
-	}, `SELECT file FROM audio ORDER BY burst`)
+		return err
+	})
 }
 
-func archiveFile(archive *tar.Writer, name string, file *os.File) error {
+// archiveFile closes the file, and returns the hash of what it took from it.
+func archiveFile(archive *tar.Writer, name string, file *os.File) ([]byte, error) {
 	defer func() { _ = file.Close() }()
 	info, err := file.Stat()
 	if err != nil {
-		return err
+		return nil, err
 	}
 	if err := archive.WriteHeader(&tar.Header{Name: name, Size: info.Size(), Mode: 0o600, ModTime: info.ModTime()}); err != nil {
-		return err
+		return nil, err
 	}
-	_, err = io.CopyN(archive, file, info.Size())
-	return err
+	hash := sha256.New()
+	_, err = io.CopyN(io.MultiWriter(archive, hash), file, info.Size())
+	return hash.Sum(nil), err
 }
 
 // Restore unpacks a backup into a folder that is empty or does not exist. If it fails, it leaves the folder empty.
@@ -109,6 +134,9 @@ func Restore(ctx context.Context, backup io.Reader, dir string) error {
 		if entry.Name() != "lost+found" {
 			return fmt.Errorf("%s is not empty, and a restore overwrites nothing: move it aside, or name a new folder with --data", dir)
 		}
+	}
+	if err := os.MkdirAll(dir, 0o700); err != nil {
+		return err
 	}
 	err := unpack(ctx, tar.NewReader(backup), dir)
 	if err != nil {
@@ -130,12 +158,12 @@ func unpack(ctx context.Context, archive *tar.Reader, dir string) error {
 			return fmt.Errorf("the file is not a Floorwatch backup: it holds %q", header.Name)
 		}
 		target := filepath.Join(dir, filepath.FromSlash(name))
-		if err := os.MkdirAll(filepath.Dir(target), 0o700); err != nil {
+		if err := makeFolder(filepath.Dir(target)); err != nil {
 			return err
 		}
-		err = wholefile.Write(target, func(w io.Writer) error {
-			_, err := io.CopyN(w, archive, header.Size)
-			return err
+		err = wholefile.Make(target, func(partial *os.File) error {
+			_, err := io.CopyN(partial, archive, header.Size)
+			return errors.Join(err, inherit(partial.Name()))
 		})
 		if errors.Is(err, io.ErrUnexpectedEOF) {
 			return fmt.Errorf("the file is not a whole Floorwatch backup: it ends within %s", name)

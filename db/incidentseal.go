@@ -2,6 +2,7 @@ package db
 
 import (
 	"context"
+	"database/sql"
 	"maps"
 	"regexp"
 	"slices"
@@ -98,11 +99,14 @@ func (s incidentStories) lost(stored []Incident) (lost []Incident) {
 }
 
 func (v *verifier) incidents(ctx context.Context) error {
-	stories, err := readIncidentStories(ctx, v.tx)
-	if err != nil {
+	var stories incidentStories
+	var stored []Incident
+	err := v.store.reading(ctx, func(tx *sql.Tx) (err error) {
+		if stories, err = readIncidentStories(ctx, tx); err == nil {
+			stored, err = readIncidents(ctx, tx, "")
+		}
 		return err
-	}
-	stored, err := readIncidents(ctx, v.tx, "")
+	})
 	if err != nil {
 		return err
 	}

@@ -8,6 +8,7 @@ import (
 	"io/fs"
 	"math"
 	"os"
+	"path"
 	"path/filepath"
 	"time"
 
@@ -19,7 +20,9 @@ import (
 
 const (
 	pruneEvery = time.Hour
-	pruneBatch = 400
+	// pruneAgainAfter follows a pass that failed, perhaps for want of the room that it is to make.
+	pruneAgainAfter = time.Minute
+	pruneBatch      = 400
 	// filesLock is shared by backups, which need the recordings that their copy of the database names.
 	filesLock = "files.lock"
 )
@@ -37,13 +40,21 @@ type Pruned struct {
 // Retain prunes now and then until the context ends, asking each time for the present settings.
 func (s *Store) Retain(ctx context.Context, settings func() Retention) {
 	for {
-		if _, err := s.Prune(ctx, settings()); err != nil && ctx.Err() == nil {
+		rest := pruneEvery
+		_, err := s.Prune(ctx, settings())
+		if isFull(err) && s.releaseReserve() {
+			continue
+		}
+		if err == nil {
+			s.keepReserve()
+		} else if ctx.Err() == nil {
 			s.log.Error("old records could not be removed", "error", err)
+			rest = pruneAgainAfter
 		}
 		select {
 		case <-ctx.Done():
 			return
-		case <-time.After(pruneEvery):
+		case <-time.After(rest):
 		}
 	}
 }
@@ -84,74 +95,27 @@ type pruner struct {
 	count Pruned
 }
 
-// expiry decides what may go.
-type expiry struct {
-	cutoff    int64
-	incidents []Incident
-	stories   incidentStories
-	// young holds the groups that were imported after the cutoff.
-	young map[string]bool
-}
-
-func readExpiry(ctx context.Context, from querier, cutoff int64) (expiry, error) {
-	e := expiry{cutoff: cutoff, young: map[string]bool{}}
-	young, err := allRows(ctx, from, scanValue[string], `SELECT g.id FROM groups g JOIN imports i ON i.id = g.import WHERE i.at_us >= ?`, cutoff)
-	if err != nil {
-		return e, err
-	}
-	for _, id := range young {
-		e.young[id] = true
-	}
-	if e.incidents, err = readIncidents(ctx, from, ""); err != nil {
-		return e, err
-	}
-	e.stories, err = readIncidentStories(ctx, from)
-	e.incidents = append(e.incidents, e.stories.lost(e.incidents)...)
-	return e, err
-}
-
-func (e expiry) covers(group string, from, to int64) bool {
-	if to >= e.cutoff || e.young[group] {
-		return false
-	}
-	for _, incident := range e.incidents {
-		if holds(incident, group, from, to) {
-			return false
-		}
-	}
-	return true
-}
-
-// coversBurst never holds for one that was changed from outside: backdating it would otherwise have it lawfully removed.
-func (e expiry) coversBurst(b *sealedBurst) bool {
-	return b.end.Valid && e.covers(b.group, b.start, max(b.start, b.end.Int64)) && b.intact()
-}
-
-func (e expiry) coversEntry(r *entryRow) bool {
-	if r.kind == eventKey || r.kind == eventTampered || r.at+r.span >= e.cutoff || e.stories.needs(r.kind, r.detail) {
-		return false
-	}
-	// A burst that an incident holds may reach beyond it, and needs its messages.
-	margin := longBurst.Microseconds()
-	e.cutoff += margin
-	return e.covers(r.group, r.at-margin, r.at+r.span+margin)
-}
-
 // inBatches calls step in one transaction after another while it has more to do, and after each
 // rests for as long as it took, which leaves the recorder and searches at least half the time.
 func (p *pruner) inBatches(ctx context.Context, step func(*chain) (more bool, err error)) error {
+	lock := p.store.recordsLock()
+	defer func() { _ = lock.Close() }()
 	for more := true; more; {
-		began := time.Now()
+		if _, err := lock.TryLockContext(ctx, 100*time.Millisecond); err != nil {
+			return err
+		}
+		began, before := time.Now(), p.count
 		err := p.store.writeChain(ctx, func(c *chain) (err error) {
 			if more, err = step(c); err != nil {
 				return err
 			}
 			return eachRow(ctx, c.tx, func(*sql.Rows) error { return nil }, `PRAGMA incremental_vacuum(500)`)
 		})
-		if err == nil {
-			err = p.store.deleteDiscarded(ctx)
-		}
 		if err != nil {
+			p.count = before
+			return err
+		}
+		if err := errors.Join(lock.Unlock(), p.store.deleteDiscarded(ctx)); err != nil {
 			return err
 		}
 		select {
@@ -163,16 +127,36 @@ func (p *pruner) inBatches(ctx context.Context, step func(*chain) (more bool, er
 	return nil
 }
 
+// whileExpired is inBatches for a step that needs to know what may go. That is read again only when an incident changes.
+func (p *pruner) whileExpired(ctx context.Context, cutoff int64, step func(*chain, *expiry) (more bool, err error)) error {
+	for current := false; !current; {
+		expired, err := p.store.readExpiry(ctx, cutoff)
+		if err != nil {
+			return err
+		}
+		err = p.inBatches(ctx, func(c *chain) (_ bool, err error) {
+			if current, err = expired.catchUp(ctx, c); err != nil || !current {
+				return false, err
+			}
+			return step(c, expired)
+		})
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
 func (p *pruner) pruneRecords(ctx context.Context, cutoff int64) error {
 	after, before := history.Position{Place: math.MinInt64}, p.count
-	err := p.inBatches(ctx, func(c *chain) (bool, error) {
+	err := p.whileExpired(ctx, cutoff, func(c *chain, expired *expiry) (bool, error) {
 		oldest, err := allRows(ctx, c.tx, scanEntryRow, `SELECT `+entryColumns+` FROM journal t INDEXED BY journal_by_time
 			WHERE place >= ?1 AND place < ?3 AND (place > ?1 OR seq > ?2) ORDER BY place, seq LIMIT ?4`, after.Place, after.ID, cutoff, pruneBatch)
 		if err != nil || len(oldest) == 0 {
 			return false, err
 		}
 		after = history.Position{Place: oldest[len(oldest)-1].place, ID: oldest[len(oldest)-1].seq}
-		return true, p.pruneAmong(ctx, c, oldest, cutoff)
+		return true, p.pruneAmong(ctx, c, oldest, expired)
 	})
 	if err != nil || p.count == before {
 		return err
@@ -180,11 +164,7 @@ func (p *pruner) pruneRecords(ctx context.Context, cutoff int64) error {
 	return p.tidy(ctx, cutoff)
 }
 
-func (p *pruner) pruneAmong(ctx context.Context, c *chain, entries []entryRow, cutoff int64) error {
-	expired, err := readExpiry(ctx, c.tx, cutoff)
-	if err != nil {
-		return err
-	}
+func (p *pruner) pruneAmong(ctx context.Context, c *chain, entries []entryRow, expired *expiry) error {
 	var doomed []entryRow
 	var sealed, bursts []int64
 	for i := range entries {
@@ -194,7 +174,7 @@ func (p *pruner) pruneAmong(ctx context.Context, c *chain, entries []entryRow, c
 			doomed = append(doomed, *r)
 		}
 	}
-	err = eachRow(ctx, c.tx, func(rows *sql.Rows) error {
+	err := eachRow(ctx, c.tx, func(rows *sql.Rows) error {
 		b, err := scanSealedBurst(rows)
 		if err == nil && expired.coversBurst(&b) {
 			bursts = append(bursts, b.id)
@@ -216,7 +196,7 @@ func (p *pruner) pruneAmong(ctx context.Context, c *chain, entries []entryRow, c
 		return err
 	}
 	if len(doomed)+len(seals) > 0 {
-		if _, err := c.tx.ExecContext(ctx, `UPDATE state SET pruned_us = max(coalesce(pruned_us, ?1), ?1)`, cutoff); err != nil {
+		if _, err := c.tx.ExecContext(ctx, `UPDATE state SET pruned_us = max(coalesce(pruned_us, ?1), ?1)`, expired.cutoff); err != nil {
 			return err
 		}
 	}
@@ -236,11 +216,7 @@ func (p *pruner) discardAudio(ctx context.Context, tx *sql.Tx, bursts string) er
 
 func (p *pruner) pruneAudio(ctx context.Context, cutoff int64) error {
 	after := history.Position{Place: math.MinInt64}
-	return p.inBatches(ctx, func(c *chain) (bool, error) {
-		expired, err := readExpiry(ctx, c.tx, cutoff)
-		if err != nil {
-			return false, err
-		}
+	return p.whileExpired(ctx, cutoff, func(c *chain, expired *expiry) (bool, error) {
 		oldest, err := allRows(ctx, c.tx, func(rows *sql.Rows) (sealedBurst, error) {
 			var r sealedBurst
 			err := rows.Scan(append(r.fields(), &r.sealed, &after.Place, &after.ID)...)
@@ -286,8 +262,10 @@ func (p *pruner) tidy(ctx context.Context, cutoff int64) error {
 	}
 	p.store.burstCatalogue.forget()
 	p.store.eventCatalogue.forget()
-	_, err = p.store.writer.ExecContext(ctx, `PRAGMA wal_checkpoint(PASSIVE)`)
-	return err
+	return p.store.inTurn(ctx, func() error {
+		_, err := p.store.writer.ExecContext(ctx, `PRAGMA wal_checkpoint(PASSIVE)`)
+		return err
+	})
 }
 
 // deleteDiscarded removes the files whose pruning has been committed, unless a backup is running.
@@ -307,6 +285,8 @@ func (s *Store) deleteDiscarded(ctx context.Context) error {
 			if err := os.Remove(name); err != nil && !errors.Is(err, fs.ErrNotExist) {
 				return err
 			}
+			// One that could not be shelved is still here.
+			_ = os.Remove(s.path(path.Join(openAudio, path.Base(file))))
 			// This succeeds when the shelf is empty.
 			_ = os.Remove(filepath.Dir(name))
 		}

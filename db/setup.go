@@ -124,14 +124,14 @@ func (s *Store) inspect(ctx context.Context, thorough bool) error {
 		return fmt.Errorf("%s was written by a newer version of Floorwatch and was left untouched: run that version, or restore a backup made by this one", file)
 	}
 	if thorough && info.Size() <= maxCheckedSize {
-		return s.checkPages(ctx, s.read, "quick_check")
+		return s.checkPages(ctx, "quick_check(1)")
 	}
 	return nil
 }
 
-func (s *Store) checkPages(ctx context.Context, from querier, pragma string) error {
+func (s *Store) checkPages(ctx context.Context, pragma string) error {
 	var finding string
-	if err := from.QueryRowContext(ctx, "PRAGMA "+pragma+"(1)").Scan(&finding); err != nil {
+	if err := s.read.QueryRowContext(ctx, "PRAGMA "+pragma).Scan(&finding); err != nil {
 		return s.explain(err)
 	}
 	if finding != "ok" {

@@ -66,6 +66,8 @@ type Store struct {
 	// walLimit is the size to which SQLite cuts the write-ahead log back, and walSeen its size at the last look.
 	walLimit int64
 	walSeen  atomic.Int64
+	// chunk is how many rows a long read takes at a time.
+	chunk int
 
 	burstCatalogue, eventCatalogue catalogue
 
@@ -92,7 +94,8 @@ func Open(ctx context.Context, dir string, options Options) (*Store, error) {
 		return nil, fmt.Errorf("finding the data folder: %w", err)
 	}
 	s := &Store{
-		dir: dir, log: options.Log, now: options.Now, purpose: options.Serve, walLimit: 32 << 20,
+		dir: dir, log: options.Log, now: options.Now, purpose: options.Serve, walLimit: 32 << 20, chunk: chunkRows,
+		burstCatalogue: catalogue{most: maxListings}, eventCatalogue: catalogue{most: maxListings},
 		turn:      make(chan struct{}, 1),
 		turnstile: flock.New(filepath.Join(dir, turnstileLock)),
 		server:    flock.New(filepath.Join(dir, serverLock)),

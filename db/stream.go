@@ -38,6 +38,7 @@ func stream[T any](ctx context.Context, s *Store, place func(*T) history.Positio
 			if len(chunk) < chunkRows {
 				return
 			}
+			s.spareWAL(ctx)
 		}
 	}
 }

@@ -2,12 +2,12 @@ package db
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"database/sql"
 	"errors"
 	"fmt"
 	"io/fs"
-	"math"
 	"os"
 	"path"
 	"slices"
@@ -39,35 +39,43 @@ func (s *Store) Head(ctx context.Context) (Head, error) {
 }
 
 // Verify checks the journal, bursts, incidents and recordings. What it finds wrong is a *DamageError or ErrDamaged.
+// A server may go on recording meanwhile, but its retention waits.
 func (s *Store) Verify(ctx context.Context) (Verified, error) {
 	v := verifier{store: s}
-	err := s.reading(ctx, func(tx *sql.Tx) error {
-		v.tx = tx
-		for _, check := range []func(context.Context) error{v.chain, v.keys, v.bursts, v.searchKeys, v.incidents, v.recordings, v.strayFiles} {
+	chunked := func(rows keyed, check func(ctx context.Context, first, last int64) error) func(context.Context) error {
+		return func(ctx context.Context) error {
+			return s.inChunks(ctx, rows, func(first, last int64) error { return check(ctx, first, last) })
+		}
+	}
+	err := s.holdingRetention(ctx, func() error {
+		for _, check := range []func(context.Context) error{
+			v.chain, v.keys, chunked(everyBurst, v.bursts), chunked(everySeal, v.removed), chunked(everyFacet, v.searchKeys),
+			v.incidents, chunked(everyRecording, v.recordings), v.strayFiles, v.pages,
+		} {
 			if err := check(ctx); err != nil {
-				return err
+				return s.explain(err)
 			}
 		}
-		return s.checkPages(ctx, tx, "integrity_check")
+		return nil
 	})
 	return v.Verified, err
 }
 
 // VerifyBurst checks one burst and its recording against their seals, but not the chain that holds those.
 func (s *Store) VerifyBurst(ctx context.Context, id int64) error {
-	return s.reading(ctx, func(tx *sql.Tx) error {
-		v := verifier{store: s, tx: tx}
-		if err := v.burstsBetween(ctx, id, id); err != nil {
-			return err
+	v := verifier{store: s}
+	for _, check := range []func(ctx context.Context, first, last int64) error{v.bursts, v.removed, v.recordings} {
+		if err := check(ctx, id, id); err != nil {
+			return s.explain(err)
 		}
-		return v.recordingsBetween(ctx, id, id)
-	})
+	}
+	return nil
 }
 
+// verifier's checks are each right for any one state of the database, so they need no transaction in common.
 type verifier struct {
 	Verified
 	store *Store
-	tx    *sql.Tx
 	head  head
 	runs  []run
 }
@@ -80,15 +88,27 @@ func (r *entryRow) String() string {
 	return fmt.Sprintf("journal entry %d (%s, %s)", r.seq, about, timeAt(r.at).Format(time.RFC3339))
 }
 
-func (v *verifier) chain(ctx context.Context) (err error) {
-	if v.head, err = readHead(ctx, v.tx); err != nil {
+// start reads the head, which is as far as the chain is checked, and any entry that lies beyond it.
+func (v *verifier) start(ctx context.Context) (beyond []entryRow, err error) {
+	err = v.store.reading(ctx, func(tx *sql.Tx) (err error) {
+		if v.head, err = readHead(ctx, tx); err != nil {
+			return err
+		}
+		if beyond, err = allRows(ctx, tx, scanEntryRow, `SELECT `+entryColumns+` FROM journal t WHERE seq > ? ORDER BY seq LIMIT 1`, v.head.seq); err != nil {
+			return err
+		}
+		v.runs, err = allRows(ctx, tx, func(rows *sql.Rows) (run, error) {
+			var r run
+			err := rows.Scan(r.fields()...)
+			return r, err
+		}, `SELECT `+runColumns+` FROM pruned ORDER BY first_seq`)
 		return err
-	}
-	v.runs, err = allRows(ctx, v.tx, func(rows *sql.Rows) (run, error) {
-		var r run
-		err := rows.Scan(r.fields()...)
-		return r, err
-	}, `SELECT `+runColumns+` FROM pruned ORDER BY first_seq`)
+	})
+	return beyond, err
+}
+
+func (v *verifier) chain(ctx context.Context) error {
+	beyond, err := v.start(ctx)
 	if err != nil {
 		return err
 	}
@@ -96,21 +116,23 @@ func (v *verifier) chain(ctx context.Context) (err error) {
 	var r entryRow
 	var listed bool
 	fields := append(r.fields(), &listed)
-	err = eachRow(ctx, v.tx, func(rows *sql.Rows) (err error) {
-		if err := rows.Scan(fields...); err != nil {
-			return err
-		}
-		if r.seq > v.head.seq {
-			return damage("%s was added", &r)
-		}
-		if ahead, err = v.crossTo(r.seq, ahead); err != nil {
-			return err
-		}
-		return v.step(&r, listed)
-	}, `SELECT `+entryColumns+`, EXISTS (SELECT 1 FROM facets f WHERE f.id = t.facet AND (f.kind, f.group_id, f.user_id) = (t.kind, t.group_id, t.actor))
-		FROM journal t ORDER BY seq`)
+	err = v.store.inChunks(ctx, everyEntry, func(first, last int64) error {
+		return eachRow(ctx, v.store.read, func(rows *sql.Rows) (err error) {
+			if err := rows.Scan(fields...); err != nil {
+				return err
+			}
+			if ahead, err = v.crossTo(r.seq, ahead); err != nil {
+				return err
+			}
+			return v.step(&r, listed)
+		}, `SELECT `+entryColumns+`, EXISTS (SELECT 1 FROM facets f WHERE f.id = t.facet AND (f.kind, f.group_id, f.user_id) = (t.kind, t.group_id, t.actor))
+			FROM journal t WHERE seq BETWEEN ? AND ? ORDER BY seq`, first, min(last, v.head.seq))
+	})
 	if err != nil {
 		return err
+	}
+	if len(beyond) > 0 {
+		return damage("%s was added", &beyond[0])
 	}
 	if _, err := v.crossTo(v.head.seq+1, ahead); err != nil {
 		return err
@@ -177,19 +199,24 @@ func (v *verifier) keys(context.Context) error {
 }
 
 // firstOf reports as damage the burst ID that a query finds, if it finds one.
-func (v *verifier) firstOf(ctx context.Context, finding, query string) error {
+func (v *verifier) firstOf(ctx context.Context, finding, query string, first, last int64) error {
 	var id sql.NullInt64
-	if err := v.tx.QueryRowContext(ctx, query).Scan(&id); err != nil || !id.Valid {
+	if err := v.store.read.QueryRowContext(ctx, query, first, last).Scan(&id); err != nil || !id.Valid {
 		return err
 	}
 	return damage(finding, id.Int64)
 }
 
-func (v *verifier) burstsBetween(ctx context.Context, first, last int64) error {
+func (v *verifier) bursts(ctx context.Context, first, last int64) error {
+	err := v.firstOf(ctx, "burst %d was added or changed", `SELECT min(id) FROM bursts t WHERE id BETWEEN ? AND ?
+		AND NOT EXISTS (SELECT 1 FROM facets WHERE id = t.facet)`, first, last)
+	if err != nil {
+		return err
+	}
 	var r burstRow
 	var sealed []byte
 	fields := append(r.fields(), &sealed)
-	return eachRow(ctx, v.tx, func(rows *sql.Rows) error {
+	return eachRow(ctx, v.store.read, func(rows *sql.Rows) error {
 		if err := rows.Scan(fields...); err != nil {
 			return err
 		}
@@ -205,64 +232,73 @@ func (v *verifier) burstsBetween(ctx context.Context, first, last int64) error {
 	}, `SELECT `+burstColumns+`, `+latestSeal+` FROM bursts t CROSS JOIN facets f ON f.id = t.facet WHERE t.id BETWEEN ? AND ? ORDER BY t.id`, first, last)
 }
 
-func (v *verifier) bursts(ctx context.Context) error {
-	if err := v.burstsBetween(ctx, math.MinInt64, math.MaxInt64); err != nil {
+// removed finds the seals whose burst or recording the database no longer lists.
+func (v *verifier) removed(ctx context.Context, first, last int64) error {
+	const seals = `SELECT min(burst) FROM journal t INDEXED BY seals_by_burst WHERE ` + isSeal + ` AND burst BETWEEN ? AND ?`
+	if err := v.firstOf(ctx, "burst %d was removed", seals+` AND NOT EXISTS (SELECT 1 FROM bursts WHERE id = t.burst)`, first, last); err != nil {
 		return err
 	}
-	err := v.firstOf(ctx, "burst %d was removed", `SELECT min(burst) FROM journal WHERE `+isSeal+`
-		AND NOT EXISTS (SELECT 1 FROM bursts t JOIN facets f ON f.id = t.facet WHERE t.id = journal.burst)`)
-	if err != nil {
-		return err
-	}
-	return v.firstOf(ctx, "burst %d was added", `SELECT min(id) FROM bursts WHERE facet NOT IN (SELECT id FROM facets)`)
+	return v.firstOf(ctx, "the recording of burst %d was removed", seals+` AND +kind = 'audio' AND NOT EXISTS (SELECT 1 FROM audio WHERE burst = t.burst)
+		AND NOT EXISTS (SELECT 1 FROM journal WHERE burst = t.burst AND `+isSeal+` AND +kind = 'audio_pruned')`, first, last)
 }
 
 // searchKeys finds a talker who has been hidden from searches.
-func (v *verifier) searchKeys(ctx context.Context) error {
-	return eachRow(ctx, v.tx, func(rows *sql.Rows) error {
+func (v *verifier) searchKeys(ctx context.Context, first, last int64) error {
+	return eachRow(ctx, v.store.read, func(rows *sql.Rows) error {
 		var f facet
 		var keys [3]string
 		if err := rows.Scan(append(f.fields(), &keys[0], &keys[1], &keys[2])...); err != nil || keys == f.keys() {
 			return err
 		}
 		return damage("the text by which %q on %q is searched for was changed", f.userID, f.group)
-	}, `SELECT `+facetColumns+`, user_key, alias_key, name_key FROM facets f`)
+	}, `SELECT `+facetColumns+`, user_key, alias_key, name_key FROM facets f WHERE id BETWEEN ? AND ?`, first, last)
 }
 
-func (v *verifier) recordings(ctx context.Context) error {
-	err := v.firstOf(ctx, "the recording of burst %d was removed", `SELECT min(burst) FROM journal t WHERE `+isSeal+` AND +kind = 'audio'
-		AND NOT EXISTS (SELECT 1 FROM audio WHERE burst = t.burst)
-		AND NOT EXISTS (SELECT 1 FROM journal WHERE burst = t.burst AND `+isSeal+` AND +kind = 'audio_pruned')`)
-	if err != nil {
-		return err
-	}
-	return v.recordingsBetween(ctx, math.MinInt64, math.MaxInt64)
+// sealedRecording is a recording as the database lists it, with the hash that the journal holds for it.
+type sealedRecording struct {
+	burst  int64
+	file   string
+	sealed []byte
 }
 
-func (v *verifier) recordingsBetween(ctx context.Context, first, last int64) error {
-	return eachRow(ctx, v.tx, func(rows *sql.Rows) error {
-		var burst int64
-		var file string
-		var sealed []byte
-		if err := rows.Scan(&burst, &file, &sealed); err != nil {
-			return err
-		}
-		if sealed == nil {
-			return damage("the recording %q of burst %d was added", file, burst)
-		}
-		return v.recording(ctx, burst, file, sealed)
+// sealedRecordings reads them all before any file is, since that is slow.
+func (s *Store) sealedRecordings(ctx context.Context, first, last int64) ([]sealedRecording, error) {
+	return allRows(ctx, s.read, func(rows *sql.Rows) (r sealedRecording, _ error) {
+		err := rows.Scan(&r.burst, &r.file, &r.sealed)
+		return r, err
 	}, `SELECT burst, file, (SELECT data FROM journal WHERE burst = a.burst AND `+isSeal+` AND +kind = 'audio' AND detail = a.file)
 		FROM audio a WHERE burst BETWEEN ? AND ? ORDER BY burst`, first, last)
 }
 
-func (v *verifier) recording(ctx context.Context, burst int64, file string, sealed []byte) error {
-	opened, err := v.store.openSealed(file)
+// check is given the hash of the recording's file, or nil if there is none.
+func (r sealedRecording) check(hash []byte) error {
+	switch {
+	case r.sealed == nil:
+		return damage("the recording %q of burst %d was added", r.file, r.burst)
+	case hash == nil:
+		return damage("the recording %s of burst %d was removed", r.file, r.burst)
+	case !bytes.Equal(hash, r.sealed):
+		return damage("the recording %s of burst %d was changed", r.file, r.burst)
+	}
+	return nil
+}
+
+func (v *verifier) recordings(ctx context.Context, first, last int64) error {
+	recordings, err := v.store.sealedRecordings(ctx, first, last)
+	for i := 0; i < len(recordings) && err == nil; i++ {
+		err = cmp.Or(ctx.Err(), v.recording(ctx, recordings[i]))
+	}
+	return err
+}
+
+func (v *verifier) recording(ctx context.Context, r sealedRecording) error {
+	opened, err := v.store.openSealed(r.file)
 	if errors.Is(err, ErrNotFound) {
-		// A running server may have pruned it since this check began.
-		if listed, err := v.store.listed(ctx, file); err != nil || !listed {
+		// A running server may have pruned it since it was listed.
+		if listed, err := v.store.listed(ctx, r.file); err != nil || !listed && r.sealed != nil {
 			return err
 		}
-		return damage("the recording %s of burst %d was removed", file, burst)
+		return r.check(nil)
 	} else if err != nil {
 		return err
 	}
@@ -270,11 +306,8 @@ func (v *verifier) recording(ctx context.Context, burst int64, file string, seal
 	if err := errors.Join(err, opened.Close()); err != nil {
 		return err
 	}
-	if !bytes.Equal(found.hash, sealed) {
-		return damage("the recording %s of burst %d was changed", file, burst)
-	}
 	v.Recordings++
-	return nil
+	return r.check(found.hash)
 }
 
 // listed reports whether the database, as it is now, holds a file as a burst's recording.

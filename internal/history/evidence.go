@@ -6,6 +6,7 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"os"
+	"time"
 )
 
 // Evidence is a record that can vouch for what it holds.
@@ -15,6 +16,8 @@ type Evidence interface {
 	Head(ctx context.Context) (Head, error)
 	// VerifyBurst returns a *DamageError for a burst or recording that differs from its seal.
 	VerifyBurst(ctx context.Context, id int64) error
+	// Tampering returns the changes from outside that were found since a time, and so cast doubt on its records.
+	Tampering(ctx context.Context, since time.Time) ([]string, error)
 	// OpenAudio returns ErrNotFound for a burst that has no recording.
 	OpenAudio(ctx context.Context, burst int64) (*os.File, error)
 	PublicKey() ed25519.PublicKey

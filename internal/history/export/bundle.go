@@ -125,6 +125,11 @@ func writeBundle(ctx context.Context, w io.Writer, store history.Evidence, reque
 			return err
 		}
 	}
+	doubts, err := store.Tampering(ctx, filter.From)
+	if err != nil {
+		return err
+	}
+	b.manifest.Damage = append(b.manifest.Damage, doubts...)
 	report.Damage = b.manifest.Damage
 	if err := b.add("report.html", zip.Deflate, func(w io.Writer) error { return request.Render(ctx, w, report) }); err != nil {
 		return err
