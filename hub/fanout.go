@@ -49,8 +49,8 @@ type Subscription struct {
 }
 
 type fanout struct {
-	wake    chan struct{}
-	observe func(time.Duration)
+	wake, ping chan struct{}
+	observe    func(time.Duration)
 	// busyUntil is nil during a round.
 	busyUntil atomic.Pointer[time.Time]
 
@@ -125,6 +125,20 @@ func (h *Hub) Busy() bool {
 	return until == nil || time.Now().Before(*until)
 }
 
+// Ping returns when the picture can be read and the fan-out is between rounds. While either is stuck, it does not return.
+func (h *Hub) Ping() {
+	h.Notices()
+	h.fanout.mu.Lock()
+	stop := h.fanout.stop
+	h.fanout.mu.Unlock()
+	if stop != nil {
+		select {
+		case h.fanout.ping <- struct{}{}:
+		case <-stop:
+		}
+	}
+}
+
 // Screens counts the subscriptions.
 func (h *Hub) Screens() int {
 	count := 0
@@ -172,6 +186,8 @@ func (h *Hub) broadcast(sent uint64, stop <-chan struct{}) {
 		select {
 		case <-stop:
 			return
+		case <-h.fanout.ping:
+			continue
 		case <-h.fanout.wake:
 		case <-heartbeat.C:
 			beat = true

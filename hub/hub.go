@@ -46,7 +46,7 @@ func New() *Hub {
 		groups:       map[string]*list.Element{},
 		notices:      map[string]string{},
 		boards:       map[string]*Board{},
-		fanout:       fanout{wake: make(chan struct{}, 1)},
+		fanout:       fanout{wake: make(chan struct{}, 1), ping: make(chan struct{})},
 	}
 	h.fanout.busyUntil.Store(new(time.Time))
 	return h

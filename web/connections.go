@@ -65,20 +65,23 @@ func (c *countedConn) Close() error {
 	return c.TCPConn.Close()
 }
 
-type surplusKey struct{}
+type connKey struct{}
 
-func markSurplus(ctx context.Context, conn net.Conn) context.Context {
+func noteConn(ctx context.Context, conn net.Conn) context.Context {
 	if secure, ok := conn.(*tls.Conn); ok {
 		conn = secure.NetConn()
 	}
-	if counted, ok := conn.(*countedConn); ok && counted.surplus {
-		return context.WithValue(ctx, surplusKey{}, true)
-	}
-	return ctx
+	return context.WithValue(ctx, connKey{}, conn)
+}
+
+// connOf returns nil for a request that did not come through Serve.
+func connOf(r *http.Request) *countedConn {
+	conn, _ := r.Context().Value(connKey{}).(*countedConn)
+	return conn
 }
 
 func (s *Server) checkCapacity(w http.ResponseWriter, r *http.Request) bool {
-	if r.Context().Value(surplusKey{}) == nil {
+	if conn := connOf(r); conn == nil || !conn.surplus {
 		return true
 	}
 	w.Header().Set("Connection", "close")

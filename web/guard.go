@@ -22,6 +22,8 @@ type guard struct {
 	route
 	site *site.Site
 	gate site.Gate
+	// patience is how long an answer may stand still.
+	patience *time.Duration
 }
 
 func (g guard) ServeHTTP(w http.ResponseWriter, r *http.Request) {
@@ -46,7 +48,9 @@ func (g guard) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	r.Body = http.MaxBytesReader(w, r.Body, g.maxBytes)
-	g.handler(w, r)
+	answer := &patientWriter{ResponseWriter: w, patience: *g.patience, conn: connOf(r)}
+	defer answer.finish()
+	g.handler(answer, r)
 }
 
 func (g guard) permits(w http.ResponseWriter, r *http.Request) bool {

@@ -32,7 +32,7 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) error {
 	server := &http.Server{
 		Handler:           s,
 		BaseContext:       func(net.Listener) context.Context { return ctx },
-		ConnContext:       markSurplus,
+		ConnContext:       noteConn,
 		MaxHeaderBytes:    maxHeaderBytes,
 		ReadHeaderTimeout: headerPatience,
 		IdleTimeout:       idlePatience,

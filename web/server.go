@@ -84,12 +84,13 @@ type Server struct {
 	// running is read-locked by every handler, including the sockets that net/http no longer tracks.
 	running         sync.RWMutex
 	connectionLimit int64
+	patience        time.Duration
 	way             giveway.Rule
 }
 
 // New returns a server with all its routes.
 func New(options Options) *Server {
-	s := &Server{Options: options, router: chi.NewRouter(), connectionLimit: maxConnections}
+	s := &Server{Options: options, router: chi.NewRouter(), connectionLimit: maxConnections, patience: answerPatience}
 	s.Log = cmp.Or(s.Log, slog.New(slog.DiscardHandler))
 	s.Metrics = cmp.Or(s.Metrics, metrics.New())
 	s.TimeZone = cmp.Or(s.TimeZone, time.Local)
@@ -103,7 +104,7 @@ func New(options Options) *Server {
 	s.router.NotFound(s.notFound)
 	s.router.MethodNotAllowed(s.methodNotAllowed)
 	for _, route := range s.routes() {
-		s.router.Method(route.method, route.path, guard{route, s.site, s.gate})
+		s.router.Method(route.method, route.path, guard{route, s.site, s.gate, &s.patience})
 	}
 	return s
 }
@@ -119,6 +120,9 @@ func (s *Server) makeHandlers() {
 	s.admin = &admin.Handlers{
 		Site: s.site, Gate: s.gate, Store: s.Store, Names: s.Names,
 		Hub: s.Hub, Recorder: s.Recorder, Legs: s.Legs, Series: s.Metrics.Handler,
+	}
+	if s.Voice != nil {
+		s.admin.Speech = s.Voice
 	}
 }
 

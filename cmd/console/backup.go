@@ -2,6 +2,7 @@ package main
 
 import (
 	"bufio"
+	"errors"
 	"fmt"
 	"io"
 	"path/filepath"
@@ -18,14 +19,21 @@ type backupCommand struct {
 
 func (c *backupCommand) Run(env *environment) error {
 	// Reading alone works on a full disk too, which is when a backup is most wanted.
+	var flaws *db.FlawedBackupError
 	err := c.use(env, db.Options{ReadOnly: true}, func(store *db.Store) error {
+		write := func(w io.Writer, scratch string) error {
+			if err := store.Backup(env.ctx, w, scratch); !errors.As(err, &flaws) {
+				return err
+			}
+			return nil
+		}
 		if c.File == "-" {
-			return store.Backup(env.ctx, env.stdout, "")
+			return write(env.stdout, "")
 		}
 		if err := refuseOwnFile(store, c.File); err != nil {
 			return err
 		}
-		return wholefile.Write(c.File, func(w io.Writer) error { return store.Backup(env.ctx, w, filepath.Dir(c.File)) })
+		return wholefile.Write(c.File, func(w io.Writer) error { return write(w, filepath.Dir(c.File)) })
 	})
 	if err != nil {
 		return err
@@ -35,6 +43,9 @@ func (c *backupCommand) Run(env *environment) error {
 	})
 	if err != nil {
 		env.log.Warn("the backup is whole, but could not be journalled", "error", err)
+	}
+	if flaws != nil {
+		return fmt.Errorf("the backup holds all that the folder has, but %w. Keep the earlier backups, which may have them", flaws)
 	}
 	fmt.Fprintln(env.stderr, "Backed up. The file holds the signing key: keep it as safe as the data folder.")
 	return nil

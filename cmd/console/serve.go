@@ -13,6 +13,9 @@ import (
 	"strconv"
 	"syscall"
 
+	"github.com/coreos/go-systemd/v22/daemon"
+
+	"floorwatch/db"
 	"floorwatch/internal/config"
 	"floorwatch/web"
 )
@@ -99,6 +102,8 @@ func serve(env *environment, cfg *config.Config, loadAgain func() (*config.Confi
 	defer stopServing()
 	served := make(chan error, 1)
 	go func() { served <- server.Serve(serving, listener) }()
+	c.tellSystemd(daemon.SdNotifyReady)
+	go c.watchLivePath(serving)
 	for {
 		select {
 		case <-hangUps:
@@ -107,6 +112,7 @@ func serve(env *environment, cfg *config.Config, loadAgain func() (*config.Confi
 			return err
 		case <-env.ctx.Done():
 			env.log.Info("stopping")
+			c.tellSystemd(daemon.SdNotifyStopping)
 			c.legs.Close()
 			stopServing()
 			return <-served
@@ -141,7 +147,7 @@ func pagesAddress(listener net.Listener, cfg *config.Config) string {
 	return scheme + "://" + host + cfg.BasePath
 }
 
-// reload takes the groups from the configuration file afresh. Whatever is wrong with it, the console runs on.
+// reload takes the groups and retention from the configuration file afresh. Whatever is wrong with it, the console runs on.
 func (c *console) reload(load func() (*config.Config, error)) {
 	next, err := load()
 	if err == nil {
@@ -152,8 +158,13 @@ func (c *console) reload(load func() (*config.Config, error)) {
 		c.env.log.Error("reload failed; the old configuration is still running", "error", err)
 		return
 	}
+	select {
+	case <-c.retention: // Settings that are still waiting are out of date.
+	default:
+	}
+	c.retention <- db.Retention(next.Retention)
 	if !sameButForGroups(*c.cfg, *next) {
-		c.env.log.Warn("only the groups were reloaded; the other changes need a restart")
+		c.env.log.Warn("only the groups and retention were reloaded; the other changes need a restart")
 	}
 	c.audit(eventReloaded, fmt.Sprintf("%d groups", len(next.Groups)))
 	c.env.log.Info("configuration reloaded", "groups", len(next.Groups))
@@ -165,5 +176,6 @@ func sameButForGroups(running, next config.Config) bool {
 	}
 	sameZone := running.TimeZone.String() == next.TimeZone.String()
 	next.Groups, next.Warnings, next.TimeZone = running.Groups, running.Warnings, running.TimeZone
+	next.Retention = running.Retention
 	return sameZone && reflect.DeepEqual(running, next)
 }

@@ -37,6 +37,8 @@ type console struct {
 	legs     *floorproxy.Proxy
 
 	groupNames *groupNames
+	// retention takes new settings.
+	retention chan db.Retention
 
 	recallOnce sync.Once
 	// The chores run until the console is closed.
@@ -70,7 +72,8 @@ func startConsole(env *environment, cfg *config.Config, store *db.Store) (_ *con
 		return nil, err
 	}
 	c.recorder, err = store.StartRecorder(env.ctx, db.RecorderOptions{
-		OnProblem: func(problem string) { c.hub.SetNotice("recording", problem) },
+		OnProblem:   func(problem string) { c.hub.SetNotice("recording", problem) },
+		OnTampering: func(warning string) { c.hub.SetNotice("tampering", warning) },
 	})
 	if err != nil {
 		return nil, err
@@ -81,12 +84,15 @@ func startConsole(env *environment, cfg *config.Config, store *db.Store) (_ *con
 	ctx, stopChores := context.WithCancel(context.WithoutCancel(env.ctx))
 	c.stopChores = stopChores
 	c.chores.Go(func() { c.names.Watch(ctx) })
-	c.chores.Go(func() { store.Retain(ctx, func() db.Retention { return db.Retention(cfg.Retention) }) })
+	c.retention = make(chan db.Retention, 1)
+	c.chores.Go(func() { retain(ctx, store, db.Retention(cfg.Retention), c.retention) })
 	c.groupNames = newGroupNames()
 	c.chores.Go(func() { c.groupNames.keep(ctx, store, env.log) })
-	c.voice = voice.Start(voice.Options{Create: store.CreateAudio, Seal: c.recorder.SealAudio, Log: env.log, Notice: c.hub.SetNotice})
+	c.voice = voice.Start(voice.Options{
+		Create: store.CreateAudio, Seal: c.recorder.SealAudio, Probe: store.ProbeAudio, Record: c.recorder.Record, Log: env.log, Notice: c.hub.SetNotice,
+	})
 	c.legs = floorproxy.New(floorproxy.Options{
-		Identity: cfg.Identity, Timers: cfg.Timers, SIP: cfg.SIP, Folder: filepath.Join(store.Dir(), "live"),
+		Identity: cfg.Identity, Timers: cfg.Timers, SIP: cfg.SIP, Folder: filepath.Join(store.Dir(), db.LiveFolder),
 		Recorder: meteredRecorder{c.recorder, c.metrics}, Room: c.hub, Sound: c.voice, Distress: c.alarms.Report, NameOf: c.names.Name, Log: env.log, Now: env.now,
 	})
 	if err := c.setGroups(cfg.Groups); err != nil {

@@ -35,6 +35,9 @@ func (h *Handlers) AuditPage(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	for _, entry := range entries {
+		if entry.Kind == auth.EventAccountAdded || entry.Kind == auth.EventAccountChanged {
+			entry.Detail = site.Principal(r).VeilRights(entry.Detail)
+		}
 		trail.Events = append(trail.Events, entry.Event)
 	}
 	trail.Next = next

@@ -26,7 +26,9 @@ type Handlers struct {
 	Names    Names
 	Hub      Hub
 	Recorder Recorder
-	Legs     interface{ Status() []floor.LegStatus }
+	// Speech is nil where none is recorded.
+	Speech interface{ Problem() string }
+	Legs   interface{ Status() []floor.LegStatus }
 	// Series serves the metrics, with those of the moment.
 	Series func(now metrics.Reading) http.Handler
 

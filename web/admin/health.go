@@ -10,7 +10,7 @@ import (
 func (h *Handlers) ServeMetrics(w http.ResponseWriter, r *http.Request) {
 	writer := h.Recorder.Stats()
 	now := metrics.Reading{
-		Screens: h.Hub.Screens(), Recording: h.Recorder.Problem() == "",
+		Screens: h.Hub.Screens(), Recording: h.unrecorded() == "",
 		WriterLag: writer.Lag, Waiting: writer.Waiting, Written: writer.Written, Lost: writer.Dropped,
 	}
 	for _, leg := range h.Legs.Status() {
@@ -24,9 +24,20 @@ func (h *Handlers) ServeMetrics(w http.ResponseWriter, r *http.Request) {
 // Health needs no sign-in, so it does not say why recording has stopped.
 // The legs' sockets are open before the server starts.
 func (h *Handlers) Health(w http.ResponseWriter, _ *http.Request) {
-	if h.Recorder.Problem() != "" {
-		site.WriteError(w, http.StatusServiceUnavailable, "not_recording", "History is not being recorded.")
+	if what := h.unrecorded(); what != "" {
+		site.WriteError(w, http.StatusServiceUnavailable, "not_recording", what+" is not being recorded.")
 		return
 	}
 	site.WriteJSON(w, http.StatusOK, map[string]string{"status": "ok"})
+}
+
+// unrecorded names what is not being stored, if anything.
+func (h *Handlers) unrecorded() string {
+	switch {
+	case h.Recorder.Problem() != "":
+		return "History"
+	case h.Speech != nil && h.Speech.Problem() != "":
+		return "Speech"
+	}
+	return ""
 }

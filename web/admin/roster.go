@@ -36,6 +36,9 @@ func (ro Roster) List(w http.ResponseWriter, r *http.Request) {
 		ro.FailInternal(w, r, err)
 		return
 	}
+	for i := range principals {
+		principals[i].Groups = site.Principal(r).Veil(principals[i].Groups)
+	}
 	ro.Render(w, r, http.StatusOK, view.RosterPage(ro.Page(r, ""), view.Roster{
 		Kind: ro.kind, Me: site.Principal(r), Principals: principals, Zone: ro.TimeZone, Done: r.URL.Query().Get("done"),
 	}))

@@ -25,6 +25,7 @@ type Handlers struct {
 type Store interface {
 	history.Evidence
 	Burst(ctx context.Context, id int64) (history.Burst, error)
+	WhyNoAudio(ctx context.Context, burst history.Burst) (string, error)
 
 	history.Importer[*db.Import]
 	Imports(ctx context.Context, limit int) ([]history.ImportRecord, error)

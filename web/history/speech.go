@@ -79,14 +79,29 @@ func (h *Handlers) requestedRecording(w http.ResponseWriter, r *http.Request) (h
 	if !ok {
 		return burst, nil
 	}
-	file, err := h.Store.OpenAudio(r.Context(), burst.ID)
+	var file *os.File
+	err := h.Store.VerifyBurst(r.Context(), burst.ID)
+	if err == nil {
+		file, err = h.Store.OpenAudio(r.Context(), burst.ID)
+	}
 	switch {
-	case errors.Is(err, history.ErrNotFound) && burst.FirstSpeech.IsZero():
-		h.Fail(w, r, http.StatusNotFound, "no_audio", "No speech reached the console during this burst.")
+	case errors.As(err, new(*history.DamageError)):
+		h.Log.Error("speech was asked for that is not as it was sealed", "finding", err)
+		h.Fail(w, r, http.StatusInternalServerError, "damaged_recording", fmt.Sprintf("This speech is not as it was recorded: %v. Run “console verify” on the server.", err))
 	case errors.Is(err, history.ErrNotFound):
-		h.Fail(w, r, http.StatusNotFound, "no_audio", "This burst's speech is not kept: recording was off, or its retention time has passed.")
+		h.explainNoSpeech(w, r, burst)
 	case err != nil:
 		h.FailInternal(w, r, err)
 	}
 	return burst, file
+}
+
+func (h *Handlers) explainNoSpeech(w http.ResponseWriter, r *http.Request, burst history.Burst) {
+	if burst.FirstSpeech.IsZero() {
+		h.Fail(w, r, http.StatusNotFound, "no_audio", "No speech reached the console during this burst.")
+	} else if why, err := h.Store.WhyNoAudio(r.Context(), burst); err != nil {
+		h.FailInternal(w, r, err)
+	} else {
+		h.Fail(w, r, http.StatusNotFound, "no_audio", "This burst's speech is not kept: "+why+".")
+	}
 }

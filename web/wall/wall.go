@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net/http"
 	"net/url"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -22,6 +23,9 @@ import (
 
 // layoutPatience is how long a wall waits for its layout before it shows the standard one.
 const layoutPatience = 2 * time.Second
+
+// noGroup is no group's id. It keeps a list from being empty, which would mean all of them.
+const noGroup = "~"
 
 // WallPage never answers with an error, since a display has nobody to leave an error page.
 func (h *Handlers) WallPage(w http.ResponseWriter, r *http.Request) {
@@ -63,6 +67,11 @@ func (h *Handlers) arrange(w http.ResponseWriter, r *http.Request) (view.WallPic
 	}
 	picture, err := h.chooseLayout(r)
 	picture.Groups, picture.LeftOut = picture.Layout.Arrange(site.VisibleGroups(h.Hub, p))
+	// Groups beyond the viewer's limits are counted, and never named.
+	picture.Layout.Groups = slices.DeleteFunc(picture.Layout.Groups, func(group string) bool { return !p.MaySee(group) })
+	if picture.Layout.ID != 0 && len(picture.Layout.Groups) == 0 {
+		picture.Layout.Name, picture.Layout.Groups = "Wall", []string{noGroup}
+	}
 	if picture.Layout.ID == 0 && picture.LeftOut > 0 {
 		for _, group := range picture.Groups {
 			picture.Layout.Groups = append(picture.Layout.Groups, group.Group)

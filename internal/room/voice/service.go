@@ -7,9 +7,11 @@ import (
 	"cmp"
 	"log/slog"
 	"os"
+	"slices"
 	"sync"
 	"sync/atomic"
 
+	"floorwatch/internal/floor"
 	"floorwatch/internal/wire/audio"
 )
 
@@ -24,6 +26,10 @@ type Options struct {
 	// Create makes a burst's file. Seal is given it once it is complete and closed, and must not block.
 	Create func(burst int64, extension string) (*os.File, error)
 	Seal   func(*os.File)
+	// Probe returns the error that Create would now meet, so that a fault shows before anyone speaks.
+	Probe func() error
+	// Record journals which bursts' speech is missing, and why. It must not block.
+	Record func(floor.Event)
 	Log    *slog.Logger
 	// Notice shows a text on every page, or with "" takes it away.
 	Notice func(key, text string)
@@ -55,6 +61,9 @@ func Start(options Options) *Service {
 	if options.Notice == nil {
 		options.Notice = func(string, string) {}
 	}
+	if options.Record == nil {
+		options.Record = func(floor.Event) {}
+	}
 	s := &Service{options: options, audience: newAudience(), recorder: newRecorder(options)}
 	s.player = newPlayer(s.audience)
 	s.SetGroups(nil)
@@ -66,6 +75,7 @@ func Start(options Options) *Service {
 // SetGroups replaces the groups. Speech on any other group is played but not recorded.
 func (s *Service) SetGroups(groups []Group) {
 	byID := make(map[string]Group, len(groups))
+	s.recorder.wanted.Store(slices.ContainsFunc(groups, func(g Group) bool { return g.Record && g.Codec != "" }))
 	for _, group := range groups {
 		byID[group.ID] = group
 		s.requireCodec(group.Codec)
@@ -83,6 +93,9 @@ func (s *Service) Packet(p audio.Packet) {
 		s.recorder.inbox.offer(input{Packet: p})
 	}
 }
+
+// Problem says, as a sentence for a banner, why speech is not being stored. It is empty while all is well.
+func (s *Service) Problem() string { return s.recorder.trouble.get() }
 
 // End says that a burst is over. It never blocks.
 func (s *Service) End(group string, burst int64) {

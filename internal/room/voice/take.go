@@ -5,6 +5,7 @@ import (
 	"os"
 	"time"
 
+	"floorwatch/internal/floor"
 	"floorwatch/internal/wire/audio"
 )
 
@@ -43,6 +44,9 @@ type take struct {
 	ended time.Time
 	// closed is set once nothing more will be added.
 	closed bool
+	// began has the burst's group and the time of its first packet. told is set once the journal knows of trouble with it.
+	began floor.Event
+	told  bool
 }
 
 func newTake(burst int64, codec audio.Codec) *take {
