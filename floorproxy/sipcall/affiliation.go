@@ -45,6 +45,7 @@ func (s *service) preparePresence() {
 		})
 		s.affiliation.changed()
 	}
+	s.groupStatus.restarted = func() { c.update(func() { s.notified = time.Time{} }) }
 	s.prepareAlias()
 }
 
@@ -93,6 +94,8 @@ func (s *service) settingsEnded(supported bool) {
 func (s *service) startOver() {
 	s.refreshRegistration()
 	s.unaffiliatedNow.Store(true)
+	// What is missing from now on was lost in the restart, and says nothing of the server's habits.
+	s.client.update(func() { s.aliases, s.notified = nil, time.Time{} })
 }
 
 func (s *service) affiliationForgotten() {
@@ -164,14 +167,17 @@ func (c *Client) groupKeys() (uris []string) {
 // takeGroups needs the client's lock.
 func (s *service) takeGroups(p sipbody.Presence) {
 	c := s.client
-	c.habits.knowsGroups = c.habits.knowsGroups || len(p.Groups) > 0
+	if len(p.Groups) > 0 && !c.habits.knowsGroups {
+		c.habits.knowsGroups, c.habits.onePublication = true, false
+	}
 	if c.habits.onePublication && !c.habits.knowsGroups {
 		// This server has no affiliations to tell of.
 		s.groups, s.confirming, s.unconfirmable = nil, false, true
 		return
 	}
-	if len(s.groups) > 0 && len(p.Groups) == 0 && !c.habits.knowsAliases && time.Since(s.alias.sentAt) < aliasPatience {
-		c.habits.noAliases = true
+	if len(s.groups) > 0 && len(p.Groups) == 0 && !s.notified.IsZero() && time.Since(s.alias.sentAt) < aliasPatience {
+		// The alias has undone the affiliation.
+		c.habits.noAliases, c.habits.onePublication = !c.habits.knowsAliases, c.habits.knowsAliases
 	}
 	before := len(s.missingAmong(c.groupKeys()))
 	s.groups, s.confirming, s.notified = c.asConfigured(p.Groups), true, time.Now()

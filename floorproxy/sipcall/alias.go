@@ -24,6 +24,7 @@ func (s *service) prepareAlias() {
 	about.RequestType = "functional-alias-status-determination"
 	s.aliasStatus = s.subscribeToPresence(about, s.takeAliases)
 	s.aliasStatus.refused = s.aliasNews.ring
+	s.aliasStatus.restarted = func() { s.client.update(func() { s.aliases = nil }) }
 }
 
 func (s *service) aliasDocument() ([]sipbody.Part, string, error) {
@@ -75,12 +76,10 @@ func (s *service) takeAliases(p sipbody.Presence) {
 		// Asked about aliases, the server tells of groups.
 		h.noAliases = true
 	}
-	if was == "activated" && s.aliasState() == "" && !h.onePublication && time.Since(s.affiliation.sentAt) < aliasPatience {
+	if was == "activated" && s.aliasState() == "" && !h.onePublication && !h.knowsGroups && time.Since(s.affiliation.sentAt) < aliasPatience {
 		s.client.log.Info("the server takes an affiliation for a list of aliases, so the two are now published together")
 		h.onePublication = true
-		if !h.knowsGroups {
-			s.takeGroups(sipbody.Presence{})
-		}
+		s.takeGroups(sipbody.Presence{})
 		s.affiliation.redo()
 	}
 }

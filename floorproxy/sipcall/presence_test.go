@@ -135,6 +135,29 @@ func TestAliasIsHeldOnAServerWithoutAffiliation(t *testing.T) {
 	}
 }
 
+func TestRestartIsNotTakenForAHabit(t *testing.T) {
+	t.Parallel()
+	s := newServer(t, "tcp")
+	s.identity.FunctionalAlias, s.account.KeepAlive = deskAlias, time.Hour
+	s.on("SUBSCRIBE presence", nil)
+	m := s.join(config.JoinPrearranged)
+	subscribe := s.next("SUBSCRIBE presence", "functional-alias-status")
+	subscribe.accept()
+	notifyPresence(subscribe.dialog(), clientID, `<a:functionalAlias functionalAliasID="`+deskAlias+`" status="activated"/>`)
+	s.next("PUBLISH presence", fireURI)
+	await[Progress](m, ready)
+
+	m.post(func() { m.service.settings.redo() })
+	s.next("PUBLISH presence", fireURI)
+	s.next("SUBSCRIBE presence", "functional-alias-status").reply("481 No Such Subscription")
+	subscribe = s.next("SUBSCRIBE presence", "functional-alias-status")
+	subscribe.accept()
+	notifyPresence(subscribe.dialog(), clientID, "")
+	if m.client.learnt().onePublication {
+		t.Error("the alias is now published with the groups")
+	}
+}
+
 func TestUnconfirmedAffiliationOutlivesAForgetfulRestart(t *testing.T) {
 	t.Parallel()
 	s, c := newServer(t, "udp"), groupsOnly()
@@ -262,8 +285,10 @@ func TestSubscriptionKeepsToTheServersTimes(t *testing.T) {
 	status.ask(489, "NOTIFY", "Event: reg", "Subscription-State: terminated")
 	status.ask(200, "NOTIFY", "o: Presence ; id=1", "Subscription-State: Active ; Expires = 1", presenceBody(clientID, affiliated))
 	await[Resolved](m, "affiliation_unconfirmed")
+	s.next("SUBSCRIBE presence", "SUBSCRIBE "+focus).reply("503 Busy", "Retry-After: 1")
 	s.next("SUBSCRIBE presence", "SUBSCRIBE "+focus).accept("Expires: 3600")
 
+	status.ask(200, "NOTIFY", "Event: presence", "Subscription-State: active")
 	endedAt := time.Now()
 	status.ask(200, "NOTIFY", "Event: presence", "Subscription-State: terminated;reason=noresource;retry-after=1")
 	waited(endedAt)

@@ -70,7 +70,7 @@ type service struct {
 	groups, aliases map[string]string
 	// confirming is set while the server notifies affiliations, and unconfirmable once it has declined to.
 	confirming, unconfirmable bool
-	// notified is the time of the latest word on the groups.
+	// notified is the time of the present subscription's latest word on the groups.
 	notified time.Time
 	// overdue is set when the server has had time to notify what was published.
 	overdue bool

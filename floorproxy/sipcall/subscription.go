@@ -28,6 +28,8 @@ type subscription struct {
 	notify func(document []byte) error
 	// refused, if set, is called when the server declines or ends the subscription, or sends what cannot be read.
 	refused func()
+	// restarted, if set, is called before a new subscription, whose news does not follow on from the last one's.
+	restarted func()
 	// longestPause, if set, limits the time between refreshes.
 	longestPause time.Duration
 
@@ -95,6 +97,9 @@ func (u *subscription) attempt(ctx context.Context) time.Duration {
 	if d == nil {
 		return wait
 	}
+	if !refreshing && u.restarted != nil {
+		u.restarted()
+	}
 	response, err := u.lifetime.ask(func(expires string) (*siplink.Response, error) { return u.send(ctx, d, expires) })
 	if err == nil {
 		d.Confirm(response.Response)
@@ -102,8 +107,11 @@ func (u *subscription) attempt(ctx context.Context) time.Duration {
 		return 0
 	}
 	retryAfter := min(refusalIn(err).retryAfter, maxRetryAfter)
-	u.drop(d, retryAfter)
-	if refreshing && retryAfter == 0 || ctx.Err() != nil {
+	// A subscription outlives a refresh that fails for the moment (RFC 6665 4.1.2.2).
+	if !refreshing || !temporary(err) {
+		u.drop(d, 0)
+	}
+	if refreshing && !temporary(err) || ctx.Err() != nil {
 		return 0
 	}
 	if u.refused != nil {
@@ -115,7 +123,7 @@ func (u *subscription) attempt(ctx context.Context) time.Duration {
 	}
 	u.mu.Lock()
 	defer u.mu.Unlock()
-	u.refreshAt = time.Now().Add(pause)
+	u.refreshAt, u.notBefore = time.Now().Add(pause), time.Now().Add(retryAfter)
 	return 0
 }
 
@@ -132,7 +140,7 @@ func (u *subscription) pause() time.Duration {
 	u.mu.Lock()
 	defer u.mu.Unlock()
 	if time.Since(u.began) > maxRefusedPause {
-		u.retry = backoff{}
+		u.retry, u.began = backoff{}, time.Now()
 	}
 	return 4 * u.retry.next(nil, maxResubscribePause/4)
 }
