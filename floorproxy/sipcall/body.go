@@ -43,10 +43,10 @@ type opened struct {
 	fault error
 }
 
-// extensionsLacked are those that a request requires and the console does not have.
-type extensionsLacked string
+// extensionError lists the extensions that a request requires and the console does not have.
+type extensionError string
 
-func (e extensionsLacked) Error() string {
+func (e extensionError) Error() string {
 	return "it requires a SIP extension that the console lacks: " + printable(string(e), nil)
 }
 
@@ -68,7 +68,7 @@ func open(request *siplink.Incoming, account config.SIP) opened {
 		}
 	}
 	if lacked != nil {
-		in.fault = extensionsLacked(strings.Join(lacked, ", "))
+		in.fault = extensionError(strings.Join(lacked, ", "))
 	}
 	return in
 }

@@ -92,7 +92,7 @@ func respondWithWarning(request *siplink.Incoming, status int, text string) {
 // refuse answers a request that cannot be taken.
 func (c *Client) refuse(request *siplink.Incoming, err error) {
 	c.log.Warn("refused a SIP request", "method", request.Method, "problem", err)
-	switch lacked, _ := errors.AsType[extensionsLacked](err); {
+	switch lacked, _ := errors.AsType[extensionError](err); {
 	case lacked != "":
 		request.Respond(sip.StatusBadExtension, siplink.Content{Headers: siplink.Headers{"Unsupported", string(lacked)}})
 	case errors.Is(err, errDeclined):

@@ -71,7 +71,7 @@ func (c *Client) groupOf(in opened) (*Group, error) {
 	case associated == nil:
 		return temporary, nil
 	case called == "" || temporary == nil && (!in.IsInvite() || in.fault != nil):
-		return associated, nil
+		return associated, in.fault
 	}
 	temporary, err := c.regroup(called, []*Group{associated}, nil)
 	return cmp.Or(temporary, associated), err
