@@ -172,11 +172,11 @@ func (r *regroup) concerns() (found []floor.Concern) {
 	defer r.mu.Unlock()
 	switch uri := floor.Printable(r.uri); {
 	case r.announced && !r.takesTalk():
-		found = append(found, floor.Concern{Cause: "regrouped", Words: "Regrouped into " + uri + ", whose call could not be had: the next press tries this group's own"})
+		found = append(found, floor.Concern{Cause: "regrouped", Leads: true, Words: "Regrouped into " + uri + ", whose call could not be had: the next press tries this group's own"})
 	case r.announced:
-		found = append(found, floor.Concern{Cause: "regrouped", Words: "Regrouped into " + uri + ": its calls are shown here, and talk goes to all of its groups"})
+		found = append(found, floor.Concern{Cause: "regrouped", Leads: true, Words: "Regrouped into " + uri + ": its calls are shown here, and talk goes to all of its groups"})
 	case r.inCall:
-		found = append(found, floor.Concern{Cause: "regrouped", Words: "In a call of " + uri + ", a regroup or broadcast group that includes this group"})
+		found = append(found, floor.Concern{Cause: "regrouped", Leads: true, Words: "In a call of " + uri + ", a regroup or broadcast group that includes this group"})
 	}
 	if r.picture.State == floor.StateOffline {
 		found = append(found, floor.Concern{Cause: "regroup_offline", Harm: floor.Deaf, Words: r.prefixed(r.picture.Reason)})

@@ -98,7 +98,7 @@ func (l *leg) reviewCalls(now time.Time) {
 	case !s.unannounced && s.channel.Floor.IsValid() && slices.ContainsFunc(talkers, overdue) && !slices.ContainsFunc(talkers, announced):
 		s.unannounced = true
 		l.station.Raise(floor.Concern{
-			Cause: cause, Words: "Speech came with no Floor Taken, so its talker is not named: there is no floor control for listeners",
+			Cause: cause, Leads: true, Words: "No floor control is heard: speech came with no Floor Taken, so its talker is not named",
 			Remedy: "If it goes on, ask the server's operator whether it announces talkers",
 		}, now)
 	}

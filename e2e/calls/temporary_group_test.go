@@ -20,6 +20,7 @@ func TestPrearrangedRegroupIsFollowedOnEveryConstituent(t *testing.T) {
 	r.peer.Taken(medicID, "")
 	for _, group := range constituents {
 		awaitConcern(t, api, group, "Regrouped into "+temporaryURI, true)
+		awaitConcern(t, api, group, "[map[cause:regrouped ", true) // It comes first, so the tile shows it.
 		rig.Equal(t, "indicators", api.AwaitTalkers(group, medicID).Indicators, []string{"emergency"})
 	}
 	r.speak(7, 0)

@@ -98,7 +98,7 @@ func (c *call) shortcomings() (found []floor.Concern) {
 	case channel.Mute && !c.listensOnly():
 		oneWay(floor.Mute, "The server takes no speech from the console in this call: it is receive-only")
 	}
-	noFloor := floor.Concern{Cause: causeNoFloor, Words: "This call has no floor control, so its talkers are not named"}
+	noFloor := floor.Concern{Cause: causeNoFloor, Leads: true, Words: "This call has no floor control, so its talkers are not named"}
 	if c.listensOnly() {
 		noFloor.Remedy = "A press asks the server for a call that has it"
 		found = append(found, noFloor)

@@ -16,6 +16,8 @@ type Concern struct {
 	Words, Remedy string
 	// Lasts ends the concern this long after it was last raised. With 0 it stands until it is resolved.
 	Lasts time.Duration
+	// Leads puts it before others of the same harm: it bears on what a dispatcher sees or does now, and a tile has room for one.
+	Leads bool
 	// Since is set by the group.
 	Since time.Time
 }

@@ -2,7 +2,7 @@ package floor
 
 import "strings"
 
-const outsidePrefix = "Outside the groups: "
+const outsidePrefix = "Outside: "
 
 // Outside stands for the group of an alarm that belongs to none of the console's. No group's ID has that form.
 func Outside(where string) string { return outsidePrefix + where }

@@ -119,8 +119,9 @@ func (s *Station) reviewConcerns(now time.Time) {
 			c.earnedAt = floor.Latest(c.earnedAt, now).Add(concernJournalPause)
 		}
 	}
+	place := map[bool]int{false: 1}
 	slices.SortStableFunc(shown, func(a, b floor.Concern) int {
-		return cmp.Or(cmp.Compare(b.Harm&floor.Deaf, a.Harm&floor.Deaf), cmp.Compare(b.Harm, a.Harm))
+		return cmp.Or(cmp.Compare(b.Harm&floor.Deaf, a.Harm&floor.Deaf), cmp.Compare(b.Harm, a.Harm), place[a.Leads]-place[b.Leads])
 	})
 	s.concerns.shown = shown
 }
