@@ -74,6 +74,15 @@ type batchResult struct {
 	err        error
 }
 
+// CheckNotImported returns an AlreadyImportedError if a finished import has the hash.
+func (s *Store) CheckNotImported(ctx context.Context, hash []byte) error {
+	earlier, err := s.imports(ctx, `WHERE hash = ? AND finished`, hash)
+	if err == nil && len(earlier) > 0 {
+		return AlreadyImportedError{Import: earlier[0]}
+	}
+	return err
+}
+
 // BeginImport starts on a capture, known by a hash of its content. The actor is who imports it.
 func (s *Store) BeginImport(ctx context.Context, hash []byte, file, actor string) (*Import, error) {
 	i := &Import{store: s, file: file, actor: actor, batchSize: smallestBatch}
@@ -86,15 +95,11 @@ func (s *Store) BeginImport(ctx context.Context, hash []byte, file, actor string
 		}
 		return err
 	})
+	if err == nil && finished {
+		err = s.CheckNotImported(ctx, hash)
+	}
 	if err != nil {
 		return nil, err
-	}
-	if finished {
-		earlier, err := s.imports(ctx, `WHERE id = ?`, i.id)
-		if err != nil {
-			return nil, err
-		}
-		return nil, AlreadyImportedError{Import: earlier[0]}
 	}
 	i.lastID = firstImportedID + i.id*idsPerImport
 	return i, nil

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"iter"
 	"os"
 	"path/filepath"
 	"text/tabwriter"
@@ -20,26 +21,65 @@ import (
 const groupsListed = 50
 
 type importCommands struct {
-	Import importCommand `cmd:"" help:"Read a pcap or pcapng capture into history."`
+	Import importCommand `cmd:"" help:"Read a pcap or pcapng capture, in one file or several, into history."`
 }
 
 type importCommand struct {
 	accessFolder
-	File string `arg:"" help:"The capture, gzipped or not, or - for standard input."`
+	Files []string `arg:"" name:"file" help:"The capture's files in any order, gzipped or not, or - for standard input."`
+}
+
+// size is 0 if a file's is not known.
+func (c *importCommand) size() (size int64, _ error) {
+	known := true
+	for _, file := range c.Files {
+		if file == "-" {
+			known = false
+			continue
+		}
+		info, err := os.Stat(file)
+		if err != nil {
+			return 0, err
+		}
+		if info.IsDir() {
+			return 0, fmt.Errorf("%s is a folder: name the capture's files", file)
+		}
+		size, known = size+info.Size(), known && info.Mode().IsRegular()
+	}
+	if !known {
+		return 0, nil
+	}
+	return size, nil
+}
+
+func captureName(file string) string {
+	if file == "-" {
+		return "standard input"
+	}
+	return filepath.Base(file)
+}
+
+// parts keeps one file open at a time.
+func (c *importCommand) parts(env *environment) iter.Seq2[capture.Part, error] {
+	return func(yield func(capture.Part, error) bool) {
+		for _, file := range c.Files {
+			input, done, err := env.open(file)
+			more := yield(capture.Part{Name: captureName(file), Content: input}, err)
+			if done(); !more {
+				return
+			}
+		}
+	}
 }
 
 func (c *importCommand) Run(env *environment) error {
-	input, done, err := env.open(c.File)
+	size, err := c.size()
 	if err != nil {
 		return err
 	}
-	defer done()
-	name := "standard input"
-	if c.File != "-" {
-		if info, err := os.Stat(c.File); err == nil && info.IsDir() {
-			return fmt.Errorf("%s is a folder: name one capture file", c.File)
-		}
-		name = filepath.Base(c.File)
+	name := captureName(c.Files[0])
+	if len(c.Files) > 1 {
+		name = fmt.Sprintf("%d files", len(c.Files))
 	}
 	return c.use(env, db.Options{}, func(store *db.Store) error {
 		names, err := directory.NewNames(env.ctx, store, env.log)
@@ -48,7 +88,7 @@ func (c *importCommand) Run(env *environment) error {
 		}
 		progress := newProgressLine(env.stderr, name)
 		summary, err := capture.Import(env.ctx, store, capture.Request{
-			File: input, Name: name, Actor: shellActor(), Names: names.Name, Progress: progress.show,
+			Parts: c.parts(env), Size: size, Actor: shellActor(), Names: names.Name, Progress: progress.show,
 		})
 		progress.clear()
 		switch {

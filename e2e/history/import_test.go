@@ -230,6 +230,10 @@ func TestImportCommand(t *testing.T) {
 			t.Errorf("import %s: %+v, want status %d and %q", step.file, result, step.status, step.says)
 		}
 	}
+	rotated := func(n string) string { return testenv.Traffic(t, "awkward/rotated-"+n+".pcap") }
+	if out := c.Run("import", "--data", c.Data, rotated("2"), rotated("3"), rotated("1")); !strings.Contains(out, "Imported 4 bursts in 1 group") {
+		t.Errorf("the rotated set gave:\n%s", out)
+	}
 	if rows := strings.Count(c.Run("export", "--data", c.Data, "--format", "jsonl", "--group", "import~1-1"), `"imported":true`); rows != 25 {
 		t.Errorf("%d bursts exported, want 25", rows)
 	}
@@ -245,10 +249,13 @@ func TestImportInTheBrowser(t *testing.T) {
 	p.Click(`a[href$="history/import"]`)
 	p.WaitText("#imports", "Nothing has been imported")
 	p.WaitFor(`body[data-link="up"]`)
-	upload := func(file string) { p.Do(chromedp.SetUploadFiles("#import-file", []string{file})) }
+	upload := func(files ...string) { p.Do(chromedp.SetUploadFiles("#import-file", files)) }
 
 	upload(testenv.Traffic(t, "nonstandard-framing.pcap"))
 	p.WaitText("#import-failure", "counts octets")
+	upload(testenv.Traffic(t, "awkward/rotated-3.pcap"), testenv.Traffic(t, "awkward/rotated-1.pcap"))
+	p.WaitText("#import-warnings", "passes over 2 floor messages")
+	p.WaitText("#imports", "rotated-1.pcap and 1 more file")
 	marked := filepath.Join(t.TempDir(), "<b>night shift.pcap")
 	if err := os.Symlink(testenv.Traffic(t, "three-groups.pcap"), marked); err != nil {
 		t.Fatal(err)

@@ -25,7 +25,8 @@ type Usage struct {
 // Importer is a record that takes captures. Its parameter lets a store return its own kind of Import.
 type Importer[I Import] interface {
 	Folder
-	// BeginImport returns an AlreadyImportedError for a capture whose hash it knows.
+	// These return an AlreadyImportedError for a capture whose hash is that of a finished import.
+	CheckNotImported(ctx context.Context, hash []byte) error
 	BeginImport(ctx context.Context, hash []byte, file, actor string) (I, error)
 }
 

@@ -66,20 +66,20 @@ func CaptureImportPage(c CaptureImport) templ.Component {
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 3, "\" aria-labelledby=\"import-title\"><h2 id=\"import-title\">Import a capture</h2><p class=\"dim\">Drop a pcap or pcapng file here, gzipped or not, of up to ")
+			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 3, "\" aria-labelledby=\"import-title\"><h2 id=\"import-title\">Import a capture</h2><p class=\"dim\">Drop a pcap or pcapng file here, or all the files of a rotated set or of several taps: up to ")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
 			var templ_7745c5c3_Var4 string
 			templ_7745c5c3_Var4, templ_7745c5c3_Err = templ.JoinStringErrs(strconv.FormatInt(c.Limit>>30, 10))
 			if templ_7745c5c3_Err != nil {
-				return templ.Error{Err: templ_7745c5c3_Err, FileName: `history/import.templ`, Line: 18, Col: 98}
+				return templ.Error{Err: templ_7745c5c3_Err, FileName: `history/import.templ`, Line: 18, Col: 133}
 			}
 			_, templ_7745c5c3_Err = templ_7745c5c3_Buffer.WriteString(templ.EscapeString(templ_7745c5c3_Var4))
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 4, " GiB. Its calls become groups of their own, marked as imported and kept apart from what the console witnessed.</p><input type=\"file\" id=\"import-file\" hidden> <button type=\"button\" class=\"button primary\" id=\"import-choose\">Choose a file</button><div class=\"import-progress\" id=\"import-progress\" hidden><label for=\"import-bar\" class=\"clip\" id=\"import-stage\"></label> <progress id=\"import-bar\" max=\"100\" value=\"0\"></progress> <button type=\"button\" class=\"button small\" id=\"import-stop\">Stop</button></div></section><p class=\"message problem\" role=\"alert\" id=\"import-failure\" hidden></p><section class=\"card stack\" role=\"status\" id=\"import-result\" hidden><div class=\"page-head\"><div><h2><bdi id=\"import-name\"></bdi></h2><p id=\"import-summary\"></p></div><a class=\"button primary\" id=\"import-open\" href=\"")
+			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 4, " GiB, gzipped or not. The calls become groups of their own, marked as imported and kept apart from what the console witnessed.</p><input type=\"file\" id=\"import-file\" multiple hidden> <button type=\"button\" class=\"button primary\" id=\"import-choose\">Choose files</button><div class=\"import-progress\" id=\"import-progress\" hidden><label for=\"import-bar\" class=\"clip\" id=\"import-stage\"></label> <progress id=\"import-bar\" max=\"100\" value=\"0\"></progress> <button type=\"button\" class=\"button small\" id=\"import-stop\">Stop</button></div></section><p class=\"message problem\" role=\"alert\" id=\"import-failure\" hidden></p><section class=\"card stack\" role=\"status\" id=\"import-result\" hidden><div class=\"page-head\"><div><h2><bdi id=\"import-name\"></bdi></h2><p id=\"import-summary\"></p></div><a class=\"button primary\" id=\"import-open\" href=\"")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
@@ -97,7 +97,7 @@ func CaptureImportPage(c CaptureImport) templ.Component {
 				return templ_7745c5c3_Err
 			}
 			if len(c.Earlier) == 0 {
-				templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 6, "<div class=\"empty\"><h2>Nothing has been imported</h2><p>Capture with tcpdump or Wireshark anywhere between a client and its server. No port needs naming.</p></div>")
+				templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 6, "<div class=\"empty\"><h2>Nothing has been imported</h2><p>Capture with tcpdump or Wireshark anywhere between a client and its server, or on a mirror port. No port needs naming.</p></div>")
 				if templ_7745c5c3_Err != nil {
 					return templ_7745c5c3_Err
 				}

@@ -5,6 +5,8 @@ import (
 	"encoding/json"
 	"errors"
 	"io"
+	"iter"
+	"mime/multipart"
 	"net/http"
 	"strings"
 
@@ -16,11 +18,13 @@ import (
 
 const (
 	// MaxCapture is the largest upload.
-	MaxCapture    = 1 << 30
+	MaxCapture    = 4 << 30
 	importsListed = 100
 	// progressType asks for an answer of several lines, the last of which is the result.
 	progressType = "application/x-ndjson"
 )
+
+var errNoFiles = errors.New("the body is not a form with files in it: send one, or the capture itself")
 
 func (h *Handlers) mayImport(w http.ResponseWriter, r *http.Request) bool {
 	p := site.Principal(r)
@@ -64,6 +68,30 @@ func (b *uploadedBody) Read(p []byte) (int, error) {
 	return n, err
 }
 
+// parts gives the files of a form, whatever their fields are called.
+func (b *uploadedBody) parts(form *multipart.Reader) iter.Seq2[capture.Part, error] {
+	return func(yield func(capture.Part, error) bool) {
+		for files := 0; ; {
+			part, err := form.NextPart()
+			switch {
+			case err != nil && files == 0 && !errors.As(err, new(*http.MaxBytesError)):
+				yield(capture.Part{}, errNoFiles)
+				return
+			case err == io.EOF: //nolint:errorlint // a form that is cut off gives a wrapped one
+				return
+			case err != nil:
+				b.failure = err
+				yield(capture.Part{}, err)
+				return
+			case part.FileName() != "":
+				if files, b.Reader = files+1, part; !yield(capture.Part{Name: part.FileName(), Content: b}, nil) {
+					return
+				}
+			}
+		}
+	}
+}
+
 func (h *Handlers) ImportCapture(w http.ResponseWriter, r *http.Request) {
 	if !h.mayImport(w, r) {
 		return
@@ -73,12 +101,17 @@ func (h *Handlers) ImportCapture(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	defer h.importing.Unlock()
-	if strings.HasPrefix(r.Header.Get("Content-Type"), "multipart/") {
-		h.Fail(w, r, http.StatusUnsupportedMediaType, "bad_request", "Send the capture itself as the request's body, not a form.")
-		return
-	}
+	// It is given no size, so that no progress is sent while the body is still being read.
 	body := &uploadedBody{Reader: r.Body}
 	request := capture.Request{File: body, Name: cmp.Or(r.URL.Query().Get("name"), "upload"), Actor: site.Principal(r).Name, Names: h.NameOf}
+	if strings.HasPrefix(r.Header.Get("Content-Type"), "multipart/") {
+		form, err := r.MultipartReader()
+		if err != nil {
+			h.Fail(w, r, http.StatusUnsupportedMediaType, "bad_request", site.Sentence(errNoFiles.Error()))
+			return
+		}
+		request.Parts = body.parts(form)
+	}
 	if r.Header.Get("Accept") == progressType {
 		request.Progress = progressLines(w)
 	}
@@ -89,8 +122,10 @@ func (h *Handlers) ImportCapture(w http.ResponseWriter, r *http.Request) {
 	switch {
 	case body.failure != nil:
 		h.FailBody(w, r, body.failure)
+	case errors.Is(err, errNoFiles):
+		h.Fail(w, r, http.StatusUnsupportedMediaType, "bad_request", site.Sentence(err.Error()))
 	case errors.As(err, new(capture.UnreadableError)):
-		h.Fail(w, r, http.StatusUnprocessableEntity, "unreadable", "Nothing was imported from this file: "+err.Error()+".")
+		h.Fail(w, r, http.StatusUnprocessableEntity, "unreadable", "Nothing was imported from this capture: "+err.Error()+".")
 	case errors.Is(err, capture.ErrNoRoom):
 		h.Fail(w, r, http.StatusInsufficientStorage, "no_room", site.Sentence(err.Error()))
 	case errors.Is(err, db.ErrImportRunning):

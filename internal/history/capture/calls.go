@@ -319,8 +319,12 @@ func (c *calls) begin(id, caller string) *call {
 // A client that calls puts the group in mcptt-request-uri. In a server's invitation that is the
 // invited user, and the group is in mcptt-calling-group-id (TS 24.379 10.1.1).
 func groupOf(info sipbody.Info, isResponse bool) string {
-	if info.CallingGroup == "" && info.CallingUser == "" && !isResponse && (info.SessionType == "chat" || info.SessionType == "prearranged") {
-		return sipbody.Canonical(info.RequestURI)
+	group := info.CallingGroup
+	if group == "" && info.CallingUser == "" && !isResponse && (info.SessionType == "chat" || info.SessionType == "prearranged") {
+		group = info.RequestURI
 	}
-	return sipbody.Canonical(info.CallingGroup)
+	if strings.TrimSpace(group) == "" {
+		return ""
+	}
+	return sipbody.Canonical(group)
 }

@@ -30,11 +30,19 @@ var (
 	errZeros     = errors.New("zeros stand where a packet should")
 )
 
+const (
+	errEmpty    UnreadableError = "it is empty"
+	errHeadless UnreadableError = "it is cut off after 0 packets"
+)
+
 // frame is one captured packet. Its data is valid until the next is read.
 type frame struct {
 	at   time.Time
 	link layers.LinkType
 	data []byte
+	// device is the number of its interface, and clipped is set if the capture kept only its start.
+	device  int
+	clipped bool
 	// export is set on the packets of the console's own exports.
 	export *exported
 }
@@ -82,8 +90,9 @@ var otherFormats = []struct{ magic, advice string }{
 	{"\x1f\x8b", "it is gzipped twice: unpack it first"},
 }
 
-func openFrames(file io.Reader, size int64) (frameReader, error) {
-	bufferSize := int(min(size, 256<<10))
+// openFrames counts into lost what the file says that its capture dropped.
+func openFrames(file io.Reader, lost *drops) (frameReader, error) {
+	const bufferSize = 64 << 10
 	buffered := bufio.NewReaderSize(file, bufferSize)
 	content := &meter{from: buffered, limit: maxBetweenPackets}
 	if magic, _ := buffered.Peek(2); string(magic) == "\x1f\x8b" {
@@ -96,7 +105,7 @@ func openFrames(file io.Reader, size int64) (frameReader, error) {
 	input := bufio.NewReaderSize(content, bufferSize)
 	magic, _ := input.Peek(8)
 	if len(magic) == 0 && content.failure == nil {
-		return nil, UnreadableError("it is empty")
+		return nil, errEmpty
 	}
 	for _, other := range otherFormats {
 		if bytes.HasPrefix(magic, []byte(other.magic)) {
@@ -105,12 +114,12 @@ func openFrames(file io.Reader, size int64) (frameReader, error) {
 	}
 	open := openPcap
 	if bytes.HasPrefix(magic, []byte(pcapngMagic)) {
-		open = openPcapng
+		open = func(input io.Reader) (frameReader, error) { return openPcapng(input, lost) }
 	}
 	recognised := slices.Contains(captureMagics, string(magic[:min(4, len(magic))]))
 	next, err := open(input)
 	if err != nil && (content.failure != nil || recognised && errors.Is(err, io.ErrUnexpectedEOF)) {
-		return nil, UnreadableError("it " + census{damage: cmp.Or(content.failure, err)}.damageWords())
+		return nil, UnreadableError("it " + (&census{damage: cmp.Or(content.failure, err)}).damageWords())
 	}
 	if err != nil {
 		return nil, UnreadableError("it does not start as a pcap or pcapng file does; Wireshark's editcap converts other kinds of capture")
@@ -138,12 +147,17 @@ func openPcap(input io.Reader) (frameReader, error) {
 		if err == nil && info.Length == 0 && info.Timestamp.Unix() == 0 {
 			err = errZeros
 		}
-		return frame{at: info.Timestamp, link: reader.LinkType(), data: data}, err
+		return frame{at: info.Timestamp, link: reader.LinkType(), data: data, clipped: info.Length > len(data)}, err
 	}, nil
 }
 
-func openPcapng(input io.Reader) (frameReader, error) {
-	reader, err := pcapgo.NewNgReader(input, pcapgo.NgReaderOptions{WantMixedLinkType: true})
+func openPcapng(input io.Reader, lost *drops) (frameReader, error) {
+	statistics := &statisticsReader{from: input, drops: lost, order: little, want: blockStart}
+	earlier := 0
+	reader, err := pcapgo.NewNgReader(statistics, pcapgo.NgReaderOptions{
+		WantMixedLinkType:  true,
+		SectionEndCallback: func(devices []pcapgo.NgInterface, _ pcapgo.NgSectionInfo) { earlier += len(devices) },
+	})
 	if err != nil {
 		return nil, err
 	}
@@ -163,7 +177,10 @@ func openPcapng(input io.Reader) (frameReader, error) {
 			return frame{}, errDeclared
 		}
 		source, err := reader.Interface(info.InterfaceIndex)
-		f := frame{at: info.Timestamp, link: source.LinkType, data: data}
+		f := frame{at: info.Timestamp, link: source.LinkType, data: data, device: earlier + info.InterfaceIndex, clipped: info.Length > len(data)}
+		if dropped := options.DropCount; dropped != nil && *dropped < mostDrops {
+			lost.betweenPackets = min(lost.betweenPackets+*dropped, mostDrops)
+		}
 		if reader.SectionInfo().Application == exporter {
 			export = exported{
 				group: source.Name, name: source.Description, comments: options.Comments,

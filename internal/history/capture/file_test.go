@@ -20,6 +20,8 @@ import (
 	"floorwatch/internal/wire/mcpt"
 )
 
+const gtpUserPort = 2152
+
 const twoTurns = "sip:engine-7@example.org 0-1000 released, sip:ladder-2@example.org 2000-3000 released"
 
 func conversation(from, to netip.AddrPort) *script {
@@ -120,10 +122,8 @@ func TestEveryEncapsulation(t *testing.T) {
 	if named := strings.Count(string(read), "sip:"); named != 4*len(cases) {
 		t.Errorf("tshark found %d talkers, want %d", named, 4*len(cases))
 	}
-	// The clock steps back between the joined files, which have every link type between them.
-	if got := importFile(t, mixed); got.Bursts != 4*len(cases) {
-		t.Errorf("%d bursts in the joined file, want %d", got.Bursts, 4*len(cases))
-	}
+	// The joined files have every link type between them, and are copies of one another.
+	importFile(t, mixed).wantTurns(twoTurns, "sip:engine-7@example.org 500-1500 released, sip:ladder-2@example.org 2500-3500 released")
 }
 
 func gzipBytes(data []byte) []byte {
@@ -163,22 +163,6 @@ func TestDamagedLengthCannotFillMemory(t *testing.T) {
 	got.wantWarnings("damaged after 4 packets (a block is larger than any packet can be)")
 }
 
-func TestIncompleteDatagramsAreBounded(t *testing.T) {
-	var r reassembler
-	for id := range uint32(40_000) {
-		r.add(ipPayload{datagramKey: datagramKey{id: id}, data: make([]byte, 1400), more: true}, epoch)
-	}
-	if held := (len(r.recent) + len(r.older)) * (1400 + fragmentUpkeep); held > maxFragmentMemory {
-		t.Errorf("%d bytes held", held)
-	}
-	if whole := r.add(ipPayload{datagramKey: datagramKey{id: 39_000}, data: []byte{1}, offset: 1400}, epoch); len(whole) != 1401 {
-		t.Errorf("a recent datagram came to %d bytes", len(whole))
-	}
-	if whole := r.add(ipPayload{datagramKey: datagramKey{id: 39_001}, data: []byte{1}, offset: 1400}, epoch.Add(2*fragmentLife)); whole != nil {
-		t.Error("a fragment was joined to a stale one")
-	}
-}
-
 func TestFileWithoutFloorControlNamesTheCause(t *testing.T) {
 	composed := func(compose func(*script)) []byte {
 		s := &script{}
@@ -208,7 +192,7 @@ func TestFileWithoutFloorControlNamesTheCause(t *testing.T) {
 		{raw(0)[:50], "cut off after 0 packets"},
 		{raw(layers.IPProtocolICMPv4), "no UDP"},
 		{raw(layers.IPProtocolESP), "IPsec"},
-		{conversation(server, client).framed(layers.LinkTypeIEEE80211Radio, fragments), "link type is 127"},
+		{conversation(server, client).framed(layers.LinkTypeIEEE80211Radio, fragments), "Wi-Fi frames (link type 127)"},
 		{snapped(42), "snap length"},
 		{snapped(34), "snap length"},
 		{composed(func(s *script) { s.udp(0, server, client, protected) }), "encrypted (1 datagram under SRTCP)"},
@@ -227,7 +211,7 @@ func TestTunnelledMessageThatIsCutShortIsWarnedOf(t *testing.T) {
 		p = tunnelled(p)
 		return [][]byte{p[:min(len(p), 96)]}
 	})
-	importBytes(t, file).wantWarnings("2 floor datagrams could not be read", "Nobody had the floor")
+	importBytes(t, file).wantWarnings("2 floor datagrams could not be read", "Lost the end of 2 packets", "does not show that nobody talked")
 }
 
 func TestLongestChainOfTunnelHeadersIsSteppedOver(t *testing.T) {

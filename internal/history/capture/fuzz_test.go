@@ -1,7 +1,6 @@
 package capture
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -89,15 +88,14 @@ func FuzzImport(f *testing.F) {
 	f.Add(conversation(netip.MustParseAddrPort("[2001:db8::1]:42000"), netip.MustParseAddrPort("[2001:db8::50]:41000")).framed(layers.LinkTypeRaw, fragments))
 	f.Add(exportOf(f, conversation(server, client).pcap()))
 	f.Fuzz(func(t *testing.T, content []byte) {
-		file := io.NewSectionReader(bytes.NewReader(content), 0, int64(len(content)))
-		s, err := surveyFile(t.Context(), file, func(float64) {})
+		s, err := surveyBytes(t, content)
 		if errors.As(err, new(UnreadableError)) {
 			return
 		}
 		stored := newLedger(t)
 		r := newReplay(t.Context(), must(s, err), stored, func(string, string) string { return "" })
 		r.room = math.MaxInt64
-		if err := r.play(file, func(float64) {}); err != nil {
+		if err := r.play(func(float64) {}); err != nil {
 			t.Fatal(err)
 		}
 		var summary Summary
@@ -110,7 +108,7 @@ func FuzzImport(f *testing.F) {
 		if len(stored.recorded) != summary.Recordings || r.keeper.held != 0 {
 			t.Errorf("%d recordings stored, %d reported, %d bytes of speech left over", len(stored.recorded), summary.Recordings, r.keeper.held)
 		}
-		if s.unreadable == 0 && stored.readable != s.readable {
+		if s.unreadable.count == 0 && stored.readable != s.readable {
 			t.Errorf("%d floor messages journalled, %d reported", stored.readable, s.readable)
 		}
 	})

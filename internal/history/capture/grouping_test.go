@@ -96,7 +96,7 @@ func TestTalkingClient(t *testing.T) {
 	for event, err := range got.store.AllEvents(t.Context(), db.Filter{}) {
 		events = append(events, string(must(event, err).Kind)+" "+event.Actor)
 	}
-	if !slices.Equal(events, []string{"revoked ", "denied engine"}) {
+	if !slices.Equal(events, []string{"revoked " + client.String(), "denied engine"}) {
 		t.Errorf("events %q", events)
 	}
 }
@@ -259,5 +259,5 @@ func TestRecordingWithPacketsCutShortIsWarnedOf(t *testing.T) {
 	s := conversation(server, client)
 	s.hum(20, 1000, port(server, 9000), port(client, 9000), 1, 'e')
 	s.packets[20].data = s.packets[20].data[:100]
-	importBytes(t, s.pcap()).wantWarnings("Only part of the speech was kept for 1 burst: the capture kept only the start")
+	importBytes(t, s.pcap()).wantWarnings("Lost the end of 1 packet: the capture kept only the start", "Only part of the speech was kept for 1 burst")
 }

@@ -1,12 +1,13 @@
-// Package capture turns pcap and pcapng files into history. It reads a file twice: first to find its floor
-// control legs and RTP flows and which belong together, then to play each group to the tracker. It must not
-// hold a whole capture in memory, nor crowd out what the console records.
+// Package capture turns pcap and pcapng files into history. It spools what the files hold of calls, puts
+// that on one clock and in order, finds which legs and RTP flows belong together, and plays each group to
+// the tracker. It must not hold a whole capture in memory, nor crowd out what the console records.
 package capture
 
 import (
 	"context"
 	"errors"
 	"io"
+	"iter"
 
 	"floorwatch/internal/history"
 )
@@ -17,52 +18,78 @@ const storedPerRecord = 400
 // ErrNoRoom is returned rather than let an import crowd out what the console records.
 var ErrNoRoom = errors.New("the import would take more than half of the space that is free on the data folder's disk: make room, and import the capture again")
 
-// UnreadableError says why a file gives no history, as a clause about the file. Nothing has been stored.
+// UnreadableError says why a capture gives no history, as a clause about it. Nothing has been stored.
 type UnreadableError string
 
 func (u UnreadableError) Error() string { return string(u) }
 
+// Part is one file of a capture. Its content is read once, before the next part is asked for.
+type Part struct {
+	Name    string
+	Content io.Reader
+}
+
 // Request is a capture to import.
 type Request struct {
-	File io.Reader
-	// Name is the file's name, and Actor who imports it.
-	Name, Actor string
+	// Parts are its files, in any order. Without them it is the one File, of the given Name.
+	Parts iter.Seq2[Part, error]
+	File  io.Reader
+	Name  string
+	// Size is that of all the files. If it is 0, no progress is told until they have been read.
+	Size int64
+	// Actor is who imports it.
+	Actor string
 	// Names looks a talker up in the directory; it may be nil.
 	Names func(userID, alias string) string
 	// Progress is told now and then how much is done, from 0 to 1; it may be nil.
 	Progress func(share float64)
 }
 
+// Where each pass ends, as a share of an import's time.
+const gathered, arranged, surveyed = 0.2, 0.3, 0.45
+
+// within makes progress from 0 to 1 into a part of the whole.
+func within(progress func(float64), from, to float64) func(float64) {
+	return func(share float64) { progress(from + min(share, 1)*(to-from)) }
+}
+
+func (r *Request) fillIn() {
+	if r.Parts == nil {
+		r.Parts = func(yield func(Part, error) bool) { yield(Part{r.Name, r.File}, nil) }
+	}
+	if r.Names == nil {
+		r.Names = func(string, string) string { return "" }
+	}
+	if r.Progress == nil {
+		r.Progress = func(float64) {}
+	}
+}
+
 // Import stores the history that a capture holds. One that was broken off goes on from where it stopped.
 func Import[I history.Import](ctx context.Context, store history.Importer[I], request Request) (Summary, error) {
-	// The first pass stores nothing, and takes about this share of the time.
-	const surveyShare = 0.15
-	progress := func(from, to float64) func(float64) {
-		return func(share float64) {
-			if request.Progress != nil {
-				request.Progress(from + share*(to-from))
-			}
-		}
-	}
-	if request.Names == nil {
-		request.Names = func(string, string) string { return "" }
-	}
-
-	file, release, err := spool(ctx, store, request.File)
+	request.fillIn()
+	usage, err := store.Usage(ctx)
 	if err != nil {
 		return Summary{}, err
 	}
-	defer release()
-	s, err := surveyFile(ctx, file, progress(0, surveyShare))
+	packets, err := newSpool(store.Dir(), usage.Free/2)
 	if err != nil {
 		return Summary{}, err
 	}
-	summary := Summary{
-		File: tidy(request.Name), Packets: s.found.frames, Messages: s.readable, From: s.first.UTC(), To: s.last.UTC(),
-		Groups: []Group{}, Warnings: []string{},
+	defer packets.close()
+	s, err := surveyCapture(ctx, packets, request)
+	if err != nil {
+		return Summary{}, err
 	}
+	summary := summarise(s)
 
-	into, err := store.BeginImport(ctx, s.digest.Sum(nil), summary.File, request.Actor)
+	var into I
+	if len(s.files) == 1 { // format 1 knew a capture by all the packets of its one file
+		err = store.CheckNotImported(ctx, s.files[0].hash)
+	}
+	if err == nil {
+		into, err = store.BeginImport(ctx, s.digest.Sum(nil), summary.File, request.Actor)
+	}
 	if earlier, ok := errors.AsType[history.AlreadyImportedError](err); ok {
 		return summary.repeating(earlier.Import), nil
 	}
@@ -74,7 +101,7 @@ func Import[I history.Import](ctx context.Context, store history.Importer[I], re
 	if r.room, err = spareRoom(ctx, store, s); err != nil {
 		return Summary{}, err
 	}
-	if err := r.play(file, progress(surveyShare, 1)); err != nil {
+	if err := r.play(within(request.Progress, surveyed, 1)); err != nil {
 		return Summary{}, err
 	}
 	summary.describe(r)

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -82,8 +81,8 @@ func TestBrokenOffImportGoesOn(t *testing.T) {
 func TestMalformedDatagramsAreJournalledUpToALimit(t *testing.T) {
 	s, broken := conversation(server, client), must(mcpt.New(mcpt.Taken, mcpt.GrantedParty("pump")).Encode())
 	broken[13] = 200
-	for range malformedKept + 5 {
-		s.udp(500, server, client, broken)
+	for i := range malformedKept + 5 {
+		s.udp(500+2*i, server, client, broken)
 	}
 	got := importBytes(t, s.pcap())
 	got.wantTurns(twoTurns)
@@ -92,7 +91,7 @@ func TestMalformedDatagramsAreJournalledUpToALimit(t *testing.T) {
 	for entry, err := range got.store.AllTraffic(t.Context(), db.Filter{}) {
 		kinds[must(entry, err).Kind]++
 	}
-	if diff := cmp.Diff(map[floor.EventKind]int{"received": 4, "malformed": malformedKept, "omitted": 1}, kinds); diff != "" {
+	if diff := cmp.Diff(map[floor.EventKind]int{"received": 4, "malformed": malformedKept, "omitted": 1, "loss": 1}, kinds); diff != "" {
 		t.Error(diff)
 	}
 }
@@ -115,11 +114,9 @@ func TestSpeechIsNotHeldForLongerThanItsBurst(t *testing.T) {
 		s.turn(5000*turn, 5000*turn+4000, server, near, "engine")
 		s.hum(5000*turn+20, 5000*turn+4000, port(server, 9000), port(near, int(near.Port())+2), 1, 'e')
 	}
-	file := s.pcap()
-	input := io.NewSectionReader(bytes.NewReader(file), 0, int64(len(file)))
-	r := newReplay(t.Context(), must(surveyFile(t.Context(), input, func(float64) {})), newLedger(t), nil)
+	r := newReplay(t.Context(), must(surveyBytes(t, s.pcap())), newLedger(t), nil)
 	r.room = 1 << 30
-	must(scan(t.Context(), input, r, func(float64) {}))
+	must(r.survey.scan(t.Context(), r, func(float64) {}))
 	if oneBurst := 200 * (160 + packetUpkeep); r.keeper.held > 2*oneBurst || r.keeper.recorded < 58 {
 		t.Errorf("%d bytes held, %d recordings saved", r.keeper.held, r.keeper.recorded)
 	}

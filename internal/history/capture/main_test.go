@@ -156,6 +156,35 @@ func importBytes(t *testing.T, file []byte) imported {
 	return imported{t, summary, store}
 }
 
+func partsOf(files ...[]byte) Request {
+	return Request{Parts: func(yield func(Part, error) bool) {
+		for i, file := range files {
+			if !yield(Part{fmt.Sprintf("part-%d.pcap", i+1), bytes.NewReader(file)}, nil) {
+				return
+			}
+		}
+	}}
+}
+
+func importParts(t *testing.T, files ...[]byte) imported {
+	t.Helper()
+	store := newStore(t)
+	summary, err := Import(t.Context(), store, partsOf(files...))
+	if err != nil {
+		t.Fatal(err)
+	}
+	return imported{t, summary, store}
+}
+
+// surveyBytes sorts in small chunks, so that a small capture is merged as a large one is.
+func surveyBytes(t testing.TB, files ...[]byte) (*survey, error) {
+	packets, request := must(newSpool(t.TempDir(), 1<<30)), partsOf(files...)
+	t.Cleanup(packets.close)
+	packets.chunkSize = 8 << 10
+	request.fillIn()
+	return surveyCapture(t.Context(), packets, request)
+}
+
 func importFile(t *testing.T, path string) imported {
 	t.Helper()
 	return importBytes(t, must(os.ReadFile(path)))

@@ -5,7 +5,6 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
-	"io"
 	"slices"
 	"strings"
 	"time"
@@ -14,7 +13,6 @@ import (
 	"floorwatch/internal/floor"
 	"floorwatch/internal/floor/tracker"
 	"floorwatch/internal/history"
-	"floorwatch/internal/wire/mcpt"
 )
 
 const (
@@ -28,7 +26,7 @@ const (
 	longestName                  = 200
 )
 
-// replay is the second pass: it plays each group's traffic to an observer, and stores what comes of it.
+// replay plays each group's traffic to an observer, and stores what comes of it.
 type replay struct {
 	ctx    context.Context
 	survey *survey
@@ -38,6 +36,9 @@ type replay struct {
 	keeper speechKeeper
 	// room is how many more bytes of bursts and recordings the disk can spare.
 	room int64
+	// unsent counts the floor messages that the numbering passes over.
+	unsent   int
+	findings *findings
 }
 
 // replayedFloor is one group while it is being replayed.
@@ -49,7 +50,8 @@ type replayedFloor struct {
 	// calls are the SIP calls that have had traffic and have not ended.
 	calls     map[int]bool
 	malformed int
-	denial    packet
+	denials   []denial
+	revokedAt time.Time
 	hearing
 }
 
@@ -116,23 +118,16 @@ func (r *replay) floor(p *packet, key legKey, in *call) error {
 		return err
 	}
 	for _, m := range messages {
-		if (in == nil || !in.ended) && (m.Type != mcpt.Deny || !f.repeatsDenial(p)) {
-			f.observer.Message(l.number, m, f.now)
+		if in == nil || !in.ended {
+			if err := r.tell(f, l, m, p); err != nil {
+				return err
+			}
 		}
 	}
 	if p.export != nil {
 		f.takeAccounts(p.export.comments)
 	}
 	return r.drain(f)
-}
-
-// repeatsDenial knows a Floor Deny that was captured on two interfaces, which has no sequence number to show it.
-func (f *replayedFloor) repeatsDenial(p *packet) bool {
-	const copyDelay = time.Millisecond
-	last := f.denial
-	f.denial = *p
-	f.denial.payload = bytes.Clone(p.payload)
-	return p.at.Sub(last.at).Abs() <= copyDelay && p.from == last.from && p.to == last.to && bytes.Equal(p.payload, last.payload)
 }
 
 func (r *replay) journal(f *replayedFloor, l *leg, p *packet, fault error) error {
@@ -212,6 +207,10 @@ func (r *replay) end(f *replayedFloor, reason floor.EndReason, now time.Time) er
 
 func (r *replay) drain(f *replayedFloor) error {
 	bursts, events := f.observer.Drain()
+	return r.store(f, bursts, events)
+}
+
+func (r *replay) store(f *replayedFloor, bursts []floor.Burst, events []floor.Event) error {
 	for _, burst := range bursts {
 		if err := r.into.SaveBurst(r.ctx, burst); err != nil {
 			return err
@@ -232,13 +231,13 @@ func (r *replay) drain(f *replayedFloor) error {
 	return nil
 }
 
-// play goes through the file, and closes what is open when it stops.
-func (r *replay) play(file *io.SectionReader, progress func(share float64)) error {
-	if _, err := scan(r.ctx, file, r, progress); err != nil {
+// play goes through the traffic, closes what is open when it stops, and journals what is missing.
+func (r *replay) play(progress func(share float64)) error {
+	if _, err := r.survey.scan(r.ctx, r, progress); err != nil {
 		return err
 	}
 	for _, f := range r.order {
-		if err := r.end(f, floor.Interrupted, r.survey.last); err != nil {
+		if err := r.end(f, floor.Interrupted, r.survey.covers.last.time()); err != nil {
 			return err
 		}
 		if f.malformed > malformedKept {
@@ -247,6 +246,44 @@ func (r *replay) play(file *io.SectionReader, progress func(share float64)) erro
 				return err
 			}
 		}
+		if err := r.journalSkips(f); err != nil {
+			return err
+		}
+	}
+	r.findings = r.missing()
+	for _, f := range r.order {
+		for _, loss := range r.findings.losses {
+			if err := r.lose(f, loss); err != nil {
+				return err
+			}
+		}
 	}
 	return nil
+}
+
+func (r *replay) journalSkips(f *replayedFloor) error {
+	for _, l := range f.legs {
+		for _, s := range l.numbering.missing() {
+			r.unsent += s.count
+			words := "The server's numbering passes over " + count(s.count, "floor message") + " to " + l.participant.String() + ", which the capture may have missed."
+			if err := r.lose(f, history.Loss{Cause: history.LossCaptureGap, From: s.first.time(), To: s.last.time(), Words: words}); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (r *replay) lose(f *replayedFloor, loss history.Loss) error {
+	if loss.Group, r.room = f.ID, r.room-storedPerRecord; r.room < 0 {
+		return ErrNoRoom
+	}
+	return r.into.Record(r.ctx, loss.Event())
+}
+
+func (r *replay) bursts() (n int) {
+	for _, f := range r.order {
+		n += f.Bursts
+	}
+	return n
 }

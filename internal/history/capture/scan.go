@@ -1,35 +1,17 @@
 package capture
 
 import (
-	"bytes"
 	"context"
-	"encoding/binary"
-	"errors"
-	"fmt"
-	"io"
-	"math"
 	"net/netip"
 	"slices"
 	"time"
 
-	"github.com/gopacket/gopacket/layers"
 	"github.com/pion/rtp"
 
 	"floorwatch/internal/giveway"
-	"floorwatch/internal/wire/mcpt"
 )
 
-const (
-	packetsPerCheck  = 4096
-	packetsPerBreath = 32
-	// Below this lie DNS, QUIC and the like, a quarter of whose datagrams start as RTP does.
-	lowestMediaPort = 1024
-)
-
-// latestTime is the end of pcap's own range; a later time in a pcapng file is damage.
-var latestTime = time.Unix(math.MaxUint32, 0)
-
-// A visitor is given a capture's traffic in the file's order. Both passes sort it in the same way.
+// A visitor is given a capture's traffic in order, and each packet once. The survey and the replay get the same.
 type visitor interface {
 	// seen comes first, for every packet.
 	seen(p *packet) error
@@ -66,111 +48,135 @@ func toAll(address netip.Addr) bool {
 	return address.IsMulticast() || address == netip.AddrFrom4([4]byte{255, 255, 255, 255})
 }
 
-// census is what a pass learnt of the file itself.
-type census struct {
-	frames, datagrams, untimed, clipped int
-	sipMessages, srtcp, ipsec           int
-	unknownLink                         *layers.LinkType
+// traffic is all of a capture's files as one stretch of packets.
+type traffic struct {
+	*timeline
+	spool *spool
+	ids   counters
+	// files are in the order of their times.
+	files []*census
+	total census
 	// partial counts the IP datagrams that lack a fragment.
 	partial int
+	// byAgent is set if a capture agent sent some of it.
+	byAgent bool
+	// copyless is set once a scan has found no packet twice.
+	copyless bool
+}
+
+// readTraffic spools a capture's files and puts the spool in order.
+func readTraffic(ctx context.Context, into *spool, request Request) (*traffic, error) {
+	g, progress := newGatherer(into), within(request.Progress, 0, gathered)
+	for part, err := range request.Parts {
+		if err == nil {
+			err = g.add(ctx, part, func(read int64) {
+				if request.Size > 0 {
+					progress(float64(read) / float64(request.Size))
+				}
+			})
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	if err := refusal(g.files); err != nil {
+		return nil, err
+	}
+	if err := into.flush(); err != nil {
+		return nil, err
+	}
+	files := slices.SortedStableFunc(slices.Values(g.files), inTimeOrder)
+	line, err := arrange(ctx, g, within(request.Progress, gathered, arranged))
+	return &traffic{timeline: line, spool: into, ids: g.counters, files: files, total: total(files), partial: g.unwrapper.Unjoined(), byAgent: g.byAgent}, err
+}
+
+// refusal lets a set have an empty file, as a capture that is stopped on rotating leaves one.
+func refusal(files []*census) error {
+	for _, c := range files {
+		switch {
+		case c.refusal == "":
+		case len(files) == 1:
+			return c.refusal
+		case c.refusal != errEmpty && c.refusal != errHeadless:
+			return UnreadableError(c.name+" cannot be read: ") + c.refusal
+		}
+	}
+	return nil
+}
+
+// tally is what a scan counts.
+type tally struct {
+	sipMessages, copies int
 	// unannounced counts the RTP packets that could be of more than one call.
 	unannounced int
-	// damage is why the file could not be read to its end.
-	damage error
 }
 
 type scanner struct {
-	census
+	tally
 	visitor
-	unwrapper unwrapper
-	calls     calls
-	sip       sipReader
-	rtp       rtp.Packet
+	calls calls
+	sip   sipReader
+	rtp   rtp.Packet
 }
 
-// scan reads a capture once, reporting now and then what share of the file it has read.
-func scan(ctx context.Context, file *io.SectionReader, v visitor, progress func(share float64)) (census, error) {
-	input := &meter{from: io.NewSectionReader(file, 0, file.Size()), limit: math.MaxInt64}
-	s := &scanner{visitor: v}
-	next, err := openFrames(input, file.Size())
+// scan gives the traffic to a visitor, reporting now and then what share of it is done.
+func (t *traffic) scan(ctx context.Context, v visitor, progress func(share float64)) (tally, error) {
+	s, filter := &scanner{visitor: v}, copyFilter{ids: t.ids, scatter: t.scatter}
 	var p packet
-	for err == nil {
-		f, damage := next()
-		if damage != nil {
-			if !errors.Is(damage, io.EOF) {
-				s.damage = damage
-			}
-			break
-		}
-		if s.frames++; f.at.Unix() < 0 || f.at.After(latestTime) {
-			s.untimed++
-		} else if s.unwrapper.unwrap(f, &p) {
-			err = s.sort(&p)
-		}
-		if s.frames%packetsPerBreath == 0 {
+	var records, read int64
+	err := t.spool.merge(func(r record) error {
+		if records, read = records+1, read+int64(len(r)); records%packetsPerBreath == 0 {
 			giveway.Here(ctx)
 		}
-		if err == nil && s.frames%packetsPerCheck == 0 {
-			progress(float64(input.count) / float64(file.Size()))
-			err = context.Cause(ctx)
+		if records%packetsPerCheck == 0 {
+			if progress(float64(read) / float64(t.spool.size)); ctx.Err() != nil {
+				return context.Cause(ctx)
+			}
 		}
-	}
-	if input.failure != nil {
-		err = fmt.Errorf("reading the file: %w", input.failure)
-	}
-	s.unknownLink, s.ipsec, s.partial = s.unwrapper.unknownLink, s.unwrapper.encrypted, s.unwrapper.fragments.unjoined
-	return s.census, err
+		switch {
+		case r.kind() == tick:
+			return nil
+		case !t.copyless && filter.isCopy(r):
+			s.copies++
+			return nil
+		}
+		r.read(&p)
+		return s.sort(&p)
+	})
+	t.copyless = err == nil && s.copies == 0
+	return s.tally, err
 }
 
 func (s *scanner) sort(p *packet) error {
 	if err := s.seen(p); err != nil {
 		return err
 	}
-	if p.segment {
+	switch {
+	case p.kind == sipDatagram || p.kind == tcpSegment:
 		return s.signalling(p)
-	}
-	if s.datagrams++; p.clipped {
-		s.clipped++
-	}
-	const rtpHeaderSize = 12
-	switch data := p.payload; {
 	case p.export != nil:
 		return s.floor(p, legKey{route: routeOf(p.from, p.to), exported: p.export.group}, nil)
-	case len(data) < rtpHeaderSize:
-	case data[0]>>6 != 2:
-		return s.signalling(p)
-	case data[1] >= 192 && data[1] <= 223: // RFC 5761 section 4
+	case p.kind == floorControl:
 		return s.control(p)
-	case min(p.from.Port(), p.to.Port()) >= lowestMediaPort && s.rtp.Unmarshal(data) == nil && (len(s.rtp.Payload) > 0 || p.clipped):
-		if found, sure := s.calls.ofMedia(p, s.rtp.SSRC); sure {
-			in, number := found.at(p.at)
-			return s.speech(p, &s.rtp, flowKey{p.from, p.to, number}, in)
-		}
-		s.unannounced++
 	}
+	if err := s.rtp.Unmarshal(p.payload); err != nil {
+		return err
+	}
+	if found, sure := s.calls.ofMedia(p, s.rtp.SSRC); sure {
+		in, number := found.at(p.at)
+		return s.speech(p, &s.rtp, flowKey{p.from, p.to, number}, in)
+	}
+	s.unannounced++
 	return nil
 }
 
 func (s *scanner) control(p *packet) error {
-	if !mcpt.LooksLikeFloorControl(p.payload) && !bytes.Contains(p.payload, []byte("MCPT")) {
-		if looksEncrypted(p.payload) {
-			s.srtcp++
-		}
-		return nil
-	}
 	in, number := s.calls.ofFloor(p).at(p.at)
 	key := legKey{route: routeOf(p.from, p.to), call: number}
 	if toAll(p.to.Addr()) {
 		key.route = route{high: p.to}
 	}
 	return s.floor(p, key, in)
-}
-
-// looksEncrypted recognises an APP packet under SRTCP, which hides the name and adds a trailer.
-func looksEncrypted(data []byte) bool {
-	const applicationDefined = 204
-	unprintable := func(octet byte) bool { return octet < ' ' || octet > '~' }
-	return data[1] == applicationDefined && len(data) > 4*(int(binary.BigEndian.Uint16(data[2:]))+1) && slices.ContainsFunc(data[8:12], unprintable)
 }
 
 func (s *scanner) signalling(p *packet) error {

@@ -41,7 +41,7 @@ func (r *sipReader) read(p *packet) []sip.Message {
 		r.parser, r.streams = sip.NewParser(), map[[2]netip.AddrPort]*sipStream{}
 		r.parser.MaxMessageLength = maxSIPMessage
 	}
-	if p.segment {
+	if p.kind == tcpSegment {
 		return r.readSegment(p)
 	}
 	if startsSIP(p.payload) {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/pion/rtp"
 
+	"floorwatch/internal/history"
 	"floorwatch/internal/room/voice"
 	"floorwatch/internal/wire/audio"
 )
@@ -32,6 +33,8 @@ type speechKeeper struct {
 	recorded, shortened, clipped, undecoded int
 	// untimely counts the packets that a group's flow carried outside the group's time.
 	untimely int
+	// lostPackets counts the packets that are missing from the lossy bursts.
+	lostPackets, lossy int
 }
 
 // hearing is the speech of one group.
@@ -50,6 +53,7 @@ type hearing struct {
 type heardPacket struct {
 	ssrc    uint32
 	clipped bool
+	way     route
 	audio.Packet
 }
 
@@ -58,6 +62,24 @@ type take struct {
 	size      int
 	shortened bool
 	clipped   bool
+	// lost counts the numbers that were passed over, before the highest so far.
+	lost    span
+	highest heardPacket
+}
+
+// count follows the burst's sequence numbers. Another SSRC, or the copy for another listener, has its own.
+func (t *take) count(p *heardPacket) {
+	const mostLost, deepestReordering = 3000, 100 // RFC 3550 A.1
+	switch ahead := int(int16(p.Sequence - t.highest.Sequence)); {
+	case p.way != t.highest.way || p.ssrc != t.highest.ssrc || ahead > mostLost || ahead < -deepestReordering:
+	case ahead > 1:
+		t.lost.join(span{ahead - 1, instant(t.highest.At.UnixMicro()), instant(p.At.UnixMicro())})
+	case ahead < 0:
+		t.lost.count = max(t.lost.count-1, 0)
+		return
+	}
+	t.highest = *p
+	t.highest.Payload = nil
 }
 
 // ending is a burst that has ended, and when its last stragglers will have come.
@@ -107,7 +129,7 @@ func (r *replay) speech(p *packet, header *rtp.Packet, key flowKey, in *call) er
 	if err := r.advance(f, p.at); err != nil {
 		return err
 	}
-	next := heardPacket{header.SSRC, p.clipped, audio.Packet{Sequence: header.SequenceNumber, Timestamp: header.Timestamp, Payload: header.Payload, At: f.now}}
+	next := heardPacket{header.SSRC, p.clipped, route{p.from, p.to}, audio.Packet{Sequence: header.SequenceNumber, Timestamp: header.Timestamp, Payload: header.Payload, At: f.now}}
 	if !p.clipped {
 		next.Format = audio.Format{Codec: from.codec(header), PayloadType: header.PayloadType}
 	}
@@ -167,6 +189,7 @@ func (r *replay) hear(f *replayedFloor, p *heardPacket) {
 		t = &take{}
 		f.takes[burst] = t
 	}
+	t.count(p)
 	switch size := len(p.Payload) + packetUpkeep; {
 	case p.Format.Codec == "":
 		t.clipped = t.clipped || p.clipped
@@ -189,7 +212,13 @@ func (r *replay) saveSpeech(f *replayedFloor, now time.Time) error {
 			continue
 		}
 		delete(f.takes, burst)
-		k.held -= t.size
+		if k.held -= t.size; t.lost.count > 0 {
+			k.lostPackets, k.lossy = k.lostPackets+t.lost.count, k.lossy+1
+			words := "The capture lacks " + count(t.lost.count, "RTP packet") + " of this burst, as their sequence numbers show."
+			if err := r.lose(f, history.Loss{Cause: history.LossSpeech, From: t.lost.first.time(), To: t.lost.last.time(), Burst: burst, Words: words}); err != nil {
+				return err
+			}
+		}
 		content, extension := voice.Recording(t.packets)
 		switch {
 		case t.shortened:

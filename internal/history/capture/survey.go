@@ -3,11 +3,9 @@ package capture
 import (
 	"context"
 	"crypto/sha256"
-	"encoding/binary"
 	"fmt"
 	"hash"
 	"hash/crc32"
-	"io"
 	"net/netip"
 	"time"
 
@@ -27,13 +25,17 @@ const (
 // sameMoment is how far apart two legs of one call may be told of the same change.
 const sameMoment = 50 * time.Millisecond
 
-// survey is the first pass: it finds the legs and flows, and gathers what shows which belong together.
+// survey finds the legs and flows, and gathers what shows which belong together.
 type survey struct {
+	*traffic
+	tally
 	legs      map[legKey]*leg
 	legOrder  []*leg
 	flows     map[flowKey]*flow
 	flowOrder []*flow
 	moments   int
+	// lastOn is the leg that last used each route.
+	lastOn map[route]*leg
 
 	// hints are the pairs of legs that were told of a talker at the same moment at least once.
 	hints                map[[2]*leg]bool
@@ -41,16 +43,17 @@ type survey struct {
 	lastTold             map[uint32]sighting
 	lastTaken, lastGrant sighting
 
-	digest               hash.Hash
-	scratch              []byte
-	first, last          time.Time
-	readable, unreadable int
-	floorBytes           int64
+	digest     hash.Hash
+	scratch    []byte
+	readable   int
+	unreadable span
+	// types has a bit for each type of message that was read.
+	types      uint32
+	floorBytes int64
 	// faults counts why floor datagrams could not be read.
 	faults       map[string]int
 	flowsLeftOut bool
 
-	found  census
 	groups []*group
 	// RTP flows that fitted several groups too well to choose, and those of a leg's two hosts that fitted none.
 	ambiguous, unfitting int
@@ -59,13 +62,6 @@ type survey struct {
 type sighting struct {
 	leg *leg
 	at  instant
-}
-
-// instant is a time in microseconds, which takes a third of the room.
-type instant int64
-
-func (i instant) since(earlier instant) time.Duration {
-	return time.Duration(i-earlier) * time.Microsecond
 }
 
 // leg is the floor control between a server and one participant, or all that went to a group address.
@@ -84,6 +80,8 @@ type leg struct {
 	moments     []moment
 	// Only a server sends Floor Idle, and only off-network does User ID name the talker.
 	hadIdle, namedByUserID bool
+	numbering              numbering
+	asker
 
 	group *group
 }
@@ -101,17 +99,21 @@ const (
 	floorGranted
 )
 
-// surveyFile returns an UnreadableError for a file that would give no history.
-func surveyFile(ctx context.Context, file *io.SectionReader, progress func(share float64)) (_ *survey, err error) {
+// surveyCapture returns an UnreadableError for a capture that would give no history.
+func surveyCapture(ctx context.Context, into *spool, request Request) (_ *survey, err error) {
 	s := &survey{
 		legs: map[legKey]*leg{}, flows: map[flowKey]*flow{}, hints: map[[2]*leg]bool{}, lastTold: map[uint32]sighting{},
-		faults: map[string]int{}, digest: sha256.New(),
+		lastOn: map[route]*leg{}, faults: map[string]int{}, digest: sha256.New(),
 	}
-	if s.found, err = scan(ctx, file, s, progress); err != nil {
+	s.digest.Write([]byte("calls, in order")) // no hash of format 1 can be the same, so none of its imports is resumed
+	if s.traffic, err = readTraffic(ctx, into, request); err != nil {
+		return nil, err
+	}
+	if s.tally, err = s.scan(ctx, s, within(request.Progress, arranged, surveyed)); err != nil {
 		return nil, err
 	}
 	if s.readable == 0 {
-		return nil, diagnose(s.found, s)
+		return nil, s.diagnose()
 	}
 	if s.groups = s.groupLegs(); len(s.groups) > maxGroups {
 		return nil, tooMuch("separate calls", maxGroups)
@@ -119,19 +121,10 @@ func surveyFile(ctx context.Context, file *io.SectionReader, progress func(share
 	return s, s.pairFlows(ctx)
 }
 
-// seen hashes the traffic rather than the file, so that a capture is recognised in any format.
+// seen hashes the traffic rather than the files, so that a capture is recognised however it is wrapped and split.
 func (s *survey) seen(p *packet) error {
-	b := binary.BigEndian.AppendUint64(s.scratch[:0], uint64(p.at.UnixMicro()))
-	b, _ = p.from.AppendBinary(b)
-	b, _ = p.to.AppendBinary(b)
-	s.scratch = append(binary.BigEndian.AppendUint32(b, uint32(len(p.payload))), p.payload...)
+	s.scratch = appendTraffic(s.scratch[:0], p)
 	s.digest.Write(s.scratch)
-	if s.first.IsZero() || p.at.Before(s.first) {
-		s.first = p.at
-	}
-	if p.at.After(s.last) {
-		s.last = p.at
-	}
 	return nil
 }
 
@@ -150,12 +143,18 @@ func (s *survey) floor(p *packet, key legKey, in *call) error {
 		}
 		s.legs[key], s.legOrder = l, append(s.legOrder, l)
 	}
+	if other := s.lastOn[key.route]; other != l {
+		if other != nil && l.readable > 0 {
+			l.numbering.shared, other.numbering.shared = true, true
+		}
+		s.lastOn[key.route] = l
+	}
 	l.first, l.last, l.twoWay = min(l.first, now), max(l.last, now), l.twoWay || p.to != l.destination
 	s.floorBytes += int64(len(p.payload))
 
 	messages, err := decode(p)
 	if err != nil {
-		s.unreadable++
+		s.unreadable.add(now)
 		const mostFaults = 100
 		if cause := err.Error(); len(s.faults) < mostFaults || s.faults[cause] > 0 {
 			s.faults[cause]++
@@ -164,6 +163,8 @@ func (s *survey) floor(p *packet, key legKey, in *call) error {
 	for _, m := range messages {
 		s.readable++
 		l.readable++
+		s.types |= 1 << m.Type
+		l.numbering.follow(m, now)
 		l.learnRoles(m, p)
 		s.noteMoment(l, m, now)
 	}

@@ -7,6 +7,7 @@ import { find, parse, setText } from "../dom.js";
  * @typedef {object} Line
  * @property {number} [percent]
  * @property {{message: string}} [error]
+ * @property {string} [file]
  * @property {string} [summary]
  * @property {string[]} [warnings]
  * @property {{id: string}[]} [groups]
@@ -40,12 +41,9 @@ function showFailure(words) {
   failure.hidden = false;
 }
 
-/**
- * @param {string} name
- * @param {Line} answer
- */
-function showResult(name, { summary = "", warnings = [], groups = [] }) {
-  setText(find("#import-name", HTMLElement), name);
+/** @param {Line} answer */
+function showResult({ file = "", summary = "", warnings = [], groups = [] }) {
+  setText(find("#import-name", HTMLElement), file);
   setText(find("#import-summary", HTMLElement), summary);
   find("#import-open", HTMLAnchorElement).search =
     new URLSearchParams(groups.slice(0, GROUPS_LINKED).map((group) => ["group", group.id])).toString();
@@ -82,25 +80,25 @@ function setRunning(request) {
 
 /**
  * Unlike fetch, XMLHttpRequest tells how much has been sent.
- * @param {File} file
+ * @param {File[]} files
  */
-function upload(file) {
+function upload(files) {
+  const name = files.length > 1 ? `${files.length} files` : files[0].name;
   failure.hidden = result.hidden = true;
-  if (file.size > Number(zone.dataset.limit)) {
-    showFailure(`${file.name} is too large to upload. Gzip it, or use "console import" on the console's machine, which has no such limit.`);
+  if (files.reduce((size, file) => size + file.size, 0) > Number(zone.dataset.limit)) {
+    showFailure(`This capture is too large to upload. Gzip it, or use "console import" on the console's machine, which has no such limit.`);
     return;
   }
   const request = new XMLHttpRequest();
-  request.open("POST", `${document.body.dataset.base}api/v1/imports?name=${encodeURIComponent(file.name)}`);
+  request.open("POST", `${document.body.dataset.base}api/v1/imports`);
   request.setRequestHeader("Accept", "application/x-ndjson");
-  request.setRequestHeader("Content-Type", "application/octet-stream");
-  request.upload.addEventListener("progress", (sent) => showProgress(`Uploading ${file.name}`, 100 * sent.loaded / (sent.total || 1)));
-  request.addEventListener("progress", () => showProgress(`Importing ${file.name}`, lastLine(request).percent ?? 100));
-  request.addEventListener("abort", () => showFailure("Stopped. Import the same file again to add the rest."));
-  request.addEventListener("error", () => showFailure("The connection was lost. Import the same file again to add the rest."));
+  request.upload.addEventListener("progress", (sent) => showProgress(`Uploading ${name}`, 100 * sent.loaded / (sent.total || 1)));
+  request.addEventListener("progress", () => showProgress(`Importing ${name}`, lastLine(request).percent ?? 100));
+  request.addEventListener("abort", () => showFailure("Stopped. Import the same capture again to add the rest."));
+  request.addEventListener("error", () => showFailure("The connection was lost. Import the same capture again to add the rest."));
   request.addEventListener("load", () => {
     const answer = lastLine(request);
-    if (answer.summary) showResult(file.name, answer);
+    if (answer.summary) showResult(answer);
     else showFailure(answer.error?.message ?? `The import did not finish (HTTP status ${request.status}). A proxy may limit the size of uploads.`);
   });
   request.addEventListener("loadend", () => {
@@ -108,14 +106,16 @@ function upload(file) {
     void refreshList();
   });
   setRunning(request);
-  showProgress(`Uploading ${file.name}`, 0);
-  request.send(file);
+  showProgress(`Uploading ${name}`, 0);
+  const form = new FormData();
+  for (const file of files) form.append("file", file);
+  request.send(form);
 }
 
 choose.addEventListener("click", () => picker.click());
 stop.addEventListener("click", () => running?.abort());
 picker.addEventListener("change", () => {
-  if (picker.files?.[0] && !running) upload(picker.files[0]);
+  if (picker.files?.length && !running) upload([...picker.files]);
   picker.value = "";
 });
 
@@ -129,9 +129,7 @@ document.addEventListener("drop", (event) => {
   event.preventDefault();
   zone.removeAttribute("data-over");
   const files = event.dataTransfer?.files;
-  if (running || !files?.length) return;
-  if (files.length > 1) showFailure("Drop one file at a time. Wireshark's mergecap joins the parts of one capture.");
-  else upload(files[0]);
+  if (files?.length && !running) upload([...files]);
 });
 addEventListener("beforeunload", (event) => {
   if (running) event.preventDefault();

@@ -1,4 +1,4 @@
-package capture
+package encap
 
 import (
 	"bytes"
@@ -27,6 +27,7 @@ type datagramKey struct {
 
 type incomplete struct {
 	began     time.Time
+	latest    time.Time
 	fragments []ipPayload
 	cost      int
 	// joined is set once it has been whole: fragments that come after that are copies, and no loss.
@@ -41,8 +42,8 @@ type reassembler struct {
 	unjoined      int
 }
 
-// add returns the whole payload if the fragment completes one, and otherwise nil.
-func (r *reassembler) add(fragment ipPayload, now time.Time) []byte {
+// add returns the whole payload if the fragment completes one, with the time of its latest fragment.
+func (r *reassembler) add(fragment ipPayload, now time.Time) (whole []byte, latest time.Time) {
 	key := fragment.datagramKey
 	d := r.take(key)
 	if d == nil || now.Sub(d.began).Abs() > fragmentLife {
@@ -50,15 +51,17 @@ func (r *reassembler) add(fragment ipPayload, now time.Time) []byte {
 		r.unjoined++
 	}
 	if fragment.offset+len(fragment.data) > maxDatagram || len(d.fragments) >= maxFragments {
-		return nil
+		return nil, now
 	}
 	at, repeated := slices.BinarySearchFunc(d.fragments, fragment.offset, func(f ipPayload, offset int) int { return f.offset - offset })
 	if !repeated {
 		fragment.data = bytes.Clone(fragment.data)
 		d.fragments, d.cost = slices.Insert(d.fragments, at, fragment), d.cost+len(fragment.data)+fragmentUpkeep
+		if now.After(d.latest) {
+			d.latest = now
+		}
 	}
-	whole := d.join()
-	if whole != nil {
+	if whole, latest = d.join(), d.latest; whole != nil {
 		if !d.joined {
 			r.unjoined--
 		}
@@ -68,7 +71,7 @@ func (r *reassembler) add(fragment ipPayload, now time.Time) []byte {
 		r.older, r.recent, r.recentCost = r.recent, map[datagramKey]*incomplete{}, 0
 	}
 	r.recent[key], r.recentCost = d, r.recentCost+d.cost
-	return whole
+	return whole, latest
 }
 
 func (r *reassembler) take(key datagramKey) *incomplete {
