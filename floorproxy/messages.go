@@ -21,6 +21,8 @@ func (l *leg) receive(d datagram, now time.Time) {
 		l.refused(d, now)
 	case d.socket == l.membersFloor || d.socket == l.membersSpeech:
 		l.receiveFromMember(d, now)
+	case d.call > l.signalling.entered:
+		l.holdForCall(d, now)
 	case !l.inCall():
 		l.noCallFor(d, now)
 		l.holdForCall(d, now)

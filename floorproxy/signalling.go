@@ -27,6 +27,10 @@ type signalling struct {
 	group       *sipcall.Group
 	early       []earlyDatagram
 	keepAliveAt time.Time
+	// begun counts the calls that call control has begun, and entered those that the leg has come to.
+	// Datagrams have a queue of their own, so a call's first ones can overtake the end of the call before.
+	begun   atomic.Uint32
+	entered uint32
 	// channel is that of the present call, if up is set.
 	channel     sipcall.Channel
 	up          bool
@@ -42,6 +46,9 @@ type earlyDatagram struct {
 }
 
 func (l *leg) signalled(event sipcall.Event) {
+	if _, up := event.(sipcall.CallUp); up {
+		l.signalling.begun.Add(1)
+	}
 	l.post(func(now time.Time) {
 		switch e := event.(type) {
 		case sipcall.Progress:
@@ -130,8 +137,10 @@ func (l *leg) callUp(up sipcall.CallUp, now time.Time) {
 
 	early := l.signalling.early
 	l.signalling.early = nil
+	l.signalling.entered++
 	for _, d := range early {
-		if now.Sub(d.at) <= earlyPatience {
+		leftOver := up.Answering && d.call < l.signalling.entered
+		if !leftOver && now.Sub(d.at) <= earlyPatience {
 			l.receive(d.datagram, now)
 		} else {
 			l.status.drop(floor.DropStranger)

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"sync/atomic"
 	"syscall"
 
 	"floorwatch/floorproxy/sipcall"
@@ -24,6 +25,8 @@ type socket struct {
 	group netip.Addr
 	// inbox takes what is read, and the refusals of what was written.
 	inbox chan<- datagram
+	// calls counts the calls that call control has begun.
+	calls *atomic.Uint32
 }
 
 type datagram struct {
@@ -34,6 +37,8 @@ type datagram struct {
 	forGroup, forOthers bool
 	// refusal stands in place of data when the network says that from cannot be reached.
 	refusal error
+	// call is the socket's count of calls when this was read.
+	call uint32
 }
 
 func (d datagram) fromPeer() bool { return d.forGroup || d.from == d.socket.peer }
@@ -95,6 +100,7 @@ func (l *leg) open(sip *sipcall.Client) (err error) {
 		}
 	}
 	for _, s := range l.each() {
+		s.calls = &l.signalling.begun
 		// A member that is switched off is nothing unusual, and off-network there is no one peer.
 		if s.inbox = l.datagrams; (s == l.floor || s == l.speech) && l.group.Join != config.JoinOffNetwork {
 			s.askForRefusals()
@@ -184,7 +190,7 @@ func (s *socket) read(stopped <-chan struct{}) {
 			s.passOnRefusals()
 			continue
 		}
-		d := datagram{socket: s, from: plain(from), data: bytes.Clone(buffer[:size])}
+		d := datagram{socket: s, from: plain(from), data: bytes.Clone(buffer[:size]), call: s.calls.Load()}
 		if s.group.IsValid() {
 			to := destination(s.group, control[:controlSize])
 			d.forGroup, d.forOthers = to == s.group, to != s.group && to.IsMulticast()

@@ -84,7 +84,8 @@ func (g *Group) enter(c *call) {
 func (g *Group) beginCall(c *call, request FloorRequest) {
 	c.up = true
 	g.judgeCall()
-	g.emit(CallUp{Channel: c.media.channel, FloorRequest: request, Broadcast: c.broadcast})
+	answering := c.refreshed.IsZero() // The session timer starts with the 200.
+	g.emit(CallUp{Channel: c.media.channel, FloorRequest: request, Broadcast: c.broadcast, Answering: answering})
 	g.resolve(causeDeclined, causeLostCall, causeUnplaced, causeNamesake, causeRegroup)
 }
 

@@ -24,6 +24,8 @@ type CallUp struct {
 	Channel
 	FloorRequest
 	Broadcast bool
+	// Answering is set if the server has yet to learn the console's ports, so that nothing of the call can have come.
+	Answering bool
 }
 
 // CallChanged says that the running call has other terms, or that an answer in it gave the floor.
