@@ -37,6 +37,7 @@ func TestSDPAsServersWriteIt(t *testing.T) {
 		{"udp MCPTT", "UDP mcptt"},
 		{"mc_queueing;", "mc_new=1; mc_queueing; "},
 		{"AVP 8\r\n", "AVP 101 8\r\nb=AS:38\r\nb=RR:0\r\na=rtpmap:101 telephone-event/8000\r\ni=speech\r\n"},
+		{"fmtp:MCPTT", "fmtp:MCPTT MCPTT"},
 		{"t=0 0\r\n", ""},
 		{"c=IN IP4 192.0.2.1\r\nt=0 0\r\n", "t=0 0\r\nc=IN IP4 192.0.2.1\r\n"},
 		{"o=- 1 1 IN IP4 192.0.2.1", "o=server 0x1f 99999999999999999999999 IN IP4 mcptt.example.org"},

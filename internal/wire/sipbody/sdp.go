@@ -216,7 +216,9 @@ func paramsOf(line *section, format string) Params {
 	found := Params{}
 	for param := range strings.SplitSeq(attributeOf(line, "fmtp", format), ";") {
 		name, value, _ := strings.Cut(param, "=")
-		found[strings.TrimSpace(name)] = strings.TrimSpace(value)
+		// One server writes the format's name again before the first.
+		name = strings.TrimSpace(name)
+		found[name[strings.LastIndexByte(name, ' ')+1:]] = strings.TrimSpace(value)
 	}
 	return found
 }
