@@ -76,6 +76,12 @@ func (o *Observer) requested(s *seat, m mcpt.Message, now time.Time) {
 	}
 	s.stated, s.distress, s.asked = floor.Sender(m), floor.IndicatorsOf(m)&floor.InDistress, true
 	s.stated.Private, s.stated.SSRC = false, &m.SSRC
+	if s.depth > 0 && s.stated.Alias != "" {
+		if len(o.claims) >= rememberedSeats {
+			clear(o.claims)
+		}
+		o.claims[[2]string{s.stated.UserID, s.stated.Alias}] = true
+	}
 	// A request at the very end of a turn is that of a dispatcher who takes over.
 	if s.turn != nil && !o.accountedEnd(s.turn).Equal(now) {
 		s.turn.Indicators |= s.distress

@@ -26,7 +26,9 @@ type Observer struct {
 	// verdicts replace the tracker's reason for a burst's end; an empty one discards the burst.
 	verdicts map[int64]floor.EndReason
 	accounts accounts
-	events   []floor.Event
+	// claims are the user IDs and aliases in requests that a relay passed on, which nobody vouches for.
+	claims map[[2]string]bool
+	events []floor.Event
 }
 
 // An announcement is a message that a server sends to every listener.
@@ -47,8 +49,9 @@ type announced struct {
 func NewObserver(config Config) *Observer {
 	o := &Observer{
 		tracker:   New(config),
-		sequences: map[int]*sequence{}, seats: map[seatKey]*seat{}, verdicts: map[int64]floor.EndReason{},
+		sequences: map[int]*sequence{}, seats: map[seatKey]*seat{}, verdicts: map[int64]floor.EndReason{}, claims: map[[2]string]bool{},
 	}
+	o.tracker.config.Claimed = func(t floor.Talker) (string, bool) { return "", o.claims[[2]string{t.UserID, t.Alias}] }
 	o.tracker.config.Renumbered = func(was, is int64) {
 		if verdict, given := o.verdicts[was]; given {
 			o.verdicts[is] = verdict
@@ -163,7 +166,7 @@ func (o *Observer) End(reason floor.EndReason, now time.Time) {
 	o.tracker.End(reason, now)
 	clear(o.sequences)
 	clear(o.seats)
-	*o = Observer{tracker: o.tracker, sequences: o.sequences, seats: o.seats, verdicts: o.verdicts, events: o.events}
+	*o = Observer{tracker: o.tracker, sequences: o.sequences, seats: o.seats, verdicts: o.verdicts, claims: o.claims, events: o.events}
 }
 
 // Drain returns the bursts that have ended, and the denials and revokes, since it was last called.

@@ -215,3 +215,14 @@ func TestAFloorOnlyListenerFollowsTheGrants(t *testing.T) {
 	l.gets(by(1, mcpt.Release, "a"), "new")
 	l.gets(by(9, mcpt.Release, "new"), "idle")
 }
+
+func TestAnAliasClaimedThroughARelayLendsNoNameInACapture(t *testing.T) {
+	o := NewObserver(Config{NextID: floortest.Counter(), Name: func(_, alias string) string { return map[string]string{"bo": "Bo Berg"}[alias] }})
+	track := mcpt.TrackInfo{References: []uint32{7}}
+	o.Message(0, mcpt.New(mcpt.Request, mcpt.UserID("m"), mcpt.FunctionalAlias("bo"), track), floortest.Epoch)
+	o.Message(0, mcpt.New(mcpt.Granted, track), floortest.Epoch)
+	o.End(floor.CallEnded, floortest.Epoch.Add(time.Second))
+	if ended, _ := o.Drain(); len(ended) != 1 || ended[0].UserID != "m" || ended[0].Name != "" {
+		t.Errorf("%+v", ended)
+	}
+}

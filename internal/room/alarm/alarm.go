@@ -105,7 +105,11 @@ func (a Alarm) String() string {
 	if at := a.Talker.Location; at != nil {
 		who = append(who, fmt.Sprintf("at %.5f, %.5f", at.Lat, at.Lon))
 	}
-	return fmt.Sprintf("%s (alarm %d): %s", a.Title(), a.ID, cmp.Or(strings.Join(who, ", "), "nobody named"))
+	words := fmt.Sprintf("%s (alarm %d): %s", a.Title(), a.ID, cmp.Or(strings.Join(who, ", "), "nobody named"))
+	if doubt := a.Source.Doubt(); doubt != "" {
+		words += ". " + doubt
+	}
+	return words
 }
 
 // TellsOfPeril reports whether an alarm's journal entry is about an imminent peril.

@@ -323,3 +323,13 @@ func TestNoAlarmLeavesUnanswered(t *testing.T) {
 		}
 	})
 }
+
+func TestTheJournalSaysWhatWasNotKnown(t *testing.T) {
+	r := openRoom(t)
+	defer r.Close()
+	r.talks(engine)
+	r.talks(ladder)
+	if first, second := r.journal[0].Detail, r.journal[1].Detail; first != "Emergency (alarm 1): engine-7, engine" || !strings.Contains(second, "ladder. The network does not say") {
+		t.Errorf("journalled %q and %q", first, second)
+	}
+}
