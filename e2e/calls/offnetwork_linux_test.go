@@ -95,3 +95,14 @@ func TestOffNetworkRecoversFromALostRelease(t *testing.T) {
 	charlie.AwaitOutcome("site", "normal", "granted")
 	awaitSiteTalker(posts, charlie.userID)
 }
+
+func TestOffNetworkGroupsThatShareAPortAreNoConcernToEachOther(t *testing.T) {
+	t.Parallel()
+	host := rig.NewSite(t).AddHost()
+	const group = "[[group]]\nid = %q\njoin = \"off-network\"\nfloor_local = \"%s:9000\"\nfloor_remote = \"%s:9000\"\n"
+	api := host.Serve("[identity]\nmcptt_id = \"sip:alpha@example.org\"\n" +
+		fmt.Sprintf(group, "quiet", host.Address, "239.255.24.38") + fmt.Sprintf(group, "busy", host.Address, "239.255.24.39"))
+	api.AwaitOutcome("busy", "normal", "granted")
+	quiet := rig.Await(t, "the other group's messages", api.LegStatuses, func(legs []rig.LegStatus) bool { return legs[0].Dropped["stranger"] > 2 })[0]
+	rig.Equal(t, "the problem", quiet.Problem, "")
+}

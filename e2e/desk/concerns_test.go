@@ -1,8 +1,6 @@
 package desk
 
 import (
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 
@@ -21,11 +19,6 @@ func TestAConcernShowsEverywhereAndMovesNothing(t *testing.T) {
 	console := rig.Serve(t, fire.MediaConfig("pcmu"), rail.Config(), ems.MediaConfig("pcmu"), strings.Join(others, "\n"), "[timers]\nt101 = \"100ms\"\nt103 = \"1m\"")
 	api, chromium := console.Token("program", "dispatcher"), browser.Start(t)
 	desk, wall := newDesk(chromium, console, "north"), newFirstWall(chromium, console)
-	look := func(page *browser.Page, name string) {
-		if folder := os.Getenv("FLOORWATCH_LOOK"); folder != "" {
-			page.Screenshot(filepath.Join(folder, name+".png"))
-		}
-	}
 	tile := deskTile("fire-1")
 	const places = `JSON.stringify([...document.querySelectorAll(".tile, .talker:not(.last) .lead")].map((e) => e.getBoundingClientRect()))`
 
@@ -46,16 +39,14 @@ func TestAConcernShowsEverywhereAndMovesNothing(t *testing.T) {
 	}
 	rig.Equal(t, "the outcome", api.Press("rail", "normal").Outcome, "timeout")
 	rig.Equal(t, "the state of a silent server", api.Group("rail").State, "unknown")
-	for name, page := range map[string]*browser.Page{"desk": desk, "wall": wall} {
+	for _, page := range []*browser.Page{desk, wall} {
 		page.WaitText(tile+` .concern[title*="`+remedy+`"]`, words)
 		page.WaitText(deskTile("ems")+" .concern", "is being ignored")
 		page.WaitText(deskTile("rail"), "does not answer")
 		rig.Equal(t, "the places of the tiles and the talker", browser.Value[string](page, places), before[page])
-		look(page, name)
 	}
 	desk.Click(tile + " [data-details]")
 	desk.WaitText("#group-details", remedy)
-	look(desk, "details")
 
 	api.AwaitProblem("Listening", words+". "+remedy)
 	console.AwaitLog(words)
@@ -67,7 +58,6 @@ func TestAConcernShowsEverywhereAndMovesNothing(t *testing.T) {
 	}
 	desk.Go(console.URL + "/status")
 	desk.WaitText(`tr[data-key="fire-1"]`, remedy)
-	look(desk, "status")
 
 	fire.SendRTP(rtp.Header{SSRC: 7}, make([]byte, 160))
 	wall.WaitGone(tile + " .concern")
@@ -75,7 +65,6 @@ func TestAConcernShowsEverywhereAndMovesNothing(t *testing.T) {
 	desk.Go(console.URL + "/history")
 	desk.WaitText(".lines", remedy)
 	desk.WaitText(".lines", "Concern over")
-	look(desk, "history")
 }
 
 func TestOnlyAGroupThatCarriesSpeechIsOnAir(t *testing.T) {
