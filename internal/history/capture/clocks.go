@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"slices"
 	"time"
+
+	"floorwatch/internal/wire/mcpt"
 )
 
 // Taps that saw the same packets show how far apart their clocks are.
@@ -35,14 +37,25 @@ type anchors struct {
 
 func (a *anchors) add(r record, seen vantage, ids counters) {
 	next := anchor{key: r.content(), flow: r.flow(), at: r.at(), vantage: seen, unique: r.kind() != floorControl}
-	if !next.unique {
-		next.key ^= next.flow
+	if r.id() != 0 && ids.counts(next.flow) {
+		next.id = r.id()
 	}
-	if next.key&a.mask != 0 || len(a.all) > maxAnchors {
+	if next.unique {
+		a.keep(next)
 		return
 	}
-	if ids.counts(next.flow) {
-		next.id = r.id()
+	next.key = r.content() ^ next.flow
+	a.keep(next)
+	// A NAT keeps the identification, which with a talker's name is as good as the addresses.
+	if _, _, payload, _ := r.fields(); next.id != 0 && len(payload) > 0 && mcpt.Type(payload[0]&typeMask) == mcpt.Taken {
+		next.key = r.content() + uint64(next.id)
+		a.keep(next)
+	}
+}
+
+func (a *anchors) keep(next anchor) {
+	if next.key&a.mask != 0 || len(a.all) > maxAnchors {
+		return
 	}
 	for a.all = append(a.all, next); len(a.all) > maxAnchors && a.mask+1 != 0; {
 		a.mask = a.mask<<1 | 1

@@ -62,7 +62,7 @@ func (s *survey) speech(p *packet, header *rtp.Packet, key flowKey, in *call) er
 		f = &flow{flowKey: key, call: in}
 		s.flows[key], s.flowOrder = f, append(s.flowOrder, f)
 	}
-	f.follow(header, instant(p.at.UnixMicro()))
+	f.follow(header, p.order)
 	if header.PayloadType >= firstDynamicType && f.sampled < mostSample && !p.clipped {
 		f.sampled++
 		for i, packing := range amrPackings {

@@ -19,6 +19,8 @@ const (
 	// applicationDefined is RTCP's packet type APP, and floorName the name that floor control gives it.
 	applicationDefined = 204
 	floorName          = "MCPT"
+	// typeMask takes a floor message's type from its first octet.
+	typeMask = 0x0f
 )
 
 var srtcp = encap.Unread{Name: "SRTCP", Encrypted: true}
@@ -125,7 +127,7 @@ func looksEncrypted(data []byte) bool {
 // floorNumber returns the type of the message that a datagram starts with, and its sequence number if it
 // is a Floor Taken or Floor Idle that has one. It spares the passes that only put packets in order a decoding.
 func floorNumber(data []byte) (message mcpt.Type, number uint16, numbered bool) {
-	const typeMask, sequenceField = 0x0f, 8
+	const sequenceField = 8
 	if !mcpt.LooksLikeFloorControl(data) {
 		return mcpt.Request, 0, false
 	}

@@ -20,8 +20,10 @@ const (
 
 // packet is a UDP datagram or a TCP segment. Its payload is valid until the next is read.
 type packet struct {
-	kind     kind
-	at       time.Time
+	kind kind
+	at   time.Time
+	// order is a time that goes on where the clock was set back.
+	order    instant
 	from, to netip.AddrPort
 	payload  []byte
 	// clipped is set when the capture kept only the start of the payload.
@@ -128,7 +130,7 @@ func (r record) fields() (from, to, payload, export []byte) {
 func (r record) read(p *packet) {
 	from, to, payload, rest := r.fields()
 	*p = packet{
-		kind: r.kind(), at: r.at().time(), payload: payload, clipped: r[atClipped] != 0,
+		kind: r.kind(), at: r.at().time(), order: r.order(), payload: payload, clipped: r[atClipped] != 0,
 		sequence: little.Uint32(r[atSequence:]), vantage: r.vantage(), content: r.content(),
 	}
 	_, _ = p.from.UnmarshalBinary(from), p.to.UnmarshalBinary(to)

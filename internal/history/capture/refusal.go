@@ -24,6 +24,7 @@ type denial struct {
 
 // tell gives the observer a message, and stores a refusal even where the observer cannot say whose it is.
 func (r *replay) tell(f *replayedFloor, l *leg, m mcpt.Message, p *packet) error {
+	f.noteAnnouncement(l, m)
 	switch m.Type {
 	case mcpt.Request:
 		l.request = p.content

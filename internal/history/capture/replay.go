@@ -52,6 +52,8 @@ type replayedFloor struct {
 	malformed int
 	denials   []denial
 	revokedAt time.Time
+	// announced is the last Floor Taken or Floor Granted, unless the floor has been given up since.
+	announced announcement
 	hearing
 }
 

@@ -12,6 +12,7 @@ import (
 	"floorwatch/internal/history"
 	"floorwatch/internal/room/voice"
 	"floorwatch/internal/wire/audio"
+	"floorwatch/internal/wire/mcpt"
 )
 
 const (
@@ -46,8 +47,9 @@ type hearing struct {
 	// rivals holds the packet that another route has delivered since the source last did.
 	rivals map[route]*heardPacket
 
-	takes  map[int64]*take
-	ending []ending
+	lastSSRC uint32
+	takes    map[int64]*take
+	ending   []ending
 }
 
 type heardPacket struct {
@@ -88,6 +90,21 @@ type ending struct {
 	due   time.Time
 }
 
+type announcement struct {
+	leg *leg
+	mcpt.Message
+}
+
+func (f *replayedFloor) noteAnnouncement(l *leg, m mcpt.Message) {
+	switch m.Type {
+	case mcpt.Taken, mcpt.Granted:
+		f.announced = announcement{l, m}
+	case mcpt.Idle, mcpt.Release:
+		f.announced = announcement{}
+	default:
+	}
+}
+
 // seen lets the groups that have fallen silent give up the speech that they hold.
 func (r *replay) seen(p *packet) error {
 	k := &r.keeper
@@ -121,13 +138,17 @@ func (r *replay) speech(p *packet, header *rtp.Packet, key flowKey, in *call) er
 	if from == nil || from.group == nil || in != nil && in.ended {
 		return nil
 	}
-	if at := instant(p.at.UnixMicro()); from.call == nil && (at < from.since || at > from.until) {
+	if from.call == nil && (p.order < from.since || p.order > from.until) {
 		r.keeper.untimely++
 		return nil
 	}
 	f := r.floors[from.group]
+	resumed := f.now.Sub(p.at) > clockStep && f.announced.leg != nil && f.lastSSRC == header.SSRC
 	if err := r.advance(f, p.at); err != nil {
 		return err
+	}
+	if resumed { // the clock was set back in the middle of a turn, whose rest would have no name
+		f.observer.Message(f.announced.leg.number, f.announced.Message, f.now)
 	}
 	next := heardPacket{header.SSRC, p.clipped, route{p.from, p.to}, audio.Packet{Sequence: header.SequenceNumber, Timestamp: header.Timestamp, Payload: header.Payload, At: f.now}}
 	if !p.clipped {
@@ -181,7 +202,7 @@ func (r *replay) hear(f *replayedFloor, p *heardPacket) {
 	if burst == 0 {
 		return
 	}
-	if f.takes == nil {
+	if f.lastSSRC = p.ssrc; f.takes == nil {
 		f.takes, r.keeper.holding = map[int64]*take{}, append(r.keeper.holding, f)
 	}
 	t := f.takes[burst]

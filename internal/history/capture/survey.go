@@ -131,7 +131,7 @@ func (s *survey) seen(p *packet) error {
 func (*survey) callEnded(*call, time.Time) error { return nil }
 
 func (s *survey) floor(p *packet, key legKey, in *call) error {
-	now := instant(p.at.UnixMicro())
+	now, shown := p.order, instant(p.at.UnixMicro())
 	l := s.legs[key]
 	if l == nil {
 		if len(s.legs) == maxLegs {
@@ -154,7 +154,7 @@ func (s *survey) floor(p *packet, key legKey, in *call) error {
 
 	messages, err := decode(p)
 	if err != nil {
-		s.unreadable.add(now)
+		s.unreadable.add(shown)
 		const mostFaults = 100
 		if cause := err.Error(); len(s.faults) < mostFaults || s.faults[cause] > 0 {
 			s.faults[cause]++
@@ -164,7 +164,7 @@ func (s *survey) floor(p *packet, key legKey, in *call) error {
 		s.readable++
 		l.readable++
 		s.types |= 1 << m.Type
-		l.numbering.follow(m, now)
+		l.numbering.follow(m, shown)
 		l.learnRoles(m, p)
 		s.noteMoment(l, m, now)
 	}

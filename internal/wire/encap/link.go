@@ -180,7 +180,8 @@ func isEthernet(data []byte) bool {
 		return version == 4
 	case typeIPv6:
 		return version == 6
-	case typeVLAN, typeServiceVLAN, typeQinQ, typeVNTag, typeETag, typeMPLS, typePPPoE, typeMACsec:
+	case typeVLAN, typeServiceVLAN, typeQinQ, typeQinQ2, typeQinQ3, typeVNTag, typeETag, typeCiscoMetadata,
+		typeBackbone, typeFabricPath, typeMPLS, typeMPLSMulticast, typePPPoE, typeNSH, typeMACsec:
 		return true
 	default:
 		return housekeeping[etherType]

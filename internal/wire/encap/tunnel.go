@@ -93,7 +93,7 @@ func (u *Unwrapper) readGRE(data []byte) {
 		return
 	}
 	switch protocol, inner := uint16(u.gre.Protocol), u.gre.Payload; {
-	case protocol == keepAlive || protocol == nextHopResolution || protocol == typePPP && len(inner) == 0:
+	case protocol == keepAlive || protocol == nextHopResolution || protocol == typePPP && u.gre.Version == 1 && !u.gre.SeqPresent:
 	case protocol == typeERSPAN && !u.gre.SeqPresent: // type I has no header of its own
 		u.ethernet(inner)
 	case protocol == typeERSPAN:
