@@ -19,17 +19,23 @@ import (
 	"floorwatch/internal/training/loopback"
 )
 
-var built struct {
+// builds holds the program with and without the race detector, each built when it is first wanted.
+var builds = map[bool]*struct {
 	once sync.Once
 	path string
 	err  error
-}
+}{true: {}, false: {}}
 
 // Binary returns the path of the console, built from this work tree. It has the race detector if the test has.
 func Binary(t testing.TB) string {
 	t.Helper()
-	root := testenv.Root(t)
-	built.once.Do(func() { built.path, built.err = build(root) })
+	return binary(t, Race())
+}
+
+func binary(t testing.TB, race bool) string {
+	t.Helper()
+	root, built := testenv.Root(t), builds[race]
+	built.once.Do(func() { built.path, built.err = build(root, race) })
 	if built.err != nil {
 		t.Fatal(built.err)
 	}
@@ -37,12 +43,12 @@ func Binary(t testing.TB) string {
 }
 
 // The program is kept between runs, so that go build need not link it again when nothing has changed.
-func build(root string) (string, error) {
+func build(root string, detect bool) (string, error) {
 	cache, err := os.UserCacheDir()
 	if err != nil {
 		cache = os.TempDir()
 	}
-	race := fmt.Sprintf("-race=%t", Race())
+	race := fmt.Sprintf("-race=%t", detect)
 	folder := filepath.Join(cache, "floorwatch-tests", fmt.Sprintf("%.8x", sha256.Sum256([]byte(root+race))))
 	if err := os.MkdirAll(folder, 0o700); err != nil {
 		return "", err

@@ -39,6 +39,8 @@ type Console struct {
 	// PageLease is how long a page's press lasts unless it is renewed, and zero is the product's own.
 	// New makes it outlast a test's patience: a stalled page keeps the floor, and no lapse hides a missed release.
 	PageLease time.Duration
+	// Plain leaves out the race detector, for a long run of what other tests do under it.
+	Plain bool
 
 	t       testing.TB
 	log     lockedBuffer
@@ -117,7 +119,7 @@ func (c *Console) Start() {
 
 func (c *Console) command(args []string) *exec.Cmd {
 	c.t.Helper()
-	line := append(append(append([]string{}, c.Wrapper...), Binary(c.t)), args...)
+	line := append(append(append([]string{}, c.Wrapper...), binary(c.t, Race() && !c.Plain)), args...)
 	command := exec.Command(line[0], line[1:]...)
 	command.Dir = c.Folder
 	// The race detector would otherwise wait a second at every exit.

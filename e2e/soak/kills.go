@@ -20,6 +20,7 @@ type killedRun struct {
 func Kills(t testing.TB, kills int) (worstLoss time.Duration) {
 	peer := rig.NewPeer(t, "fire-1")
 	console := rig.New(t, peer.Config())
+	console.Plain = true
 	api := console.Token("reviewer", "reviewer")
 	random := rand.New(rand.NewPCG(1, 0))
 	talker := func(run, turn int) string { return fmt.Sprintf("sip:run%d-turn%d@example.org", run, turn) }

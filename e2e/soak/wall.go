@@ -93,7 +93,9 @@ func (w *soakedWall) size() PageSize {
 func Wall(t testing.TB, updates int) (before, after PageSize) {
 	const warmUp, nodeSlack, heapSlack = 2000, 200, 1 << 20
 	peers, config := rig.NewPeers(t, 64)
-	c := rig.Serve(t, config...)
+	c := rig.New(t, config...)
+	c.Plain = true
+	c.Start()
 	w := &soakedWall{t: t, peers: peers, api: c.Token("north", "dispatcher")}
 	w.page = browser.Start(t, browser.KioskSound).Open(c, "hallway", "wall")
 	w.page.Eval(countUpdates)

@@ -106,7 +106,7 @@ func TestARadioHearsTheDispatchersMicrophoneFromFirstSyllableToLast(t *testing.T
 	// It comes up 60 ms before the end. The release follows the eighth frame after that.
 	north.Eval(fmt.Sprintf("give(%d)", last-3-(first+6)))
 	space(north.Ear, "keyup", 7)
-	rig.Await(t, "the radio to have heard the phrase", func() error {
+	_ = rig.Await(t, "the radio to have heard the phrase", func() error {
 		received, err := radio.Heard()
 		return errors.Join(err, likeness(received, said, 0.7))
 	}, func(err error) bool { return err == nil })
@@ -124,7 +124,7 @@ func TestARadioHearsTheDispatchersMicrophoneFromFirstSyllableToLast(t *testing.T
 	if !holdsTone(own, 1320) {
 		t.Error("no go-ahead tone")
 	}
-	rig.Await(t, "the recording to hold the phrase", func() error {
+	_ = rig.Await(t, "the recording to hold the phrase", func() error {
 		return likeness(audiotest.FFmpeg(t, rig.FetchSpeech(t, api, burst, "audio", func([]byte) bool { return true })), said, 0.7)
 	}, func(err error) bool { return err == nil })
 }
