@@ -97,6 +97,12 @@ func (r *room) radioStops(g *group) {
 			g.end()
 		}
 	})
+	if r.has(sendsFromPassingPorts) && g.join != "chat" {
+		// The next INVITE could overtake the BYE, whose answer may be lost with its connection.
+		rig.Await(r.t, g.id+": the call to end", r.api.LegStatuses, func(legs []rig.LegStatus) bool {
+			return legs[slices.Index(r.groups, g)].Step != "In the call"
+		})
+	}
 }
 
 const framesInTurn = 25
@@ -120,7 +126,7 @@ func (r *room) awaitRecording(g *group, talker *radio) {
 func (r *room) dispatcherTalks(g *group, level string) {
 	r.t.Helper()
 	desk := rig.DialDesk(r.t, r.api)
-	defer desk.Conn.CloseNow()
+	defer func() { _ = desk.Conn.CloseNow() }()
 	var before int
 	r.do(func() {
 		if g.leg != nil {
