@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"os"
 	"slices"
@@ -28,10 +29,26 @@ func (s *Store) checkPlace() error {
 		return err
 	}
 	named, err := os.Stat(s.path(databaseFile))
-	if errors.Is(err, fs.ErrNotExist) || err == nil && (!os.SameFile(open, named) || named.Size() == 0) {
+	if errors.Is(err, fs.ErrNotExist) || err == nil && (!os.SameFile(open, named) || s.overwritten(held)) {
 		return errDisplaced
 	}
 	return err
+}
+
+// overwritten tells by the header that the file was emptied, or filled with a backup's database or with something else.
+// A restored database has the header of a backup until it is first written to.
+func (s *Store) overwritten(held *os.File) bool {
+	const withWAL = "SQLite format 3\x00\x10\x00\x02\x02"
+	seen := s.headerSeen.Load()
+	header := make([]byte, len(withWAL))
+	if _, err := held.ReadAt(header, 0); err != nil && !errors.Is(err, io.EOF) {
+		return false
+	}
+	if string(header) == withWAL {
+		s.headerSeen.Store(true)
+		return false
+	}
+	return seen
 }
 
 // mendFiles makes good the loss of the write-ahead log, its index or the key, all of which the server still holds.

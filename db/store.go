@@ -57,6 +57,8 @@ type Store struct {
 	// purpose is set for a server, and so is held: the database, by which it is told from another of its name.
 	purpose Purpose
 	held    atomic.Pointer[os.File]
+	// headerSeen is set once that has had the header of a database in use.
+	headerSeen atomic.Bool
 	// keyFollows is as in followsLine.
 	keyFollows string
 
@@ -146,7 +148,7 @@ func (s *Store) prepare(ctx context.Context, options Options) error {
 		return err
 	}
 	s.held.Store(held)
-	return s.claim(ctx)
+	return errors.Join(s.claim(ctx), s.checkPlace())
 }
 
 const claimPurpose = `UPDATE state SET purpose = ? WHERE purpose = ''`

@@ -45,6 +45,13 @@ func (p *patientWriter) Write(data []byte) (n int, err error) {
 	return n, nil
 }
 
+// FlushError is what http.ResponseController calls.
+func (p *patientWriter) FlushError() error {
+	p.until(time.Now().Add(p.patience))
+	defer p.until(time.Time{})
+	return http.NewResponseController(p.ResponseWriter).Flush()
+}
+
 // finish bounds the sending of what is still buffered when the handler returns.
 func (p *patientWriter) finish() {
 	if p.written > 0 {

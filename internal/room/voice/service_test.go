@@ -33,7 +33,7 @@ func inRoom(t *testing.T, test func(*testing.T, *room)) {
 		r := &room{t: t, folder: t.TempDir()}
 		r.Service = Start(Options{
 			Create: func(burst int64, extension string) (*os.File, error) {
-				return os.OpenFile(filepath.Join(r.folder, fmt.Sprint(burst, extension)), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+				return os.OpenFile(filepath.Join(r.folder, fmt.Sprint(burst, extension)), os.O_RDWR|os.O_CREATE|os.O_EXCL, 0o600)
 			},
 			Seal: func(file *os.File) {
 				r.mu.Lock()
@@ -256,4 +256,36 @@ func TestACodecChangedInMidBurstStaysInOneRecording(t *testing.T) {
 	if _, correlation := audiotest.Find(pcm[len(pcm)/2:], said); correlation < 0.75 {
 		t.Errorf("the second half correlates at %.2f", correlation)
 	}
+}
+
+func TestARecordingDeletedInMidBurstIsWrittenAgain(t *testing.T) {
+	inRoom(t, func(t *testing.T, r *room) {
+		r.say(inTurn(0, 1, 2))
+		time.Sleep(time.Second)
+		if err := os.Remove(filepath.Join(r.folder, "1.au")); err != nil {
+			t.Fatal(err)
+		}
+		r.End("fire-1", 1)
+		time.Sleep(time.Second)
+		r.expectFile("1.au", 0, 1, 2)
+		r.expect("1.au", "")
+	})
+}
+
+func TestAHungDiskIsAProblem(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		free := make(chan struct{})
+		s := Start(Options{Probe: func() error {
+			<-free
+			return nil
+		}})
+		defer s.Close()
+		s.SetGroups([]Group{{ID: "fire-1", Codec: audio.PCMU, Record: true}})
+		time.Sleep(2*probeEvery + stalledAfter)
+		hung := s.Problem()
+		close(free)
+		if synctest.Wait(); !strings.Contains(hung, "not answering") || s.Problem() != "" {
+			t.Errorf("the problem was %q, and then %q", hung, s.Problem())
+		}
+	})
 }
