@@ -25,8 +25,8 @@ type anchor struct {
 	key, flow uint64
 	at        instant
 	vantage
-	id     uint16
-	unique bool
+	id   uint16
+	kind kind
 }
 
 // anchors is a sample by content, so that it has every sighting of the packets that it has.
@@ -36,11 +36,11 @@ type anchors struct {
 }
 
 func (a *anchors) add(r record, seen vantage, ids counters) {
-	next := anchor{key: r.content(), flow: r.flow(), at: r.at(), vantage: seen, unique: r.kind() != floorControl}
+	next := anchor{key: r.content(), flow: r.flow(), at: r.at(), vantage: seen, kind: r.kind()}
 	if r.id() != 0 && ids.counts(next.flow) {
 		next.id = r.id()
 	}
-	if next.unique {
+	if next.kind != floorControl {
 		a.keep(next)
 		return
 	}
@@ -83,19 +83,21 @@ func skews(all []anchor, alike func(a, b *anchor) bool) (found []skew) {
 		}
 		return cmp.Or(byVantage(a.vantage, b.vantage), cmp.Compare(a.at, b.at))
 	})
-	votes := map[[2]vantage][]instant{}
+	votes, certain := map[[2]vantage][]instant{}, map[[2]vantage]bool{}
 	for len(all) > 0 {
 		var once []anchor
 		once, all = sightings(all)
 		for i := 1; i < len(once); i++ {
 			if a, b := &once[0], &once[i]; alike(a, b) {
 				pair := [2]vantage{a.vantage, b.vantage}
-				votes[pair] = append(votes[pair], b.at-a.at)
+				if votes[pair] = append(votes[pair], b.at-a.at); a.id != 0 && a.id == b.id && a.at.since(b.at).Abs() <= longestDelay {
+					certain[pair] = true
+				}
 			}
 		}
 	}
 	for pair, cast := range votes {
-		if s, agreed := agreedSkew(pair, cast); agreed {
+		if s, agreed := agreedSkew(pair, cast); agreed && (s.votes >= leastVotes || s.ahead == 0 || certain[pair]) {
 			found = append(found, s)
 		}
 	}
@@ -136,7 +138,7 @@ func agreedSkew(pair [2]vantage, votes []instant) (s skew, agreed bool) {
 			s.votes, s.scatter = s.votes+1, max(s.scatter, off)
 		}
 	}
-	return s, 3*s.votes >= 2*len(votes) && (s.votes >= leastVotes || s.ahead == 0)
+	return s, 3*s.votes >= 2*len(votes)
 }
 
 // clock is how the times of one run or path are changed.

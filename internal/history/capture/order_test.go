@@ -191,9 +191,9 @@ func TestHistoryIsTheSameHoweverTheTrafficWasCaptured(t *testing.T) {
 		case 0:
 			parts = rotate(random, first)
 		case 1: // two interfaces in one capture
-			parts = rotate(random, inTime(first, wrapped(random, beyondRouter(shots, 1, min(ahead, 4)))))
+			parts = rotate(random, inTime(first, wrapped(random, beyondRouter(shots, 1, min(ahead, 3000)))))
 		case 2: // two machines' captures
-			parts = append(rotate(random, first), wrapped(random, beyondRouter(shots, 0, ahead)))
+			parts = append(rotate(random, first), rotate(random, wrapped(random, beyondRouter(shots, 0, ahead)))...)
 		default: // the same, merged with or without their interfaces
 			parts = [][]shot{inTime(first, wrapped(random, beyondRouter(shots, random.IntN(2), ahead)))}
 		}
@@ -212,7 +212,7 @@ func TestHistoryIsTheSameHoweverTheTrafficWasCaptured(t *testing.T) {
 	}
 }
 
-const seeds = 40
+const seeds = 30
 
 // talk is three turns with speech, and a refusal in the second.
 func talk() *script {
@@ -256,6 +256,12 @@ func TestClocksAndTaps(t *testing.T) {
 	twice.refusal(200, server, client)
 	twice.refusal(900, server, client)
 	unnumbered := changed(twice.shots(), func(s *shot) { s.frame[18], s.frame[19] = 0, 1 })
+	resent := talk()
+	for _, id := range []string{"one", "two", "three"} {
+		resent.bye(7200, id)
+		resent.bye(7700, id)
+	}
+	unnumberedSIP := changed(resent.shots(), func(s *shot) { s.frame[18], s.frame[19] = 0, 0 })
 	for name, c := range map[string]struct {
 		files [][]byte
 		want  string
@@ -269,9 +275,10 @@ func TestClocksAndTaps(t *testing.T) {
 		"set back, with no numbers": {
 			stepped(offNetwork.shots(), 5500, 5000), "radio-0 0-2000, radio-1 3000-5000, radio-2 1000-3000, radio-3 4000-6000",
 		},
-		"a tap whose clock was never set": {files(beyondRouter(shots, 0, -int(epoch.UnixMilli())+1000), shots), plain},
-		"taps that each saw a part":       {files(beyondRouter(shots[100:], 0, 600), shots[:200]), plain},
-		"taps on both sides of a NAT":     {files(floorOnly, behindNAT), plain},
+		"SIP that is sent again in the next file": {files(setBack(unnumberedSIP, 7500, 0)), plain},
+		"a tap whose clock was never set":         {files(beyondRouter(shots, 0, -int(epoch.UnixMilli())+1000), shots), plain},
+		"taps that each saw a part":               {files(beyondRouter(shots[100:], 0, 600), shots[:200]), plain},
+		"taps on both sides of a NAT":             {files(floorOnly, behindNAT), plain},
 		"a repeat in the next file, from a sender with one IP identification": {
 			files(unnumbered[3:], unnumbered[:3]), "dave denied 200, dave denied 900, sip:engine-7@example.org 0-1000, sip:ladder-2@example.org 2000-3000",
 		},

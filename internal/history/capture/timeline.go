@@ -129,8 +129,10 @@ func (t *timeline) comparePaths(sample []anchor) {
 
 // sure reports whether two sightings with the same key are of one packet, and not of a later one that says the same.
 func sure(a, b *anchor, overlapping bool) bool {
-	identified := a.id != 0 && b.id != 0
-	return identified && a.id == b.id || !identified && a.unique || overlapping && a.at.since(b.at).Abs() <= likelySkew
+	identified, near := a.id != 0 && b.id != 0, a.at.since(b.at).Abs() <= likelySkew
+	// SIP is sent again for half a minute, and floor control at any time.
+	unique := a.kind == media || a.kind != floorControl && !near
+	return identified && a.id == b.id || !identified && unique || overlapping && near
 }
 
 // relateRuns believes shared packets first, then a file's own order, and then the numbering across files.
