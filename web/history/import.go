@@ -68,6 +68,17 @@ func (b *uploadedBody) Read(p []byte) (int, error) {
 	return n, err
 }
 
+// whole gives the body as one file. What a damaged capture leaves is read too, or the client could miss the answer.
+func (b *uploadedBody) whole(name string) iter.Seq2[capture.Part, error] {
+	return func(yield func(capture.Part, error) bool) {
+		if yield(capture.Part{Name: name, Content: b}, nil) {
+			if _, err := io.Copy(io.Discard, b); err != nil {
+				yield(capture.Part{}, err)
+			}
+		}
+	}
+}
+
 // parts gives the files of a form, whatever their fields are called.
 func (b *uploadedBody) parts(form *multipart.Reader) iter.Seq2[capture.Part, error] {
 	return func(yield func(capture.Part, error) bool) {
@@ -77,7 +88,7 @@ func (b *uploadedBody) parts(form *multipart.Reader) iter.Seq2[capture.Part, err
 			case err != nil && files == 0 && !errors.As(err, new(*http.MaxBytesError)):
 				yield(capture.Part{}, errNoFiles)
 				return
-			case err == io.EOF: //nolint:errorlint // a form that is cut off gives a wrapped one
+			case err == io.EOF: // a form that is cut off gives a wrapped one
 				return
 			case err != nil:
 				b.failure = err
@@ -103,7 +114,7 @@ func (h *Handlers) ImportCapture(w http.ResponseWriter, r *http.Request) {
 	defer h.importing.Unlock()
 	// It is given no size, so that no progress is sent while the body is still being read.
 	body := &uploadedBody{Reader: r.Body}
-	request := capture.Request{File: body, Name: cmp.Or(r.URL.Query().Get("name"), "upload"), Actor: site.Principal(r).Name, Names: h.NameOf}
+	request := capture.Request{Parts: body.whole(cmp.Or(r.URL.Query().Get("name"), "upload")), Actor: site.Principal(r).Name, Names: h.NameOf}
 	if strings.HasPrefix(r.Header.Get("Content-Type"), "multipart/") {
 		form, err := r.MultipartReader()
 		if err != nil {

@@ -33,8 +33,8 @@ type sorter struct {
 }
 
 // kindOf notes in the census what the packet shows to be missing.
-func (s *sorter) kindOf(p *packet, segment bool, c *census) kind {
-	at, found := instant(p.at.UnixMicro()), tick
+func (s *sorter) kindOf(p *packet, segment bool, c *census) (found kind) {
+	at := instant(p.at.UnixMicro())
 	if segment {
 		found = s.ofSegment(p)
 	} else {

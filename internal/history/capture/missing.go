@@ -259,7 +259,7 @@ func (s *survey) likeliestCause() string {
 		for _, what := range c.unreadKinds() {
 			kinds = append(kinds, c.unreadWords(what))
 		}
-		return "it has no floor control in what can be read, and has " + strings.Join(kinds, "; ") + ": if the calls are in there, capture where they are not wrapped"
+		return "it has no floor control in what can be read, and has " + strings.Join(kinds, "; ") + ": either the floor control is in there and has to be captured where it is not wrapped, or the capture missed it"
 	case s.partial > 0:
 		return fmt.Sprintf("it has no whole floor control, and has %s whose fragments are not all there", count(s.partial, "IP datagram"))
 	case c.datagrams == 0:

@@ -37,8 +37,8 @@ func TestWhatIsMissingIsJournalledWithItsTime(t *testing.T) {
 	unknown := slices.Concat(hidden[:12], []byte{0x88, 0xb5}, hidden[14:])
 	later := &script{sequence: map[route]uint16{{server, client}: 6}}
 	later.turn(100_000, 101_000, server, client, "erin")
-	loss := func(cause history.LossCause, from, to time.Duration, words string) history.Loss {
-		return history.Loss{Cause: cause, Group: "import~1-1", From: epoch.Add(from * time.Millisecond), To: epoch.Add(to * time.Millisecond), Words: words}
+	loss := func(cause history.LossCause, from, to int, words string) history.Loss {
+		return history.Loss{Cause: cause, Group: "import~1-1", From: epoch.Add(time.Duration(from) * time.Millisecond), To: epoch.Add(time.Duration(to) * time.Millisecond), Words: words}
 	}
 	for name, c := range map[string]struct {
 		files [][]byte

@@ -52,6 +52,9 @@ func (s *spool) close() { _ = s.file.Close() }
 
 func (s *spool) add(p *packet) error {
 	before := len(s.buffer)
+	if before > s.chunkSize/32 && cap(s.buffer) < s.chunkSize { // a large capture, which need not grow by steps
+		s.buffer = slices.Grow(s.buffer, s.chunkSize)
+	}
 	s.buffer = appendRecord(s.buffer, p)
 	if s.size += int64(len(s.buffer) - before); len(s.buffer) < s.chunkSize {
 		return nil
@@ -76,7 +79,7 @@ func (s *spool) flush() error {
 
 // eachChunk gives visit the records of one chunk after another, as they lie in the spool.
 func (s *spool) eachChunk(ctx context.Context, progress func(float64), visit func(c *chunk, records []record) error) error {
-	var records []record
+	records := make([]record, 0, min(s.size, int64(s.chunkSize))/atFields/2)
 	for i := range s.chunks {
 		c := &s.chunks[i]
 		s.buffer = slices.Grow(s.buffer[:0], c.size)[:c.size]

@@ -143,7 +143,7 @@ func (s *survey) floor(p *packet, key legKey, in *call) error {
 		}
 		s.legs[key], s.legOrder = l, append(s.legOrder, l)
 	}
-	if other := s.lastOn[key.route]; other != l {
+	if other := s.lastSharer(l); other != l {
 		if other != nil && l.readable > 0 {
 			l.numbering.shared, other.numbering.shared = true, true
 		}
@@ -169,6 +169,14 @@ func (s *survey) floor(p *packet, key legKey, in *call) error {
 		s.noteMoment(l, m, now)
 	}
 	return nil
+}
+
+// lastSharer returns the leg that last used l's route. Only calls with an mc_floor_ssrc share one.
+func (s *survey) lastSharer(l *leg) *leg {
+	if l.call == nil || !l.call.channel.to.IsValid() {
+		return l
+	}
+	return s.lastOn[l.route]
 }
 
 // decode does not trust a datagram that the capture cut short, though it may end between two fields.

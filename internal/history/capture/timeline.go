@@ -45,7 +45,7 @@ func arrange(ctx context.Context, g *gatherer, progress func(float64)) (*timelin
 		return nil, err
 	}
 	t.rank(g.files)
-	t.comparePaths(slices.Clone(sample))
+	t.comparePaths(sample)
 	t.relateRuns(sample)
 	var number uint16
 	var current *run
@@ -108,6 +108,10 @@ func (t *timeline) rank(files []*census) {
 }
 
 func (t *timeline) comparePaths(sample []anchor) {
+	if !slices.ContainsFunc(sample, func(a anchor) bool { return a.path != sample[0].path }) {
+		return
+	}
+	sample = slices.Clone(sample)
 	for i := range sample {
 		sample[i].key += sample[i].flow + uint64(sample[i].run)
 	}

@@ -145,7 +145,7 @@ func TestHEP3GivesTheTimesAndAddressesThatItCarries(t *testing.T) {
 func TestAFrameThatIsCutShortIsNeverPassedOver(t *testing.T) {
 	for _, w := range encaptest.Wrappings() {
 		frame := w.Wrap(inner4, false)
-		for size := range len(frame) {
+		for size := range frame {
 			if got := unwrap(layers.LinkTypeEthernet, frame[:size:size]); len(got.lines) != 1 || got.last.From.IsValid() && !got.last.Clipped {
 				t.Errorf("%s cut to %d octets: %q", w.Name, size, got)
 			}

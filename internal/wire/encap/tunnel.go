@@ -25,6 +25,9 @@ func (u *Unwrapper) overUDP(ip *ipPayload) bool {
 		return false
 	}
 	read := tunnelOn(u.packet.From.Port(), u.packet.To.Port(), data)
+	if read == nil {
+		read = tunnelAnywhere(u.packet.From.Port(), u.packet.To.Port(), data)
+	}
 	switch {
 	case isHEP(data):
 		u.hep(data, ip)
@@ -38,7 +41,7 @@ func (u *Unwrapper) overUDP(ip *ipPayload) bool {
 }
 
 func tunnelOn(from, to uint16, data []byte) func(*Unwrapper, []byte) {
-	const gtpUserData, gpeNext, tzspEthernet, wireGuardData = 255, 0x04, 0x01000001, 0x04000000
+	const gtpUserData, gpeNext = 255, 0x04
 	either := func(port uint16) bool { return from == port || to == port }
 	rtp, typed := data[0]>>6 == 2, carriesTraffic(be16(data[2:]))
 	switch {
@@ -46,7 +49,7 @@ func tunnelOn(from, to uint16, data []byte) func(*Unwrapper, []byte) {
 		return (*Unwrapper).gtp
 	case (to == portGPE || to == portVXLAN) && data[0]&0xf4 == gpeNext:
 		return (*Unwrapper).gpe
-	case (to == portVXLAN || to == portGPE || to == portLinuxVXLAN) && data[0]&0x7f == vni, be32(data) == vni<<24 && isEthernet(data[vxlanHeader:]):
+	case (to == portVXLAN || to == portGPE || to == portLinuxVXLAN) && data[0]&0x7f == vni:
 		return (*Unwrapper).readVXLAN
 	case to == portGeneve && data[0]>>6 == 0:
 		return (*Unwrapper).geneve
@@ -54,7 +57,7 @@ func tunnelOn(from, to uint16, data []byte) func(*Unwrapper, []byte) {
 		return (*Unwrapper).readGRE
 	case to == portMPLS && (!rtp || data[2]&1 != 0 && isWholeIP(data[4:])):
 		return (*Unwrapper).mpls
-	case either(portTZSP) && data[0] == 1, be32(data) == tzspEthernet && data[4] == 1 && isEthernet(data[5:]):
+	case either(portTZSP) && data[0] == 1:
 		return (*Unwrapper).tzsp
 	case either(portL2TP) && data[0]&0x80 == 0 && data[1]&0xfe == 2:
 		return (*Unwrapper).l2tp
@@ -62,10 +65,21 @@ func tunnelOn(from, to uint16, data []byte) func(*Unwrapper, []byte) {
 		return (*Unwrapper).capwap
 	case either(portIPsec) && !rtp && be32(data) != 0 && data[4] == 0: // RFC 3948; the octet is the top of a counter
 		return unreadable(ipsec)
-	case be32(data) == wireGuardData && len(data) >= 32 && len(data)%16 == 0 && min(from, to) > 53:
-		return unreadable(Unread{Name: "WireGuard", Encrypted: true})
 	case to == portSFlow && be32(data) == 5:
 		return unreadable(Unread{Name: "sFlow samples"})
+	}
+	return nil
+}
+
+func tunnelAnywhere(from, to uint16, data []byte) func(*Unwrapper, []byte) {
+	const tzspEthernet, wireGuardData, dns = 0x01000001, 0x04000000, 53
+	switch start := be32(data); {
+	case start == vni<<24 && isEthernet(data[vxlanHeader:]):
+		return (*Unwrapper).readVXLAN
+	case start == tzspEthernet && data[4] == 1 && isEthernet(data[5:]):
+		return (*Unwrapper).tzsp
+	case start == wireGuardData && len(data) >= 32 && len(data)%16 == 0 && from != dns && to != dns:
+		return unreadable(Unread{Name: "WireGuard", Encrypted: true})
 	}
 	return nil
 }

@@ -73,9 +73,9 @@ func packetAfter(four, six string) content {
 	return func(frame []byte) []byte { return join(byVersion(packetIn(frame), four, six), "", packetIn(frame)) }
 }
 
-// sized puts the content's length, plus more, between two parts of a header.
-func sized(before string, more int, after string, inner content) content {
-	return func(frame []byte) []byte { return join(before+number(len(inner(frame))+more), after, inner(frame)) }
+// sized puts the content's length between two parts of a header.
+func sized(before, after string, inner content) content {
+	return func(frame []byte) []byte { return join(before+number(len(inner(frame))), after, inner(frame)) }
 }
 
 func tagged(name, tag string) Wrapping {
@@ -115,7 +115,7 @@ func Wrappings() []Wrapping {
 		overEthernet("802.1ah", "\x88\xe7", frameAfter(word)),
 		overEthernet("MPLS", "\x88\x47", packetAfter(labels, labels)),
 		overEthernet("pseudowire", "\x88\x47", frameAfter("\x00\x12\xc1\x40"+word)),
-		overEthernet("PPPoE", "\x88\x64", sized("\x11\x00\x00\x01", 0, "", ppp(""))),
+		overEthernet("PPPoE", "\x88\x64", sized("\x11\x00\x00\x01", "", ppp(""))),
 		overEthernet("NSH", "\x89\x4f", frameAfter("\x0f\xc2\x02\x03"+word)),
 		{"IP in IP", func(frame []byte, six bool) []byte {
 			return tunnel(six, layers.IPProtocol(byVersion(packetIn(frame), "\x04", "\x29")[0]), packetIn(frame))
@@ -124,8 +124,8 @@ func Wrappings() []Wrapping {
 		overIP("GRE", gre, typed("\x00\x00", "")),
 		overIP("GRE with checksum, key and number", gre, typed("\xb0\x00", word+word+word)),
 		overIP("NVGRE", gre, frameAfter("\x20\x00\x65\x58"+word)),
-		overIP("PPTP", gre, sized("\x30\x01\x88\x0b", 0, "\x00\x01"+word, ppp("\xff\x03"))),
-		overIP("EoIP", gre, sized("\x20\x01\x64\x00", 0, "\x01\x00", frameAfter(""))),
+		overIP("PPTP", gre, sized("\x30\x01\x88\x0b", "\x00\x01"+word, ppp("\xff\x03"))),
+		overIP("EoIP", gre, sized("\x20\x01\x64\x00", "\x01\x00", frameAfter(""))),
 		overIP("ERSPAN I", gre, frameAfter("\x00\x00\x88\xbe")),
 		overIP("ERSPAN II", gre, frameAfter("\x10\x00\x88\xbe"+word+"\x10\x05\x00\x07"+word)),
 		overIP("ERSPAN III", gre, frameAfter(erspan3+"\x00\x00")),
@@ -141,7 +141,7 @@ func Wrappings() []Wrapping {
 		overUDP("Geneve with IP", 6081, typed("\x00\x00", "\x00\x00\x09\x00")),
 		overUDP("GRE over UDP", 4754, typed("\x00\x00", "")),
 		overUDP("MPLS over UDP", 6635, packetAfter(labels, labels)),
-		overUDP("GTP-U", 2152, sized("\x30\xff", 0, word, packetAfter("", ""))),
+		overUDP("GTP-U", 2152, sized("\x30\xff", word, packetAfter("", ""))),
 		overUDP("TZSP with tags", 37008, frameAfter("\x01\x00\x00\x01\x00\x28\x04"+word+"\x01")),
 		overUDP("L2TP", 1701, ppp("\x00\x02\x00\x01\x00\x02\xff\x03")),
 		overUDP("CAPWAP", 5247, frameAfter("\x00\x10\x02\x00\x00\x00\x00\x00")),
