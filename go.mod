@@ -5,6 +5,7 @@ go 1.26.0
 require (
 	github.com/a-h/templ v0.3.1118
 	github.com/alecthomas/kong v1.17.0
+	github.com/beevik/etree v1.8.1
 	github.com/chromedp/cdproto v0.161.6
 	github.com/chromedp/chromedp v0.24.8
 	github.com/coder/websocket v1.8.16
@@ -26,6 +27,7 @@ require (
 	github.com/pion/transport/v5 v5.1.1
 	github.com/pressly/goose/v3 v3.30.2
 	github.com/prometheus/client_golang v1.25.0
+	github.com/russellhaering/goxmldsig v1.6.1
 	github.com/zaf/g711 v1.4.0
 	golang.org/x/crypto v0.61.0
 	golang.org/x/net v0.65.0
@@ -36,6 +38,8 @@ require (
 	golang.org/x/time v0.16.0
 	pgregory.net/rapid v1.3.0
 )
+
+require github.com/jonboulle/clockwork v0.5.0 // indirect
 
 require (
 	github.com/a-h/parse v0.0.42 // indirect

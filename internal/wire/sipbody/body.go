@@ -27,6 +27,8 @@ const (
 	TypePresence   = "application/pidf+xml"
 	TypeConference = "application/conference-info+xml"
 	TypeRegroup    = "application/vnd.3gpp.mcptt-regroup+xml"
+	TypeSignatures = "application/vnd.3gpp.mcptt-signed+xml"
+	TypeMikey      = "application/mikey"
 	TypeMultipart  = "multipart/mixed"
 )
 
@@ -39,17 +41,32 @@ type Part struct {
 	Data []byte
 }
 
+// piece is a part with its Content-ID, by which a signature refers to it.
+type piece struct {
+	Part
+	id string
+}
+
 // Join makes a multipart body of several parts, and a plain one of one.
 func Join(several ...Part) Part {
-	if len(several) == 1 {
-		return several[0]
+	joined, _ := Protection{}.Join(several...) // Only protecting can fail.
+	return joined
+}
+
+func join(pieces []piece) Part {
+	if len(pieces) == 1 {
+		return pieces[0].Part
 	}
 	// Writing to memory cannot fail.
 	var body bytes.Buffer
 	writer := multipart.NewWriter(&body)
 	_ = writer.SetBoundary(rand.Text())
-	for _, p := range several {
-		w, _ := writer.CreatePart(textproto.MIMEHeader{"Content-Type": {p.Type}})
+	for _, p := range pieces {
+		header := textproto.MIMEHeader{"Content-Type": {p.Type}}
+		if p.id != "" {
+			header["Content-ID"] = []string{p.id}
+		}
+		w, _ := writer.CreatePart(header)
 		_, _ = w.Write(p.Data)
 	}
 	_ = writer.Close()
@@ -69,20 +86,19 @@ func bareType(contentType string) string {
 
 // Split takes a body apart, and any multipart bodies within it (RFC 5621 4.1). An empty one has no parts.
 func Split(contentType string, body []byte) (Parts, error) {
-	found, room := Parts{}, maxParts
-	if err := found.add(contentType, body, &room); err != nil {
-		return nil, err
-	}
-	return found, nil
+	return Protection{}.Split(contentType, body)
 }
 
-func (found Parts) add(contentType string, body []byte, room *int) error {
+// pieces holds the first part of each type.
+type pieces map[string]piece
+
+func (found pieces) add(contentType, id string, body []byte, room *int) error {
 	bare := bareType(contentType)
 	switch {
-	case len(bytes.TrimSpace(body)) == 0 || found[bare] != nil:
+	case len(bytes.TrimSpace(body)) == 0 || found[bare].Data != nil:
 		return nil
 	case !strings.HasPrefix(bare, "multipart/"):
-		found[bare] = body
+		found[bare] = piece{Part{bare, body}, id}
 		return nil
 	}
 	boundary := boundaryParam.FindStringSubmatch(contentType)
@@ -110,7 +126,7 @@ func (found Parts) add(contentType string, body []byte, room *int) error {
 				return errors.New("broken base64 in a body part")
 			}
 		}
-		if err := found.add(p.Header.Get("Content-Type"), data, room); err != nil {
+		if err := found.add(p.Header.Get("Content-Type"), p.Header.Get("Content-ID"), data, room); err != nil {
 			return err
 		}
 	}
