@@ -31,8 +31,10 @@ type Config struct {
 	Timers    Timers
 	Identity  Identity
 	// SIP is complete only if UsesSIP.
-	SIP    SIP
-	Groups []Group
+	SIP     SIP
+	Login   Login
+	Network Network
+	Groups  []Group
 }
 
 // TLS names the web server's certificate and key: both, or neither for plain HTTP.
@@ -53,6 +55,7 @@ type Timers struct {
 
 // Identity is who the console is to the radios.
 type Identity struct {
+	// MCPTTID is empty if it is to come from the login.
 	MCPTTID         string
 	FunctionalAlias string
 }
@@ -141,8 +144,10 @@ type Group struct {
 	// Release13Fields keeps fields above 14 out of what the console sends.
 	Release13Fields bool
 
-	// FloorKeys and MediaKeys are empty on an unprotected leg. The first of each is used for sending.
+	// FloorKeys and MediaKeys are those of the key files. The first of each is used for sending.
 	FloorKeys, MediaKeys []Key
+	Protection           Protection
+	Unstated             Unstated
 
 	// Interface and QueueSize are for off-network groups.
 	Interface string
@@ -212,7 +217,7 @@ func DefaultGroup(id string) Group {
 	}
 }
 
-// UsesSIP reports whether any group is joined by SIP.
+// UsesSIP reports whether any group is joined by SIP, or may come to be.
 func (c *Config) UsesSIP() bool {
-	return slices.ContainsFunc(c.Groups, func(g Group) bool { return g.Join.BySIP() })
+	return c.Network.ProfileGroups || slices.ContainsFunc(c.Groups, func(g Group) bool { return g.Join.BySIP() })
 }

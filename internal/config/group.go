@@ -3,6 +3,7 @@ package config
 import (
 	"fmt"
 	"net/netip"
+	"strings"
 	"time"
 )
 
@@ -14,6 +15,7 @@ const (
 
 // groupReader remembers what earlier groups have taken.
 type groupReader struct {
+	network *Network
 	// ids and uris give the line where each first stood.
 	ids, uris map[string]int
 	ports     map[uint16][]binding
@@ -24,13 +26,13 @@ type binding struct {
 	line    int
 }
 
-func readGroups(top *table) []Group {
-	r := groupReader{ids: map[string]int{}, uris: map[string]int{}, ports: map[uint16][]binding{}}
+func readGroups(top *table, network *Network) []Group {
+	r := groupReader{network: network, ids: map[string]int{}, uris: map[string]int{}, ports: map[uint16][]binding{}}
 	var groups []Group
 	for _, t := range top.sections("group", "[[group]]", maxGroups) {
 		groups = append(groups, r.group(t))
 	}
-	if len(groups) == 0 {
+	if len(groups) == 0 && !network.ProfileGroups {
 		top.warn("group", "there is none, so the desk will be empty: add a [[group]]")
 	}
 	return groups
@@ -38,7 +40,14 @@ func readGroups(top *table) []Group {
 
 func (r *groupReader) group(t *table) Group {
 	var id string
-	t.require("id", "fire-1")
+	// A group that the network describes needs only its URI.
+	uri, _ := t.values["uri"].(string)
+	described := uri != "" && (r.network.GMS != "" || r.network.ProfileGroups)
+	if described && !t.has("id") {
+		id = GroupID(strings.TrimSpace(uri))
+	} else {
+		t.require("id", "fire-1")
+	}
 	read(t, "id", &id, groupID)
 	if id != "" {
 		t.label = fmt.Sprintf("group %q: ", id)
@@ -46,13 +55,17 @@ func (r *groupReader) group(t *table) Group {
 	claim(t, "id", id, r.ids, "give each group an id of its own")
 
 	g := DefaultGroup(id)
-	g.Join = ""
-	t.require("join", "static")
+	if g.Join = ""; described && !t.has("join") {
+		g.Join = JoinChat
+	} else {
+		t.require("join", "static")
+	}
 	read(t, "join", &g.Join, oneOf(JoinStatic, JoinChat, JoinPrearranged, JoinOffNetwork))
 	read(t, "name", &g.Name, plainText(maxName))
 	read(t, "uri", &g.URI, anyURI)
 	g.readFloor(t)
 	g.readMedia(t)
+	g.readProtection(t, r.network)
 	read(t, "interface", &g.Interface, plainText(64))
 	// A queue position is one byte, and its two highest values mean something else.
 	readNumber(t, "queue_size", &g.QueueSize, 1, 253)

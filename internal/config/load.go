@@ -54,15 +54,23 @@ func readConfig(top *table) *Config {
 	c.TLS.read(top.section("tls"))
 	c.Retention.read(top.section("retention"))
 	c.Timers.read(top.section("timers"))
-	c.Identity.read(top.section("identity"))
+	identity := top.section("identity")
+	c.Identity.read(identity)
 	sip := top.section("sip")
 	c.SIP.read(sip)
-	c.Groups = readGroups(top)
+	login := top.section("login")
+	c.Login.read(login)
+	if len(login.values) == 0 {
+		identity.require("mcptt_id", "sip:control@example.org")
+	}
+	c.Network.read(top.section("network"))
+	c.Groups = readGroups(top, &c.Network)
 	if c.UsesSIP() {
 		c.completeSIP(sip)
 	} else if len(sip.values) > 0 {
 		top.warn("sip", "ignored: no group is chat or prearranged")
 	}
+	c.completeNetwork(top, sip)
 	return c
 }
 
@@ -117,7 +125,6 @@ func (c *Timers) read(t *table) {
 }
 
 func (i *Identity) read(t *table) {
-	t.require("mcptt_id", "sip:control@example.org")
 	read(t, "mcptt_id", &i.MCPTTID, anyURI)
 	read(t, "functional_alias", &i.FunctionalAlias, anyURI)
 }

@@ -285,7 +285,7 @@ func TestStarterIsValidAlsoWithItsCommentsSwitchedOn(t *testing.T) {
 	}
 	whole := regexp.MustCompile(`(?m)^#([a-z\[])`).ReplaceAllString(Starter, "$1")
 	whole = regexp.MustCompile(`(?m)^(cert|key)_file.*`).ReplaceAllString(whole, "")
-	c := mustLoad(t, whole, "sip.secret", "a", "mcptt.token", "b")
+	c := mustLoad(t, whole, "sip.secret", "a", "login.secret", "b")
 	if len(c.Groups) != 3 || c.Retention.Audio != 90*24*time.Hour || len(c.Warnings) > 0 {
 		t.Errorf("got %+v", c)
 	}

@@ -13,18 +13,20 @@ import (
 const portsPerCall = 4
 
 // Authorities returns the certificates in CAFile, or nil where the machine's own apply.
-func (s *SIP) Authorities() (*x509.CertPool, error) {
-	if s.CAFile == "" {
+func (s *SIP) Authorities() (*x509.CertPool, error) { return readAuthorities(s.CAFile) }
+
+func readAuthorities(path string) (*x509.CertPool, error) {
+	if path == "" {
 		return nil, nil
 	}
-	pem, err := readFile(s.CAFile, maxFileSize)
+	pem, err := readFile(path, maxFileSize)
 	if err != nil {
 		return nil, err
 	}
 	text, _ := decodeText(pem)
 	pool := x509.NewCertPool()
 	if !pool.AppendCertsFromPEM([]byte(text)) {
-		return nil, fmt.Errorf("%s holds no certificate: it must be PEM text, with a BEGIN CERTIFICATE line", s.CAFile)
+		return nil, fmt.Errorf("%s holds no certificate: it must be PEM text, with a BEGIN CERTIFICATE line", path)
 	}
 	return pool, nil
 }
@@ -95,15 +97,8 @@ func (c *Config) completeSIP(t *table) {
 		}
 		s.Server, s.PortImplied = net.JoinHostPort(s.Server, port), true
 	}
-	if !t.has("uri") && c.Identity.MCPTTID != "" {
-		var err error
-		if s.URI, err = sipURI(c.Identity.MCPTTID); err != nil {
-			t.require("uri", "sip:console1@ims.example.org")
-		}
-	}
-	if s.Username == "" {
-		_, address, _ := strings.Cut(s.URI, ":")
-		s.Username, _, _ = strings.Cut(address, "@")
+	if err := s.Complete(c.Identity.MCPTTID); err != nil && c.Identity.MCPTTID != "" && !t.has("uri") {
+		t.require("uri", "sip:console1@ims.example.org")
 	}
 	s.checkFiles(t)
 
@@ -118,12 +113,25 @@ func (c *Config) completeSIP(t *table) {
 	}
 }
 
+// Complete fills in what follows from the MCPTT ID. Load has done so, unless the ID is to come from the login.
+func (s *SIP) Complete(mcpttID string) (err error) {
+	if s.URI == "" {
+		if s.URI, err = sipURI(mcpttID); err != nil {
+			return fmt.Errorf("the MCPTT ID %s cannot be registered by SIP: set sip.uri", mcpttID)
+		}
+	}
+	if s.Username == "" {
+		_, address, _ := strings.Cut(s.URI, ":")
+		s.Username, _, _ = strings.Cut(address, "@")
+	}
+	return nil
+}
+
 func (s *SIP) checkFiles(t *table) {
 	if s.PasswordFile == "" {
 		t.ignore("there is no password_file", "username")
-	} else if _, err := ReadSecret(s.PasswordFile); err != nil {
-		t.mistake("password_file", "%v", err)
 	}
+	t.checkSecret("password_file", s.PasswordFile)
 	// Another program may write the token after the console has started.
 	if s.AccessTokenFile != "" {
 		if _, err := ReadSecret(s.AccessTokenFile); err != nil {

@@ -198,11 +198,14 @@ func (t *table) unknownLabel() string {
 }
 
 func (t *table) unknownKeyRemedy(key string, homes map[string]string) string {
-	if home, ok := homes[key]; ok {
+	if home, ok := homes[key]; ok && key != "groups" { // Out of place, that one is a slip for [[group]].
 		if home == "" {
 			return "move it to the top of the file, above the first line in brackets"
 		}
 		return "move it under " + home
+	}
+	if slices.Contains(t.known, key+"_file") && t.heading == "[login]" {
+		return fmt.Sprintf("keep the secret in a file of its own, and name that in %s_file", key)
 	}
 	if key == "password" || key == "access_token" {
 		return fmt.Sprintf("keep the secret in a file of its own, and name that in %s_file under [sip]", key)
