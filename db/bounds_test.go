@@ -13,7 +13,7 @@ import (
 
 func TestTalkersBeyondTheCatalogueAreStillFound(t *testing.T) {
 	r := newRecording(t)
-	r.burstCatalogue.most = 3
+	r.burstCatalogue.budget = 3 * (listingSize + keysOverhead)
 	for i := range 6 {
 		r.talk("fire-1", fmt.Sprint("engine-", i))
 		r.talk("fire-1", fmt.Sprint("ladder-", i))
@@ -95,24 +95,24 @@ func BenchmarkRetentionBatch(b *testing.B) {
 	}
 }
 
-// BenchmarkTalkerSearch searches the usual number of talkers' facets, and ten times that, which is beyond the catalogue.
+// BenchmarkTalkerSearch searches the usual number of talkers, each with ten facets, and ten times that.
 func BenchmarkTalkerSearch(b *testing.B) {
-	for _, talkers := range []int{50_000, 500_000} {
+	for _, talkers := range []int{5000, 50_000} {
 		b.Run(fmt.Sprint(talkers, " talkers"), func(b *testing.B) {
-			s := filledStore(b, talkers, func(c *chain, i int) error {
+			s := filledStore(b, 10*talkers, func(c *chain, i int) error {
 				return c.saveBurst(b.Context(), &burstRow{
-					id: int64(i), end: sql.NullInt64{Valid: true}, facet: facet{kind: "burst", group: "fire-1", userID: fmt.Sprintf("sip:user%d@example.org", i)},
+					id: int64(i), end: sql.NullInt64{Valid: true}, facet: facet{kind: "burst", group: fmt.Sprint(i % 10), userID: fmt.Sprintf("sip:user%d@example.org", i/10)},
 				})
 			})
 			search := func() {
-				if found, _, err := s.Bursts(b.Context(), Filter{User: fmt.Sprintf("user%d@", talkers-1)}, "", 50); err != nil || len(found) != 1 {
+				if found, _, err := s.Bursts(b.Context(), Filter{User: fmt.Sprintf("user%d@", talkers-1)}, "", 50); err != nil || len(found) != 10 {
 					b.Fatalf("%d found, %v", len(found), err)
 				}
 			}
 			for search(); b.Loop(); {
 				search()
 			}
-			b.ReportMetric(float64(len(s.burstCatalogue.listings)), "in-memory")
+			b.ReportMetric(float64(s.burstCatalogue.size>>20), "MiB-held")
 		})
 	}
 }

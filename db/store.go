@@ -97,7 +97,7 @@ func Open(ctx context.Context, dir string, options Options) (*Store, error) {
 	}
 	s := &Store{
 		dir: dir, log: options.Log, now: options.Now, purpose: options.Serve, walLimit: 32 << 20, chunk: chunkRows,
-		burstCatalogue: catalogue{most: maxListings}, eventCatalogue: catalogue{most: maxListings},
+		burstCatalogue: catalogue{budget: catalogueBudget}, eventCatalogue: catalogue{budget: catalogueBudget},
 		turn:      make(chan struct{}, 1),
 		turnstile: flock.New(filepath.Join(dir, turnstileLock)),
 		server:    flock.New(filepath.Join(dir, serverLock)),
