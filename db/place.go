@@ -140,7 +140,7 @@ func (s *Store) replaceDatabase() error {
 
 // refuseWhileServed keeps a command from making anew a file of which a running server holds the true one.
 func (s *Store) refuseWhileServed(name string) error {
-	if _, err := os.Stat(s.path(serverLock)); err != nil || s.server.Locked() {
+	if _, err := os.Stat(s.path(serverLock)); errors.Is(err, fs.ErrNotExist) || s.server.Locked() {
 		return nil
 	}
 	if free, err := s.server.TryLock(); err != nil || free {

@@ -185,7 +185,9 @@ func (s *Store) Close() error {
 	if held := s.held.Swap(nil); held != nil {
 		err = errors.Join(err, held.Close())
 	}
-	s.handBack()
+	if s.key != nil { // A store that only reads has none.
+		s.handBack()
+	}
 	return errors.Join(err, s.turnstile.Close(), s.server.Close())
 }
 

@@ -62,6 +62,7 @@ func (v *verifier) pagesPiecemeal(ctx context.Context) error {
 	for _, table := range largeTables {
 		large = append(large, table.name)
 		for _, probe := range table.indexes {
+			//nolint:gosec // The pieces are the constants above.
 			query := fmt.Sprintf(`SELECT min(t.rowid) FROM %[1]s t NOT INDEXED WHERE t.rowid BETWEEN ? AND ? AND %[3]s
 				AND NOT EXISTS (SELECT 1 FROM %[1]s INDEXED BY %[2]s WHERE %[3]s AND %[4]s AND rowid = t.rowid)`, table.name, probe.index, probe.holds, probe.finds)
 			err := s.inChunks(ctx, table.rows, func(first, last int64) error {

@@ -13,9 +13,9 @@ const (
 	// EventClockStepped says by how much the wall clock jumped.
 	EventClockStepped floor.EventKind = "clock_stepped"
 	// EventRecordingResumed ends a time in which the disk took nothing.
-	EventRecordingResumed floor.EventKind = "recording_resumed"
+	EventRecordingResumed = floor.EventRecordingResumed
 	// EventSpeechNotStored gives the cause for which a burst's speech did not reach the disk when it was spoken.
-	EventSpeechNotStored floor.EventKind = "speech_not_stored"
+	EventSpeechNotStored                 = floor.EventSpeechNotStored
 	EventExported        floor.EventKind = "exported"
 	EventExportBrokenOff floor.EventKind = "export_broken_off"
 	EventImported        floor.EventKind = "imported"

@@ -14,9 +14,6 @@ import (
 	"floorwatch/web/site"
 )
 
-// downloadPatience is how long a download may stand still before it loses its place.
-const downloadPatience = 2 * time.Minute
-
 func (h *Handlers) Export(w http.ResponseWriter, r *http.Request) {
 	chosen, ok := h.validSelection(w, r)
 	if !ok {
@@ -40,25 +37,23 @@ func (h *Handlers) Export(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	h.Audit(r, history.EventExported, request.String())
-	download := patientWriter{r.Context(), w, http.NewResponseController(w)}
+	download := politeWriter{r.Context(), w}
 	if err := export.Write(r.Context(), download, h.Store, request); err != nil {
 		h.Audit(r, history.EventExportBrokenOff, request.String())
 		h.Log.Warn("export broken off", "by", request.By, "error", err)
 		// Ending the response in the usual way would tell the client that it has the whole.
-		_ = download.control.Flush()
+		_ = http.NewResponseController(w).Flush()
 		panic(http.ErrAbortHandler)
 	}
-	_ = download.control.SetWriteDeadline(time.Time{})
 }
 
-type patientWriter struct {
-	ctx     context.Context
-	w       http.ResponseWriter
-	control *http.ResponseController
+// politeWriter gives way before each write.
+type politeWriter struct {
+	ctx context.Context
+	w   http.ResponseWriter
 }
 
-func (p patientWriter) Write(data []byte) (int, error) {
+func (p politeWriter) Write(data []byte) (int, error) {
 	giveway.Here(p.ctx)
-	_ = p.control.SetWriteDeadline(time.Now().Add(downloadPatience))
 	return p.w.Write(data)
 }

@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"floorwatch/internal/floor"
-	"floorwatch/internal/history"
 	"floorwatch/internal/wire/audio"
 )
 
@@ -127,7 +126,7 @@ func (r *recorder) tell(t *take, failure error, outlook string) {
 	if !t.told {
 		t.told = true
 		event := t.began
-		event.Kind, event.Detail = history.EventSpeechNotStored, causeOf(failure)+"; "+outlook
+		event.Kind, event.Detail = floor.EventSpeechNotStored, causeOf(failure)+"; "+outlook
 		r.Record(event)
 	}
 }
@@ -224,7 +223,7 @@ func (r *recorder) report(failure error, now time.Time) {
 		r.failedAt = now
 	case failure == nil && r.failure != nil:
 		r.Log.Info("recording speech again", "packets_lost", r.dropped)
-		r.Record(floor.Event{Kind: history.EventRecordingResumed, Detail: fmt.Sprintf("for %s speech could not be stored: %s; %d packets were lost",
+		r.Record(floor.Event{Kind: floor.EventRecordingResumed, Detail: fmt.Sprintf("for %s speech could not be stored: %s; %d packets were lost",
 			now.Sub(r.failedAt).Round(time.Second), causeOf(r.failure), r.dropped)})
 		r.dropped = 0
 	}
