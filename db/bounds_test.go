@@ -20,8 +20,8 @@ func TestTalkersBeyondTheCatalogueAreStillFound(t *testing.T) {
 	}
 	r.flush()
 	wantList(t, r.users(Filter{User: "ladder"}), "ladder-0", "ladder-1", "ladder-2", "ladder-3", "ladder-4", "ladder-5")
-	if held := len(r.burstCatalogue.listings); held != 3 {
-		t.Errorf("%d talkers are in memory", held)
+	if held := len(r.burstCatalogue.listings); held != 5 {
+		t.Errorf("%d of the 24 facets are in memory", held)
 	}
 }
 

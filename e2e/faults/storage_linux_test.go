@@ -209,6 +209,9 @@ func TestSpeechThatCannotBeStoredIsRedAndExplained(t *testing.T) {
 			s.Start()
 			s.awaitHealth("")
 			s.awaitSpeech(2, http.StatusNotFound, cause)
+			if _, page := s.api.Do(http.MethodGet, "/history", nil); !bytes.Contains(page, []byte(cause)) {
+				t.Error("the history page does not say why the speech is missing")
+			}
 		})
 	}
 }

@@ -28,6 +28,8 @@ const (
 	maxUnwritten    = 32 << 20
 )
 
+const heldInMemory = "it was held in memory, and is kept if that was mended before the console stopped"
+
 type input struct {
 	audio.Packet
 	end bool
@@ -143,11 +145,13 @@ func (r *recorder) flush(now time.Time, closing bool) {
 		if attempt {
 			if err := r.write(t); err != nil {
 				failure = err
-				r.tell(t, err, "what was held in memory is kept only if that was mended before the console stopped")
+				r.tell(t, err, heldInMemory)
 			} else if t.closed {
 				r.finished[t.burst] = now
 				r.finish(t)
 			}
+		} else if r.failure != nil && t.file == nil {
+			r.tell(t, r.failure, heldInMemory)
 		}
 		r.unwritten += len(t.unwritten)
 	}
