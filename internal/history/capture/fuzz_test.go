@@ -1,6 +1,7 @@
 package capture
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -8,6 +9,7 @@ import (
 	"math"
 	"net/netip"
 	"testing"
+	"testing/iotest"
 
 	"github.com/gopacket/gopacket"
 	"github.com/gopacket/gopacket/layers"
@@ -65,6 +67,21 @@ func (l *ledger) SaveAudio(_ context.Context, burst int64, _ string, write func(
 	}
 	l.recorded[burst] = true
 	return write(io.Discard)
+}
+
+// FuzzStatistics checks that a file's drops do not depend on the pieces in which it is read.
+func FuzzStatistics(f *testing.F) {
+	f.Add(append(pcapng(conversation(server, client).shots()), statistics(1, 2)...))
+	f.Fuzz(func(t *testing.T, content []byte) {
+		dropped := func(input io.Reader) uint64 {
+			var lost drops
+			must(io.Copy(io.Discard, &statisticsReader{from: input, drops: &lost, order: little, want: blockStart}))
+			return lost.count()
+		}
+		if whole, byOctet := dropped(bytes.NewReader(content)), dropped(iotest.OneByteReader(bytes.NewReader(content))); whole != byOctet {
+			t.Errorf("%d drops, and %d when read octet by octet", whole, byOctet)
+		}
+	})
 }
 
 // FuzzImport checks that any file is either refused with a cause, or gives sound records, as many as its summary says.

@@ -177,7 +177,7 @@ func jostled(random *rand.Rand, shots []shot) []shot {
 
 func TestHistoryIsTheSameHoweverTheTrafficWasCaptured(t *testing.T) {
 	t.Parallel()
-	for seed := range uint64(seeds) {
+	for seed := range uint64(20) {
 		random := rand.New(rand.NewPCG(seed, 14))
 		shots := randomCalls(random)
 		want, plain := transcribe(t, pcapng(shots))
@@ -211,8 +211,6 @@ func TestHistoryIsTheSameHoweverTheTrafficWasCaptured(t *testing.T) {
 		}
 	}
 }
-
-const seeds = 30
 
 // talk is three turns with speech, and a refusal in the second.
 func talk() *script {

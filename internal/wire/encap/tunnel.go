@@ -26,7 +26,7 @@ func (u *Unwrapper) overUDP(ip *ipPayload) bool {
 	}
 	read := tunnelOn(u.packet.From.Port(), u.packet.To.Port(), data)
 	if read == nil {
-		read = tunnelAnywhere(u.packet.From.Port(), u.packet.To.Port(), data)
+		read = otherTunnel(u.packet.From.Port(), u.packet.To.Port(), data)
 	}
 	switch {
 	case isHEP(data):
@@ -63,21 +63,22 @@ func tunnelOn(from, to uint16, data []byte) func(*Unwrapper, []byte) {
 		return (*Unwrapper).l2tp
 	case either(portCAPWAP) && data[0] == 0:
 		return (*Unwrapper).capwap
-	case either(portIPsec) && !rtp && be32(data) != 0 && data[4] == 0: // RFC 3948; the octet is the top of a counter
-		return unreadable(ipsec)
-	case to == portSFlow && be32(data) == 5:
-		return unreadable(Unread{Name: "sFlow samples"})
 	}
 	return nil
 }
 
-func tunnelAnywhere(from, to uint16, data []byte) func(*Unwrapper, []byte) {
+// otherTunnel knows those that may use any port, and those that cannot be read.
+func otherTunnel(from, to uint16, data []byte) func(*Unwrapper, []byte) {
 	const tzspEthernet, wireGuardData, dns = 0x01000001, 0x04000000, 53
 	switch start := be32(data); {
 	case start == vni<<24 && isEthernet(data[vxlanHeader:]):
 		return (*Unwrapper).readVXLAN
 	case start == tzspEthernet && data[4] == 1 && isEthernet(data[5:]):
 		return (*Unwrapper).tzsp
+	case (from == portIPsec || to == portIPsec) && data[0]>>6 != 2 && start != 0 && data[4] == 0: // RFC 3948; the octet is the top of a counter
+		return unreadable(ipsec)
+	case to == portSFlow && start == 5:
+		return unreadable(Unread{Name: "sFlow samples"})
 	case start == wireGuardData && len(data) >= 32 && len(data)%16 == 0 && from != dns && to != dns:
 		return unreadable(Unread{Name: "WireGuard", Encrypted: true})
 	}
