@@ -55,7 +55,7 @@ var counted = map[floor.EventKind]bool{
 
 // Witness takes each event that the legs journal. It never blocks.
 func (m *Metrics) Witness(event floor.Event) {
-	if !counted[event.Kind] {
+	if !counted[event.Kind] || event.OfAnother() {
 		return
 	}
 	m.outcomes.WithLabelValues(string(event.Kind)).Inc()

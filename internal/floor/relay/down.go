@@ -36,6 +36,7 @@ func (r *Relay) FromServer(m mcpt.Message, now time.Time) {
 
 func (r *Relay) route(to *Participant, path []uint32, m mcpt.Message, now time.Time) {
 	request := to.request(path)
+	r.tellOfRefusal(to, request, m, floor.Relayed, now)
 	switch {
 	case m.Type == mcpt.Granted && request != nil && !request.granted:
 		request.granted, request.expires, request.talker.SSRC = true, time.Time{}, floor.AudioSSRC(m)

@@ -42,6 +42,8 @@ type Participant struct {
 	requests  []*relayedRequest
 	owesAck   map[mcpt.Type]int
 	revokedAt time.Time
+	// lastRefused names the user behind a refusal that is repeated after its request is forgotten.
+	lastRefused *relayedRequest
 }
 
 type relayedRequest struct {
@@ -58,10 +60,14 @@ type relayedRequest struct {
 	granted   bool
 	// overriding is set while it talks over a first talker, whose Idle does not end it.
 	overriding bool
+	refusedBy  mcpt.Type
 }
 
 // Relay is the non-controlling function of TS 24.380 6.5. It decides nothing about the floor.
 type Relay struct {
+	// Refused, if set, is told of each refusal of a member.
+	Refused func(Refusal, time.Time)
+
 	random  func() uint32
 	up      func(mcpt.Message)
 	tracker *tracker.Tracker
@@ -210,7 +216,9 @@ func (r *Relay) Speech(from *Participant, now time.Time) bool {
 	}
 	if now.Sub(from.revokedAt) >= revokeRepeat {
 		from.revokedAt = now
-		from.deliver(mcpt.New(mcpt.Revoke, mcpt.RejectCause{Code: mcpt.RevokeNoPermission}), now)
+		revoke := mcpt.New(mcpt.Revoke, mcpt.RejectCause{Code: mcpt.RevokeNoPermission})
+		r.tellOfRefusal(from, nil, revoke, floor.Decided, now)
+		from.deliver(revoke, now)
 	}
 	return false
 }
@@ -224,6 +232,7 @@ func (r *Relay) ReleaseAll(now time.Time) {
 				track := mcpt.TrackInfo{ParticipantType: "unknown", References: request.path}
 				release, revoke = release.With(track), revoke.With(track)
 			}
+			r.tellOfRefusal(member, request, revoke, floor.Decided, now)
 			r.FromMember(member, release, now)
 			member.deliver(revoke, now)
 		}

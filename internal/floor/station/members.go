@@ -11,7 +11,7 @@ import (
 
 func (s *Station) startRelay() {
 	s.relay = relay.New(s.config.Random, s.tracker, func(m mcpt.Message) { s.send(Peer, m) })
-	s.members = nil
+	s.relay.Refused, s.members = s.memberRefused, nil
 	for i, member := range s.config.Members {
 		s.members = append(s.members, s.relay.Add(member, func(m mcpt.Message, _ time.Time) { s.send(i, m) }))
 	}

@@ -68,6 +68,9 @@ func (s *Station) goOnAir(p *position, grant participant.Result, now time.Time) 
 
 func (s *Station) finish(held *press, r participant.Result, burst int64, now time.Time) {
 	s.journal(floor.Event{Kind: finalEvents[r.Kind], Actor: held.Dispatcher, Detail: r.CauseText, Burst: burst}, now)
+	if r.Kind == floor.OutcomeDenied || r.Kind == floor.OutcomeRevoked {
+		s.refusals.own = now
+	}
 	held.outcome = floor.Outcome{Group: s.config.Group, Kind: r.Kind, Level: held.Level, Cause: r.Cause, CauseText: r.CauseText, Notice: held.outcome.Notice}
 	s.tell(held)
 	if held.errand != nil && r.Kind != floor.OutcomeReleased {

@@ -181,7 +181,7 @@ func (s *Station) preempted(p *position, now time.Time) {
 		s.answer(e, "The talker could not be cut off: the server opened a dual floor instead", now)
 		return
 	}
-	s.tracker.EndOthers(floor.Revoked, now)
+	s.cutOthersOff(e.by.Dispatcher, now)
 	s.answer(e, "The talker was cut off by pre-emption", now)
 }
 

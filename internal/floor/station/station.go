@@ -93,6 +93,7 @@ type Station struct {
 	errands       []*errand
 	alarm         alarmState
 	concerns      concerns
+	refusals      refusals
 	participants  []string
 	effects       Effects
 }
@@ -196,6 +197,7 @@ func (s *Station) Message(m mcpt.Message, now time.Time) {
 		return
 	}
 	s.Tick(now)
+	defer s.overhear(m, now)
 	defer s.settle(now)
 	order := tracker.Unordered
 	if !s.config.OffNetwork {
@@ -389,6 +391,9 @@ func (s *Station) transmit(from *position, m mcpt.Message, now time.Time) {
 		return
 	}
 	s.send(Peer, m)
+	if m.Type == mcpt.Deny {
+		s.refused(m, floor.Sender(m).UserID, 0, floor.Decided, offNetworkRepeats, now)
+	}
 	// Off-network nobody else will say what became of the floor that we gave up.
 	if s.config.OffNetwork && m.Type == mcpt.Granted {
 		m.SSRC = s.call.SSRC

@@ -56,6 +56,8 @@ type turn struct {
 	// namedSSRC is the stream that the announcement promised; Burst.SSRC becomes the one heard.
 	namedSSRC  *uint32
 	overriding bool
+	// revoked is set once the talker is known to have been told to stop.
+	revoked bool
 	// firstLeft is set on an overriding turn whose first talker was ours, and has stopped with its Idle still to come;
 	// promoted once that Idle has made it the ordinary talker.
 	firstLeft, promoted bool
@@ -145,6 +147,16 @@ func (t *Tracker) End(reason floor.EndReason, now time.Time) {
 // EndOthers closes every burst but the console's own.
 func (t *Tracker) EndOthers(reason floor.EndReason, now time.Time) { t.closeOthers(reason, now) }
 
+// Revoke takes a Floor Revoke that was passed to a talker, and returns the burst, or 0. That stays open for the grace time.
+func (t *Tracker) Revoke(who floor.Talker) int64 {
+	u := t.find(func(u *turn) bool { return u.local == "" && u.Announced() && u.CouldBe(who) })
+	if u == nil {
+		return 0
+	}
+	u.revoked = true
+	return u.ID
+}
+
 // Changes returns the bursts that opened, changed or closed since it was last called, in that order of events.
 func (t *Tracker) Changes() []floor.Burst {
 	changes := t.changes
@@ -202,6 +214,9 @@ func (t *Tracker) close(u *turn, reason floor.EndReason, at time.Time) {
 }
 
 func (u *turn) endedAt(reason floor.EndReason, at time.Time) floor.Burst {
+	if u.revoked && (reason == floor.Released || reason == floor.Superseded || reason == floor.TimedOut) {
+		reason = floor.Revoked
+	}
 	ended := u.Burst
 	ended.End, ended.Duration, ended.EndReason = at, at.Sub(u.Start), reason
 	return ended
