@@ -11,7 +11,7 @@ import (
 
 // notActs are the events that tell of the network or the machine, not of what someone did.
 var notActs = []floor.EventKind{
-	sealBurst, eventKey, EventGap, EventClockStepped, EventRecordingResumed, history.EventSpeechNotStored,
+	sealBurst, eventKey, EventGap, EventClockStepped, EventRecordingResumed, history.EventSpeechNotStored, history.EventLoss,
 	floor.EventConcern, floor.EventConcernOver,
 	floor.EventOmitted, floor.EventLinkUp, floor.EventLinkDown, floor.EventCallStarted, floor.EventCallEnded, floor.EventSignalled,
 }

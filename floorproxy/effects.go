@@ -76,7 +76,11 @@ func (l *leg) answer(errand uint64, words string) {
 func (l *leg) saveBurst(burst floor.Burst, now time.Time) {
 	l.options.Recorder.SaveBurst(burst)
 	if burst.Open() {
+		l.losses.open(burst.ID)
 		return
+	}
+	if event, lossy := l.losses.end(burst); lossy {
+		l.options.Recorder.Record(event)
 	}
 	l.options.Room.Ended(burst)
 	l.announced(burst, now)

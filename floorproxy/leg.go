@@ -20,6 +20,7 @@ type leg struct {
 	station *station.Station
 	ssrc    uint32
 	status  status
+	losses  lossCounts
 
 	// Commands have a queue of their own, so that a flood of datagrams cannot hold up a release.
 	commands  chan func(time.Time)

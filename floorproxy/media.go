@@ -75,6 +75,7 @@ func carriesNoSpeech(data []byte) bool {
 
 func (l *leg) receiveSpeech(d datagram, now time.Time) {
 	if carriesNoSpeech(d.data) {
+		l.losses.keptAlive(d.data, now)
 		return
 	}
 	data, err := l.media.keys.Unprotect(d.data)
@@ -99,6 +100,7 @@ func (l *leg) receiveSpeech(d datagram, now time.Time) {
 
 func (l *leg) receiveMemberSpeech(member int, d datagram, now time.Time) {
 	if carriesNoSpeech(d.data) {
+		l.losses.keptAlive(d.data, now)
 		return
 	}
 	packet, ok := l.parseSpeech(d, now)
@@ -117,7 +119,11 @@ func (l *leg) receiveMemberSpeech(member int, d datagram, now time.Time) {
 }
 
 func (l *leg) parseSpeech(d datagram, now time.Time) (packet rtp.Packet, ok bool) {
-	switch err := packet.Unmarshal(d.data); {
+	err := packet.Unmarshal(d.data)
+	if err == nil {
+		l.losses.count(&packet.Header, now)
+	}
+	switch {
 	case len(d.data) > maxDatagram:
 		l.malformed(d, errTooLong, now)
 	case err != nil || packet.Version != 2:
@@ -135,6 +141,7 @@ func (l *leg) parseSpeech(d datagram, now time.Time) (packet rtp.Packet, ok bool
 }
 
 func (l *leg) play(packet rtp.Packet, burst int64, holder string, now time.Time) {
+	l.losses.begin(burst, &packet.Header, now)
 	l.options.Sound.Packet(audio.Packet{
 		Group: l.group.ID, Burst: burst, Format: l.media.format, Holder: holder, At: now,
 		Sequence: packet.SequenceNumber, Timestamp: packet.Timestamp, Payload: packet.Payload,
