@@ -13,7 +13,7 @@ import (
 const changesShown = 50
 
 type directoryCommands struct {
-	Import directoryImportCommand `cmd:"" help:"Add and update names from a CSV file with the columns id and name."`
+	Import directoryImportCommand `cmd:"" help:"Add and update names from a CSV or .xlsx file with the columns id and name."`
 	Export directoryExportCommand `cmd:"" help:"Write the names to standard output as CSV."`
 }
 
@@ -32,6 +32,7 @@ func (c *directoryImportCommand) Run(env *environment) error {
 	if err != nil {
 		return err
 	}
+	fmt.Fprintln(env.stderr, file.Choice())
 	for _, note := range file.Notes {
 		fmt.Fprintln(env.stderr, note)
 	}

@@ -23,7 +23,7 @@ func (h *Handlers) planNames(r *http.Request, data []byte, encoding string) (vie
 	if err != nil {
 		return preview, err
 	}
-	preview.Notes = file.Notes
+	preview.Notes, preview.Choice = file.Notes, file.Choice()
 	preview.Plan, preview.Revision, err = h.Store.PlanNames(r.Context(), file.Table)
 	return preview, err
 }
@@ -105,7 +105,7 @@ func (h *Handlers) ImportNames(w http.ResponseWriter, r *http.Request) {
 	default:
 		site.WriteJSON(w, http.StatusOK, map[string]any{
 			"added": len(preview.Plan.Added), "changed": len(preview.Plan.Changed), "unchanged": preview.Plan.Unchanged,
-			"notes": append([]string{}, preview.Notes...),
+			"notes": append([]string{}, preview.Notes...), "columns": preview.Choice,
 		})
 	}
 }

@@ -29,10 +29,8 @@ var byteOrderMarks = []struct {
 // decode returns a file's text, and a note if its encoding had to be assumed.
 // What the file says of itself goes before the encoding that the user named.
 func decode(data []byte, named string) (text, note string, err error) {
-	for _, workbook := range []string{"PK\x03\x04", "\xd0\xcf\x11\xe0"} {
-		if bytes.HasPrefix(data, []byte(workbook)) {
-			return "", "", problem("this is a workbook or an archive, not CSV: in the spreadsheet, save it as \"CSV UTF-8\"")
-		}
+	if bytes.HasPrefix(data, []byte("\xd0\xcf\x11\xe0")) {
+		return "", "", problem("this is an old .xls workbook, or one with a password: save it as .xlsx with no password, or as \"CSV UTF-8\"")
 	}
 	for _, known := range byteOrderMarks {
 		if rest, found := bytes.CutPrefix(data, []byte(known.mark)); found {

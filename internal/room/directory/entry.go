@@ -1,5 +1,5 @@
-// Package directory gives user IDs and functional aliases display names, and reads and writes them as CSV. It
-// must hold no SQL, and never guess a name.
+// Package directory gives user IDs and functional aliases display names, and reads them from CSV or a workbook.
+// It must hold no SQL, and never guess a name.
 package directory
 
 import (
@@ -23,6 +23,10 @@ const (
 	maxIDBytes      = 255
 	maxNameLength   = 100
 	maxDetailLength = 1000
+	// maxDetails is for a whole file. Each takes up to 80 bytes of memory, however short it is.
+	maxDetails = 400_000
+	// maxRows counts repeated, faulty and skipped rows too, but not empty ones.
+	maxRows = 4 * MaxEntries
 )
 
 // What is journalled of the directory.
@@ -67,15 +71,18 @@ func Key(id string) string {
 
 // NewEntry tidies what was typed, or returns Problems.
 func NewEntry(id, name string) (Entry, error) {
-	e := Entry{ID: tidy(id), Name: norm.NFC.String(tidy(name))}
-	if strings.HasPrefix(e.ID, "<") && strings.HasSuffix(e.ID, ">") {
-		e.ID = tidy(strings.Trim(e.ID, "<>"))
-	}
+	e := Entry{ID: unwrap(tidy(id)), Name: norm.NFC.String(tidy(name))}
 	switch {
 	case Key(e.ID) == "":
 		return e, problem("the id is empty")
 	case len(e.ID) > maxIDBytes:
 		return e, problem("the id is longer than %d bytes", maxIDBytes)
+	case formulaError(e.ID) || formulaError(e.Name):
+		return e, problem("%q, %.100q holds the error of a formula", e.ID, e.Name)
+	case strings.HasPrefix(e.ID, "#"):
+		return e, problem("%q starts with #, which marks a row to be skipped", e.ID)
+	case severalIDs(e.ID):
+		return e, problem("%q is several ids: give each a row of its own", e.ID)
 	case e.Name == "":
 		return e, problem("%q has no name", e.ID)
 	case utf8.RuneCountInString(e.Name) > maxNameLength:

@@ -1,7 +1,7 @@
 package directory
 
 import (
-	"encoding/csv"
+	"errors"
 	"slices"
 	"strings"
 	"unicode"
@@ -13,7 +13,7 @@ const headerSearch = 100
 
 // The headings that are understood, best first, in lower case and without spaces or punctuation.
 var (
-	idHeadings   = []string{"id", "mcpttid", "userid", "uri"}
+	idHeadings   = []string{"id", "mcpttid", "userid", "uri", "mcpttuserid", "mcptturi", "sipuri", "sipid", "sipaddress"}
 	nameHeadings = []string{"name", "displayname"}
 )
 
@@ -24,35 +24,60 @@ type layout struct {
 	skipped  int
 	headings []string
 	id, name int
+	// headless is set if the file has no header, and numbered if each row starts with # as a matter of course.
+	headless, numbered bool
 }
 
-// findLayout looks for the header, which also tells the separator.
-func findLayout(text string) (layout, error) {
+var errNoHeader = errors.New("the row is not a header")
+
+// findLayout looks for the header, which also tells the separator. It returns the text below it, and perhaps a note.
+func findLayout(text string) (found layout, body, note string, err error) {
 	lines := strings.SplitN(text, "\n", headerSearch+2)
 	lines = lines[:min(len(lines), headerSearch+1)]
-	separators := []rune{',', ';', '\t', '|'}
-	if declared, found := declaredSeparator(lines[0]); found {
-		separators, lines[0] = []rune{declared}, ""
+	below := func(skipped int) string {
+		return text[min(len(text), len(strings.Join(lines[:skipped], "\n"))+min(skipped, 1)):]
 	}
-	for at, line := range lines {
+	separators, start := []rune{',', ';', '\t', '|'}, 0
+	if declared, found := declaredSeparator(lines[0]); found {
+		separators, start = []rune{declared}, 1
+	}
+	var onlyNamed []layout
+	for at := start; at < len(lines); at++ {
+		if len(lines[at]) > maxRowBytes {
+			return found, "", "", problem("row %d: %v", at+1, errLongRow)
+		}
 		for _, separator := range separators {
-			cells := splitLine(line, separator)
-			found := layout{separator, at + 1, cells, findHeading(cells, idHeadings), findHeading(cells, nameHeadings)}
-			if found.id >= 0 && found.name >= 0 {
-				return found, found.check()
+			cells := splitLine(lines[at], separator)
+			found = layout{separator: separator, skipped: at + 1, headings: cells, name: findHeading(cells, nameHeadings)}
+			if found.name >= 0 && findHeading(cells, idHeadings) >= 0 {
+				if err = found.check(); err == nil {
+					note, err = found.chooseID(below(at + 1))
+				}
+				return found, below(at + 1), note, err
+			}
+			if found.name >= 0 && len(cells) > 1 && len(onlyNamed) < 2 {
+				onlyNamed = append(onlyNamed, found)
 			}
 		}
 	}
-	first := slices.IndexFunc(lines, func(line string) bool { return tidy(line) != "" })
-	if first < 0 {
-		return layout{}, problem("the file is empty: it needs a header row, id,name, and a row for each name")
-	}
-	for _, separator := range separators {
-		if cells := splitLine(lines[first], separator); len(cells) == 2 && isURI(cells[0]) && !isURI(cells[1]) {
-			return layout{separator, first, []string{"id", "name"}, 0, 1}, nil
+	for _, found := range onlyNamed {
+		if err = found.check(); err == nil {
+			_, err = found.chooseID(below(found.skipped))
+		}
+		if !errors.Is(err, errNoHeader) {
+			return found, below(found.skipped), "", err
 		}
 	}
-	return layout{}, problem("no row has the headings \"id\" and \"name\": add them above those two columns (row %d is %.60q)", first+1, lines[first])
+	first := start + slices.IndexFunc(lines[start:], func(line string) bool { return tidy(line) != "" })
+	if first < start {
+		return found, "", "", problem("the file is empty: it needs a header row, id,name, and a row for each name")
+	}
+	for _, separator := range separators {
+		if cells := splitLine(lines[first], separator); len(cells) == 2 && isURI(unwrap(cells[0])) && !isURI(cells[1]) {
+			return layout{separator: separator, skipped: first, headings: []string{"id", "name"}, name: 1, headless: true}, below(first), "", nil
+		}
+	}
+	return found, "", "", problem("no row has the headings \"id\" and \"name\": add them above those two columns (row %d is %.60q)", first+1, lines[first])
 }
 
 // declaredSeparator reads the line "sep=;" by which Excel is told the separator.
@@ -62,25 +87,19 @@ func declaredSeparator(line string) (rune, bool) {
 	return separator, found && strings.ContainsRune(",;\t|:^~", separator)
 }
 
-func newReader(text string, separator rune) *csv.Reader {
-	reader := csv.NewReader(strings.NewReader(text))
-	reader.Comma, reader.FieldsPerRecord, reader.LazyQuotes = separator, -1, true
-	// Trimming would take a tab that ends an empty cell for white space.
-	reader.TrimLeadingSpace = separator != '\t'
-	return reader
-}
-
 func splitLine(line string, separator rune) []string {
-	cells, _ := newReader(line, separator).Read() // A line that cannot be read is no header.
+	cells, _ := newRows(line, separator).next() // A line that cannot be read is no header.
 	for i, cell := range cells {
-		cells[i] = tidy(unprotect(cell))
+		if cell != "" {
+			cells[i] = tidy(unprotect(cell))
+		}
 	}
 	return cells
 }
 
 func findHeading(cells, wanted []string) int {
 	for _, heading := range wanted {
-		if at := slices.IndexFunc(cells, func(cell string) bool { return headingKey(cell) == heading }); at >= 0 {
+		if at := slices.IndexFunc(cells, func(cell string) bool { return len(cell) >= len(heading) && headingKey(cell) == heading }); at >= 0 {
 			return at
 		}
 	}
@@ -117,6 +136,17 @@ func (l layout) check() error {
 
 func (l layout) isDetail(column int) bool {
 	return column != l.id && column != l.name && column < len(l.headings) && l.headings[column] != ""
+}
+
+// detailHeading is a further column's heading. A second "id" would keep the export from being read again.
+func (l layout) detailHeading(column int) string {
+	heading := l.headings[column]
+	if headingKey(heading) == "id" {
+		for heading = "Other " + heading; findHeading(l.headings, []string{headingKey(heading)}) >= 0; {
+			heading = "Other " + heading
+		}
+	}
+	return heading
 }
 
 func isURI(text string) bool {

@@ -68,6 +68,9 @@ func (t Table) Merge(file Table) (Plan, error) {
 				delete(merged.Details, own)
 			}
 		}
+		if maps.Equal(merged.Details, entry.Details) {
+			merged.Details = entry.Details // One copy halves what a large file takes.
+		}
 		switch {
 		case !exists:
 			plan.Added = append(plan.Added, merged)

@@ -1,10 +1,12 @@
 package directory
 
 import (
+	"bytes"
 	"encoding/csv"
 	"errors"
 	"fmt"
 	"maps"
+	"slices"
 	"strings"
 	"unicode/utf8"
 )
@@ -14,11 +16,25 @@ const maxProblems = 20
 
 var lineEnds = strings.NewReplacer("\r\r\n", "\n", "\r\n", "\n", "\r", "\n")
 
-// File is what was read from a spreadsheet's CSV.
+// File is what was read from CSV or a workbook.
 type File struct {
 	Table
 	// Notes are what its author should check, though they do not stop the import.
 	Notes []string
+	// IDColumn and NameColumn are the headings that were chosen, or empty in a file with none. Sheet is a workbook's.
+	IDColumn, NameColumn, Sheet string
+}
+
+// Choice says where the IDs and the names were found.
+func (f File) Choice() string {
+	words := "IDs are from the first column, and names from the second"
+	if f.IDColumn != "" {
+		words = fmt.Sprintf("IDs are from the column %q, and names from %q", f.IDColumn, f.NameColumn)
+	}
+	if f.Sheet != "" {
+		words += fmt.Sprintf(", on the sheet %.40q", f.Sheet)
+	}
+	return words + "."
 }
 
 // Read reads a whole file, or returns Problems. The encoding may be empty: it is then found from the file.
@@ -26,39 +42,47 @@ func Read(data []byte, encoding string) (File, error) {
 	if len(data) > MaxFileBytes {
 		return File{}, problem("the file is larger than the limit of %d MiB", MaxFileBytes>>20)
 	}
-	text, note, err := decode(data, encoding)
+	if bytes.HasPrefix(data, []byte("PK\x03\x04")) {
+		return readWorkbook(data)
+	}
+	text, assumed, err := decode(data, encoding)
 	if err != nil {
 		return File{}, err
 	}
 	// DOS programs end a file with Ctrl-Z.
-	text = lineEnds.Replace(strings.TrimRight(text, "\x1a\x00"))
-	columns, err := findLayout(text)
+	columns, body, chosen, err := findLayout(lineEnds.Replace(strings.TrimRight(text, "\x1a\x00")))
 	if err != nil {
 		return File{}, err
 	}
-	r := reading{layout: columns, seen: map[string]sighting{}}
-	if note != "" {
-		r.Notes = append(r.Notes, note)
+	return readBody(columns, body, assumed, chosen)
+}
+
+func readBody(columns layout, body string, notes ...string) (File, error) {
+	r := reading{layout: columns, seen: map[string]sighting{}, kept: map[int]string{}}
+	r.Notes = slices.DeleteFunc(notes, func(note string) bool { return note == "" })
+	if !columns.headless {
+		r.IDColumn, r.NameColumn = columns.headings[columns.id], columns.headings[columns.name]
 	}
-	for column, heading := range columns.headings {
+	for column := range columns.headings {
 		if columns.isDetail(column) {
-			r.Columns = append(r.Columns, heading)
+			r.kept[column] = columns.detailHeading(column)
+			r.Columns = append(r.Columns, r.kept[column])
 		}
 	}
-	for range columns.skipped {
-		_, text, _ = strings.Cut(text, "\n")
-	}
-	r.readRows(text)
+	r.readRows(body)
 	return r.result()
 }
 
 type reading struct {
 	layout
 	File
-	seen     map[string]sighting
-	problems Problems
-	faulty   int
-	notURIs  []int
+	seen            map[string]sighting
+	problems        Problems
+	faulty          int
+	notURIs, struck []int
+	// kept has the further columns' headings.
+	kept                map[int]string
+	filled, detailCount int
 }
 
 type sighting struct {
@@ -70,28 +94,46 @@ type sighting struct {
 func (r *reading) readRows(text string) {
 	// Stray quotes within a cell are harmless, but an unclosed one would swallow the rows after it.
 	// Only a strict reader tells the two apart.
-	lenient, strict := newReader(text, r.separator), newReader(text, r.separator)
+	lenient, strict := newRows(text, r.separator), newRows(text, r.separator)
 	strict.LazyQuotes = false
-	for breaks := 0; ; {
-		cells, err := lenient.Read()
+	for breaks, row := 0, r.skipped; ; {
+		cells, err := lenient.next()
+		if errors.Is(err, errLongRow) {
+			r.refuse(row+1, err)
+		}
 		if err != nil {
 			return
 		}
 		line, _ := lenient.FieldPos(0)
-		row := r.skipped + line - breaks
+		row = r.skipped + line - breaks
 		breaks += strings.Count(strings.Join(cells, ""), "\n")
-		if _, err := strict.Read(); errors.Is(err, csv.ErrQuote) || strict.InputOffset() != lenient.InputOffset() {
+		if _, err := strict.next(); errors.Is(err, csv.ErrQuote) || strict.InputOffset() != lenient.InputOffset() {
 			r.refuse(row, errors.New(`a cell starts with a quotation mark (") but does not end with one; inside such a cell, write it twice`))
 			return
+		}
+		if !slices.ContainsFunc(cells, func(cell string) bool { return strings.TrimSpace(cell) != "" }) {
+			continue
 		}
 		if err := r.add(row, cells); err != nil {
 			r.refuse(row, err)
 		}
-		if len(r.Entries) > MaxEntries {
-			r.refuse(row, fmt.Errorf("a directory holds at most %d names", MaxEntries))
+		if err := r.overLimit(); err != nil {
+			r.problems = append(r.problems, fmt.Sprintf("row %d: %v", row, err))
 			return
 		}
 	}
+}
+
+func (r *reading) overLimit() error {
+	switch r.filled++; {
+	case len(r.Entries) > MaxEntries:
+		return fmt.Errorf("a directory holds at most %d names", MaxEntries)
+	case r.detailCount > maxDetails:
+		return fmt.Errorf("a file holds at most %d cells besides ids and names: remove some columns", maxDetails)
+	case r.filled > maxRows:
+		return fmt.Errorf("a file holds at most %d rows", maxRows)
+	}
+	return nil
 }
 
 func (r *reading) refuse(row int, err error) {
@@ -114,6 +156,11 @@ func (r *reading) add(row int, cells []string) error {
 	if tidy(strings.Join(cells, "")) == "" || repeatsHeader {
 		return nil
 	}
+	struck := func(cell string) bool { return strings.HasPrefix(tidy(cell), "#") && !formulaError(cell) }
+	if struck(cell(r.id)) || struck(cell(0)) && !r.numbered {
+		r.struck = append(r.struck, row)
+		return nil
+	}
 	entry, err := NewEntry(cell(r.id), cell(r.name))
 	if err != nil {
 		return err
@@ -128,7 +175,7 @@ func (r *reading) add(row int, cells []string) error {
 		return fmt.Errorf("%q is also in row %d, with another name or other details: keep one of the two", entry.ID, first.row)
 	}
 	r.seen[Key(entry.ID)] = sighting{row, entry}
-	r.Entries = append(r.Entries, entry)
+	r.Entries, r.detailCount = append(r.Entries, entry), r.detailCount+len(entry.Details)
 	if !isURI(entry.ID) {
 		r.notURIs = append(r.notURIs, row)
 	}
@@ -150,18 +197,21 @@ func (r *reading) details(cells []string) (map[string]string, error) {
 		case utf8.RuneCountInString(cell) > maxDetailLength || !legible(tidy(cell)):
 			return nil, fmt.Errorf("%q is longer than %d characters or holds a control character", r.headings[column], maxDetailLength)
 		default:
-			details[r.headings[column]] = cell
+			details[r.kept[column]] = cell
 		}
 	}
 	return details, nil
 }
 
 func (r *reading) result() (File, error) {
-	if more := r.faulty - len(r.problems); more > 0 {
+	if more := r.faulty - maxProblems; more > 0 {
 		r.problems = append(r.problems, fmt.Sprintf("and %d more rows", more))
 	}
-	if r.faulty > 0 {
+	if len(r.problems) > 0 {
 		return File{}, r.problems
+	}
+	if len(r.struck) > 0 {
+		r.Notes = append(r.Notes, fmt.Sprintf("Rows that start with # were skipped (%d, the first is row %d).", len(r.struck), r.struck[0]))
 	}
 	if len(r.notURIs) > 0 {
 		r.Notes = append(r.Notes, fmt.Sprintf("Some ids are not URIs such as sip:engine7@example.org (%d, the first in row %d). "+
