@@ -12,7 +12,7 @@ import (
 	"floorwatch/internal/history"
 )
 
-// History is Bursts with what happened around them on their groups. Gaps show whatever else is filtered.
+// History is Bursts with what happened around them on their groups. Gaps and losses show whatever else is filtered.
 func (s *Store) History(ctx context.Context, filter Filter, cursor string, limit int) ([]Item, string, error) {
 	return page(ctx, s, cursor, limit, (*Item).Position, func(tx *sql.Tx, before history.Position, limit int) ([]Item, error) {
 		bursts, err := s.newestBursts(ctx, tx, filter, before, limit)
@@ -60,9 +60,13 @@ func (s *Store) eventsAround(ctx context.Context, tx querier, filter Filter, bef
 		case EventGap, EventClockStepped, EventRecordingResumed:
 			return wanted(l) || !onGroup && witnessed
 		}
-		return onGroup && selected(l)
+		return onGroup && selected(l) && !slices.Contains(history.LossKinds, floor.EventKind(l.kind.Value()))
 	}
 	events, err := q.newestEntries(ctx, tx, before, limit)
+	if err != nil {
+		return nil, err
+	}
+	losses, err := s.losses(ctx, tx, filter, before, limit)
 	if err != nil {
 		return nil, err
 	}
@@ -72,7 +76,7 @@ func (s *Store) eventsAround(ctx context.Context, tx querier, filter Filter, bef
 		beganBefore = math.MinInt64
 	}
 	gaps, err := s.gaps(ctx, tx, filter, beganBefore)
-	return append(events, gaps...), err
+	return slices.Concat(events, losses, gaps), err
 }
 
 // Gaps returns, oldest first, the times in the filter's span when its groups could not be recorded.

@@ -19,7 +19,7 @@ const keyFile = "signing.key"
 // PublicKey returns the public half of the installation's key. The store must not be read-only.
 func (s *Store) PublicKey() ed25519.PublicKey { return publicHalf(s.key) }
 
-// SignManifest signs a bundle's manifest. Being JSON, that cannot pass for anything that the journal signs.
+// SignManifest signs a bundle's manifest or its list of sums. Being JSON or hex, they cannot pass for anything that the journal signs.
 func (s *Store) SignManifest(manifest []byte) []byte { return ed25519.Sign(s.key, manifest) }
 
 func publicHalf(key ed25519.PrivateKey) ed25519.PublicKey {

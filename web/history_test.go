@@ -68,13 +68,32 @@ func TestBurstsAPI(t *testing.T) {
 	if second, last := c.burstIDs("limit=2&cursor=" + next); first+second+last != "[{3} {2}][{1}]" {
 		t.Errorf("the pages are %s, %s and %q", first, second, last)
 	}
-	c.want(c.get("/api/v1/bursts?group=none"), http.StatusOK, `{"bursts":[],"next":""}`)
+	c.want(c.get("/api/v1/bursts?q=nobody"), http.StatusOK, `{"bursts":[],"next":""}`)
 	c.want(c.get("/api/v1/bursts?limit=1"), http.StatusOK,
 		`"end":null,"duration_ms":null,"user_id":"","functional_alias":"","name":"","ssrc":null,"indicators":[],"end_reason":"","dispatcher":""`)
 	for query, words := range map[string]string{
 		"limit=1001": "from 1 to 1000", "limit=x": "from 1 to 1000", "cursor=x": "cursor", "from=teatime": "is not a time", "outcome=won": "is not one of",
 	} {
 		c.want(c.get("/api/v1/bursts?"+query), http.StatusBadRequest, `"code":"bad_request"`, words)
+	}
+}
+
+func TestGroupsInAFilter(t *testing.T) {
+	ts := newHistoryServer(t)
+	if err := ts.Store.NameGroups(t.Context(), map[string]string{"fire-1": "Fire North", "rail-1": "Main line"}); err != nil {
+		t.Fatal(err)
+	}
+	all, limited := ts.token("north", auth.Reviewer), ts.token("south", auth.Reviewer, "fire-1")
+	for _, path := range []string{"/api/v1/bursts?_=1&", "/api/v1/export?", "/history?"} {
+		limited.want(limited.get(path+"group=Fire%20North"), http.StatusOK, "sip:engine-7@x")
+		all.want(all.get(path+"group=fire-9"), http.StatusBadRequest, "no group with the id or name")
+		all.want(all.get(path+"groups=fire-1"), http.StatusBadRequest, "no parameter")
+		none := limited.want(limited.get(path+"group=fire-9"), http.StatusForbidden).Body
+		for _, other := range []string{"rail-1", "Main+line"} {
+			if got := limited.get(path + "group=" + other).Body; got != none {
+				t.Errorf("%s tells %s from no group: %s", path, other, got)
+			}
+		}
 	}
 }
 

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -26,7 +27,7 @@ type exportCommand struct {
 	accessFolder
 	Format   export.Format `enum:"csv,jsonl,pcapng,zip" default:"csv" help:"One of ${enum}."`
 	Output   string        `short:"o" placeholder:"FILE" help:"Where to write; standard output by default."`
-	Group    []string      `placeholder:"ID" help:"Only these groups."`
+	Group    []string      `placeholder:"ID" help:"Only these groups, by id or name."`
 	From     string        `placeholder:"T" help:"The start, such as 2026-03-29T01:15:00Z, 14:32 or \"yesterday 9pm\"."`
 	To       string        `placeholder:"T" help:"The end."`
 	Search   string        `placeholder:"TEXT" help:"Only talkers with these words in their user ID, alias or name."`
@@ -52,7 +53,16 @@ func (c *exportCommand) Run(env *environment) error {
 			}
 			request.Incident, request.Filter = &incident, incident.Narrow(request.Filter)
 		}
-		if err := c.warnOfUnknownGroups(env, store); err != nil {
+		if len(c.Group) > 0 {
+			known, err := store.Groups(env.ctx)
+			if err != nil {
+				return err
+			}
+			if request.Filter.Groups, err = review.ResolveGroups(c.Group, known); err != nil {
+				return usageError{err}
+			}
+		}
+		if err := c.announce(env, store, request); err != nil {
 			return err
 		}
 		write := func(w io.Writer) error { return journalledExport(env.ctx, w, store, request) }
@@ -66,14 +76,20 @@ func (c *exportCommand) Run(env *environment) error {
 	})
 }
 
-// warnOfUnknownGroups keeps a mistyped id from reading as a group on which nobody spoke.
-func (c *exportCommand) warnOfUnknownGroups(env *environment, store *db.Store) error {
-	list, err := store.Groups(env.ctx)
-	known := review.IndexGroups(list)
-	for _, id := range c.Group {
-		if err == nil && known[id].ID == "" {
-			env.log.Warn("history has no group with this id", "group", id)
-		}
+// announce says what was understood, since a time in the wrong zone would read as one in which nobody spoke.
+func (c *exportCommand) announce(env *environment, store *db.Store, request export.Request) error {
+	zone := c.TimeZone
+	if request.Zone == time.Local {
+		zone = "this machine's zone, " + cmp.Or(request.Filter.From, request.Filter.To, request.Now).In(request.Zone).Format("MST (-07:00)") + "; --time-zone names another"
+	}
+	selection := review.Describe(request.Filter, request.Zone)
+	if request.Filter.From.IsZero() && request.Filter.To.IsZero() {
+		selection += "; at any time"
+	}
+	fmt.Fprintf(env.stderr, "Exporting %s. Times are in %s.\n", selection, zone)
+	bursts, _, err := store.Bursts(env.ctx, request.Filter, "", 1)
+	if err == nil && len(bursts) == 0 {
+		fmt.Fprintln(env.stderr, "No burst matches.")
 	}
 	return err
 }

@@ -11,6 +11,9 @@ import (
 // time may have been recorded. Its Wait is the length of the span concerned, which it overlaps as a gap does.
 const EventLoss floor.EventKind = "loss"
 
+// LossKinds are all the kinds of event, gaps apart, that tell of missing evidence.
+var LossKinds = []floor.EventKind{EventLoss, EventSpeechNotStored, floor.EventOmitted}
+
 // LossCause is why evidence is missing. The names are stored and shown, so none is ever changed.
 type LossCause string
 

@@ -19,6 +19,8 @@ type Reader interface {
 	// These give a page, newest first, and the cursor of the next if there is one.
 	Bursts(ctx context.Context, filter Filter, cursor string, limit int) ([]Burst, string, error)
 	History(ctx context.Context, filter Filter, cursor string, limit int) ([]Item, string, error)
+	// Losses gives the newest entries that tell of something missing from what the filter selects.
+	Losses(ctx context.Context, filter Filter, limit int) ([]Entry, error)
 
 	// These give everything, oldest first. A value that is yielded is valid until the next.
 	Gaps(ctx context.Context, filter Filter) ([]Entry, error)

@@ -963,7 +963,7 @@ func historyResults(h History) templ.Component {
 		}
 		switch {
 		case len(h.Lines) > 0:
-			templ_7745c5c3_Err = lineTable(h.Lines, h.Zone, lineButtons).Render(ctx, templ_7745c5c3_Buffer)
+			templ_7745c5c3_Err = lineTable(h.Lines, h.Zone, false, lineButtons).Render(ctx, templ_7745c5c3_Buffer)
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}

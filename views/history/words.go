@@ -9,6 +9,7 @@ import (
 
 	"floorwatch/internal/floor"
 	"floorwatch/internal/history/review"
+	"floorwatch/internal/history/when"
 	"floorwatch/views/common"
 )
 
@@ -68,7 +69,54 @@ func lengthOfLine(line review.Line) string {
 	return ""
 }
 
+func columnCount(ends bool) int {
+	if ends {
+		return 7
+	}
+	return 6
+}
+
+func endOfLine(line review.Line, zone *time.Location) string {
+	switch {
+	case line.Until.IsZero() || line.Burst == nil && line.Until.Equal(line.At):
+		return ""
+	case dayHeading(line.Until, zone) != dayHeading(line.At, zone):
+		return line.Until.In(zone).Format("2 Jan 15:04:05.0 MST")
+	}
+	return clockTime(line.Until, zone)
+}
+
+func titleOfEvent(e *floor.Event) string {
+	if review.Lost(e.Kind) {
+		return "Missing: " + review.MissingOf(e).Cause + "."
+	}
+	return storedNameInWords(e.Kind)
+}
+
+func timeOfMissing(m review.Missing, zone *time.Location) string {
+	switch {
+	case m.From.IsZero():
+		return "Before " + when.Format(m.To, zone)
+	case m.To.IsZero():
+		return "Since " + when.Format(m.From, zone)
+	case m.From.Unix() == m.To.Unix():
+		return m.From.In(zone).Format("2 Jan 2006, 15:04:05 MST")
+	}
+	return spanInWords(m.From, m.To, zone)
+}
+
+func groupsOfMissing(m review.Missing) string {
+	names := make([]string, len(m.Groups))
+	for i, group := range m.Groups {
+		names[i] = group.Name
+	}
+	return cmp.Or(strings.Join(names, ", "), "All groups")
+}
+
 func detailOfEvent(e *floor.Event) string {
+	if review.Lost(e.Kind) {
+		return review.MissingOf(e).Words
+	}
 	if e.Kind == floor.EventGranted {
 		return strings.TrimSpace(e.Detail + " after " + accessTime(e.Wait))
 	}
@@ -125,6 +173,8 @@ func lineClass(line review.Line) string {
 		return "burst"
 	case line.Gap:
 		return "gap hatched"
+	case line.Loss:
+		return "event notable loss"
 	case review.Alarm(line.Event.Kind):
 		return "event notable alarm-event " + common.Urgency(review.Urgency(line.Event))
 	case review.Refusal(line.Event.Kind):

@@ -1,6 +1,7 @@
 package history
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/http"
@@ -37,13 +38,26 @@ type selection struct {
 // readSelection answers the request itself, and returns false, if it asks for what it may not see.
 func (h *Handlers) readSelection(w http.ResponseWriter, r *http.Request, query review.Query) (selection, bool) {
 	p, chosen := site.Principal(r), selection{query: query}
-	if slices.ContainsFunc(query.Groups, func(group string) bool { return !p.MaySee(group) }) {
-		h.ForbidGroup(w, r)
-		return chosen, false
+	var mistake error
+	chosen.filter, mistake = query.Filter(time.Now(), h.TimeZone)
+	if chosen.filter.Groups != nil {
+		known, err := h.visibleGroups(r)
+		if err != nil {
+			h.FailInternal(w, r, err)
+			return chosen, false
+		}
+		ids, err := review.ResolveGroups(query.Groups, known)
+		// One answer for another's group and for none at all, so that a limited token cannot tell which it is.
+		if unknown, is := errors.AsType[review.UnknownGroupError](err); is && !p.MaySee(unknown.Typed) {
+			h.ForbidGroup(w, r)
+			return chosen, false
+		}
+		if mistake = cmp.Or(mistake, err); err == nil {
+			chosen.filter.Groups, chosen.query.Groups = ids, ids
+		}
 	}
-	var err error
-	if chosen.filter, err = query.Filter(time.Now(), h.TimeZone); err != nil {
-		chosen.problem = site.Sentence(err.Error())
+	if mistake = cmp.Or(review.CheckParameters(r.URL.RawQuery), mistake); mistake != nil {
+		chosen.problem = site.Sentence(mistake.Error())
 	}
 	if chosen.filter.Groups == nil && p.Limited() {
 		chosen.filter.Groups = p.Groups
@@ -58,6 +72,11 @@ func (h *Handlers) readSelection(w http.ResponseWriter, r *http.Request, query r
 		chosen.query.Groups = incident.Groups
 	}
 	return chosen, true
+}
+
+func (h *Handlers) visibleGroups(r *http.Request) ([]history.Group, error) {
+	groups, err := h.Store.Groups(r.Context())
+	return slices.DeleteFunc(groups, func(g history.Group) bool { return !site.Principal(r).MaySee(g.ID) }), err
 }
 
 // validSelection is readSelection for requests that have no form on which to show a mistake.
@@ -108,7 +127,7 @@ func (h *Handlers) HistoryPage(w http.ResponseWriter, r *http.Request) {
 	if !ok {
 		return
 	}
-	groups, err := h.Store.Groups(r.Context())
+	groups, err := h.visibleGroups(r)
 	if err != nil {
 		h.FailInternal(w, r, err)
 		return
@@ -117,8 +136,7 @@ func (h *Handlers) HistoryPage(w http.ResponseWriter, r *http.Request) {
 	page := view.History{
 		Page: h.Page(r, "History"), Zone: h.TimeZone, Now: time.Now(), Problem: chosen.problem, MayImport: !p.Limited(),
 		Query: chosen.query, From: chosen.filter.From, To: chosen.filter.To, Cursor: r.URL.Query().Get("cursor"),
-		Groups:   slices.DeleteFunc(groups, func(g history.Group) bool { return !p.MaySee(g.ID) }),
-		Incident: chosen.incident, MayRemove: chosen.incident != nil && mayRemoveIncident(p, *chosen.incident),
+		Groups: groups, Incident: chosen.incident, MayRemove: chosen.incident != nil && mayRemoveIncident(p, *chosen.incident),
 	}
 	if page.Problem != "" {
 		h.Render(w, r, http.StatusBadRequest, view.HistoryPage(page))

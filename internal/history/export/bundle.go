@@ -6,6 +6,7 @@ import (
 	"context"
 	"crypto/sha256"
 	"crypto/x509"
+	_ "embed" // For the recipe.
 	"encoding/hex"
 	"encoding/json"
 	"encoding/pem"
@@ -26,29 +27,11 @@ const (
 	bundleFormat  = 1
 )
 
-// Manifest lists everything in a bundle. Its signature is the bundle's proof.
-type Manifest struct {
-	Format    int    `json:"format"`
-	Made      string `json:"made"`
-	By        string `json:"by"`
-	Selection string `json:"selection"`
-	Training  bool   `json:"training"`
-	PublicKey []byte `json:"public_key"`
-	// JournalSeq and JournalHash are the journal's last entry when the bundle was made.
-	JournalSeq  int64  `json:"journal_seq"`
-	JournalHash string `json:"journal_hash"`
-	// Damage tells of bursts and recordings that already differed from the journal when they were exported.
-	Damage []string     `json:"damage"`
-	Files  []listedFile `json:"files"`
-}
-
-type listedFile struct {
-	Name   string `json:"name"`
-	Size   int64  `json:"size"`
-	SHA256 string `json:"sha256"`
-}
+//go:embed recipe.txt
+var recipe []byte
 
 type bundler struct {
+	tracks   map[string]*track
 	archive  *zip.Writer
 	made     time.Time
 	manifest Manifest
@@ -90,7 +73,7 @@ func writeBundle(ctx context.Context, w io.Writer, store history.Evidence, reque
 	if err != nil {
 		return err
 	}
-	b := bundler{archive: zip.NewWriter(w), made: request.Now, manifest: Manifest{
+	b := bundler{archive: zip.NewWriter(w), made: request.Now, tracks: map[string]*track{}, manifest: Manifest{
 		Format: bundleFormat, Made: stamp(request.Now), By: request.By, Selection: request.String(), Training: purpose == history.Training,
 		Damage: []string{}, PublicKey: store.PublicKey(), JournalSeq: head.Seq, JournalHash: hex.EncodeToString(head.Hash),
 	}}
@@ -109,22 +92,27 @@ func writeBundle(ctx context.Context, w io.Writer, store history.Evidence, reque
 	for _, part := range []struct {
 		name  string
 		write func(context.Context, io.Writer, history.Reader, history.Filter) error
-	}{{"bursts.csv", writeCSV}, {"bursts.jsonl", writeJSONLines}, {"journal.jsonl", writeJournal}, {"floor.pcapng", writeCapture}} {
+	}{{"bursts.csv", writeCSV}, {"refusals.csv", writeRefusals}, {"bursts.jsonl", writeJSONLines}, {"journal.jsonl", writeJournal}, {"floor.pcapng", writeCapture}} {
 		if err := b.add(part.name, zip.Deflate, func(w io.Writer) error { return part.write(ctx, w, store, filter) }); err != nil {
 			return err
 		}
 	}
 	for burst, err := range store.AllBursts(ctx, filter) {
+		var intact bool
 		if err == nil {
-			err = b.check(ctx, store, burst.ID)
+			intact, err = b.check(ctx, store, burst.ID)
 		}
 		if err == nil && burst.Recorded {
-			report.Audio[burst.ID], err = b.addAudio(ctx, store, burst.ID)
+			report.Audio[burst.ID], err = b.addAudio(ctx, store, burst, intact)
 		}
 		if err != nil {
 			return err
 		}
 	}
+	if report.Mixes, err = b.addMixes(ctx, store); err != nil {
+		return err
+	}
+	b.manifest.repeat(report)
 	doubts, err := store.Tampering(ctx, filter.From)
 	if err != nil {
 		return err
@@ -138,22 +126,27 @@ func writeBundle(ctx context.Context, w io.Writer, store history.Evidence, reque
 }
 
 // check keeps the signature from vouching for what was changed before the export. The rest can still be handed over.
-func (b *bundler) check(ctx context.Context, store history.Evidence, burst int64) error {
+func (b *bundler) check(ctx context.Context, store history.Evidence, burst int64) (intact bool, _ error) {
 	err := store.VerifyBurst(ctx, burst)
 	if damage, found := errors.AsType[*history.DamageError](err); found {
 		b.manifest.Damage = append(b.manifest.Damage, damage.Finding)
-		return nil
+		return false, nil
 	}
-	return err
+	return true, err
 }
 
 // addAudio adds a recording as it was received and, if it can be decoded here, as WAV. It returns the one to play.
-func (b *bundler) addAudio(ctx context.Context, store history.Evidence, burst int64) (string, error) {
-	file, err := store.OpenAudio(ctx, burst)
+func (b *bundler) addAudio(ctx context.Context, store history.Evidence, burst *history.Burst, intact bool) (string, error) {
+	if b.tracks[burst.Group] == nil {
+		b.tracks[burst.Group] = &track{}
+	}
+	group := b.tracks[burst.Group]
+	group.unusable++
+	file, err := store.OpenAudio(ctx, burst.ID)
 	if errors.Is(err, history.ErrNotFound) {
 		return "", nil
 	} else if err != nil {
-		return "", fmt.Errorf("reading the recording of burst %d: %w", burst, err)
+		return "", fmt.Errorf("reading the recording of burst %d: %w", burst.ID, err)
 	}
 	defer file.Close()
 	original := "audio/original/" + filepath.Base(file.Name())
@@ -170,7 +163,10 @@ func (b *bundler) addAudio(ctx context.Context, store history.Evidence, burst in
 		return "", err
 	}
 	defer wav.Close()
-	playable := fmt.Sprintf("audio/%d.wav", burst)
+	if intact {
+		group.clips, group.unusable = append(group.clips, clipOf(burst, wav)), group.unusable-1
+	}
+	playable := fmt.Sprintf("audio/%d.wav", burst.ID)
 	return playable, b.add(playable, zip.Store, from(wav))
 }
 
@@ -180,6 +176,16 @@ func (b *bundler) sign(store history.Evidence) error {
 		return err
 	}
 	if err := b.add("public-key.pem", zip.Store, content(pem.EncodeToMemory(&pem.Block{Type: "PUBLIC KEY", Bytes: key}))); err != nil {
+		return err
+	}
+	if err := b.add("HOW-TO-VERIFY.txt", zip.Deflate, content(recipe)); err != nil {
+		return err
+	}
+	var sums []byte
+	for _, file := range b.manifest.Files {
+		sums = fmt.Appendf(sums, "%s  %s\n", file.SHA256, file.Name)
+	}
+	if err := errors.Join(b.add("SHA256SUMS", zip.Deflate, content(sums)), b.add("SHA256SUMS.sig", zip.Store, content(store.SignManifest(sums)))); err != nil {
 		return err
 	}
 	manifest, err := json.MarshalIndent(b.manifest, "", "  ")

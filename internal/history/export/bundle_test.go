@@ -37,14 +37,12 @@ func verify(bundle []byte) (*Manifest, error) {
 }
 
 func TestBundleIsReadByOtherPrograms(t *testing.T) {
-	store, dir := recorded(t, 0), t.TempDir()
+	store := recorded(t, 0)
 	bundle := exported(t, store, Bundle, db.Filter{})
 	if manifest := must(verify(bundle)); manifest.By != "north" || !bytes.Equal(manifest.PublicKey, store.PublicKey()) {
 		t.Errorf("the manifest is %+v", manifest)
 	}
-	if err := os.CopyFS(dir, must(zip.NewReader(bytes.NewReader(bundle), int64(len(bundle))))); err != nil {
-		t.Fatal(err)
-	}
+	dir := unpacked(t, bundle)
 	for name, want := range map[string]string{
 		"bursts.csv": string(exported(t, store, CSV, db.Filter{})), "bursts.jsonl": "sip:driver@x", "journal.jsonl": `"messages":["Floor Taken"]`,
 		"floor.pcapng": "MCPT", "report.html": "3 map[1:audio/1.wav]", "audio/original/1.au": ".snd",

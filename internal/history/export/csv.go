@@ -9,6 +9,7 @@ import (
 	"unicode"
 
 	"floorwatch/internal/history"
+	"floorwatch/internal/history/review"
 )
 
 var columns = []string{
@@ -16,17 +17,45 @@ var columns = []string{
 	"record", "private", "lat", "lon", "audio", "imported", "detail",
 }
 
-func writeCSV(ctx context.Context, w io.Writer, store history.Reader, filter history.Filter) error {
+func newTable(w io.Writer, headings []string) (*csv.Writer, error) {
 	// Without the byte-order mark, Excel reads the file in the machine's code page.
 	if _, err := io.WriteString(w, "\uFEFF"); err != nil {
-		return err
+		return nil, err
 	}
 	table := csv.NewWriter(w)
 	table.UseCRLF = true
-	defer table.Flush()
-	if err := table.Write(columns); err != nil {
+	return table, table.Write(headings)
+}
+
+func writeRefusals(ctx context.Context, w io.Writer, store history.Reader, filter history.Filter) error {
+	table, err := newTable(w, []string{"time", "group", "outcome", "who", "cause", "burst", "own", "imported"})
+	if err != nil {
 		return err
 	}
+	filter.Kinds = review.RefusalKinds
+	for e, err := range store.AllEvents(ctx, filter) {
+		if err != nil {
+			return err
+		}
+		var burst *int64
+		if e.Burst != 0 {
+			burst = &e.Burst
+		}
+		row := []string{stamp(e.At), text(e.Group), string(e.Kind), text(e.Actor), text(e.Detail), integer(burst), strconv.FormatBool(review.Own(e)), strconv.FormatBool(e.Imported)}
+		if err := table.Write(row); err != nil {
+			return err
+		}
+	}
+	table.Flush()
+	return table.Error()
+}
+
+func writeCSV(ctx context.Context, w io.Writer, store history.Reader, filter history.Filter) error {
+	table, err := newTable(w, columns)
+	if err != nil {
+		return err
+	}
+	defer table.Flush()
 	cells := make([]string, 0, len(columns))
 	write := func(r Record) error {
 		return table.Write(append(cells,
@@ -36,7 +65,7 @@ func writeCSV(ctx context.Context, w io.Writer, store history.Reader, filter his
 			r.Kind, strconv.FormatBool(r.Private), degrees(r.Lat), degrees(r.Lon),
 			strconv.FormatBool(r.Audio), strconv.FormatBool(r.Imported), text(r.Detail)))
 	}
-	err := eachRecord(ctx, store, filter,
+	err = eachRecord(ctx, store, filter,
 		func(b *history.Burst) error { return write(RecordOf(b)) },
 		func(gap *history.Entry) error { return write(recordOfGap(gap)) })
 	if err != nil {

@@ -43,16 +43,16 @@ func (g Groups) Get(id string) Group {
 	return Group{ID: id, Name: cmp.Or(g[id].Name, id), Capture: g[id].Capture}
 }
 
-// Line is one row of history: a burst, a gap or an event.
+// Line is one row of history: a burst, a gap, a loss or an event.
 type Line struct {
 	Group Group
 	// At and Until are the same for an event. Until is zero for what has not ended.
 	At, Until time.Time
 	Burst     *floor.Burst
 	// Recorded is set when the burst's audio is kept.
-	Recorded bool
-	Event    *floor.Event
-	Gap      bool
+	Recorded  bool
+	Event     *floor.Event
+	Gap, Loss bool
 }
 
 // BurstLine returns a burst's row.
@@ -62,35 +62,47 @@ func (g Groups) BurstLine(b *history.Burst) Line {
 
 // Lines returns the rows for a page of history.
 func (g Groups) Lines(items []history.Item) []Line {
-	lines := make([]Line, len(items))
-	for i, item := range items {
+	lines, places := make([]Line, 0, len(items)), map[sameLoss]int{}
+	for _, item := range items {
 		if item.Burst != nil {
-			lines[i] = g.BurstLine(item.Burst)
+			lines = append(lines, g.BurstLine(item.Burst))
 			continue
 		}
 		e := item.Entry
-		lines[i] = Line{Group: g.Get(e.Group), At: e.At, Until: e.At, Event: &e.Event, Gap: e.Kind == history.EventGap}
-		if e.Ongoing() {
-			lines[i].Until = time.Time{}
-		} else if lines[i].Gap {
-			lines[i].Until = e.At.Add(e.Wait)
+		if key, shared := g.shared(e); shared {
+			if place, seen := places[key]; seen {
+				lines[place].Group = Group{Name: "Several groups", Capture: key.capture}
+				continue
+			}
+			places[key] = len(lines)
 		}
+		line := Line{Group: g.Get(e.Group), At: e.At, Until: e.At, Event: &e.Event, Gap: e.Kind == history.EventGap, Loss: Lost(e.Kind)}
+		if e.Ongoing() {
+			line.Until = time.Time{}
+		} else if line.Gap || line.Loss {
+			line.Until = e.At.Add(e.Wait)
+		}
+		lines = append(lines, line)
 	}
 	return lines
 }
 
-// Refusal reports whether an event is a request that came to nothing, or a floor taken away.
-func Refusal(kind floor.EventKind) bool {
-	return kind == floor.EventDenied || kind == floor.EventRevoked || kind == floor.EventNoAnswer
-}
+// RefusalKinds are the events that tell of a request that came to nothing, or a floor taken away.
+var RefusalKinds = []floor.EventKind{floor.EventDenied, floor.EventRevoked, floor.EventNoAnswer}
+
+// Refusal reports whether an event is of one of the RefusalKinds.
+func Refusal(kind floor.EventKind) bool { return slices.Contains(RefusalKinds, kind) }
+
+// Own reports whether a grant or refusal befell one of this console's dispatchers.
+func Own(e *history.Entry) bool { return !e.Imported && !e.OfAnother() }
 
 // Alarm reports whether an event is about an emergency, peril or alert.
 func Alarm(kind floor.EventKind) bool { return strings.HasPrefix(string(kind), "alarm") }
 
 // Extent returns the span to draw: the filter's own, with any open end taken from the lines.
 func Extent(filter history.Filter, lines []Line, now time.Time) (from, to time.Time) {
-	// Gaps can dwarf the traffic beside them, so they count only if there is nothing else.
-	if traffic := slices.DeleteFunc(slices.Clone(lines), func(l Line) bool { return l.Gap }); len(traffic) > 0 {
+	// Gaps and losses can dwarf the traffic beside them, so they count only if there is nothing else.
+	if traffic := slices.DeleteFunc(slices.Clone(lines), func(l Line) bool { return l.Gap || l.Loss }); len(traffic) > 0 {
 		lines = traffic
 	}
 	for i, line := range lines {
@@ -135,6 +147,20 @@ type Report struct {
 	Shortened bool
 	// Audio gives each burst's file in the bundle.
 	Audio map[int64]string
+	// Missing is oldest first.
+	Missing []Missing
+	Mixes   []Mix
+}
+
+// Mix is one group's speech as a continuous recording in a bundle.
+type Mix struct {
+	Group Group
+	// File is empty if there was no room for it.
+	File   string
+	Start  time.Time
+	Length time.Duration
+	// Lacks says which of the group's recordings are not in it, and why.
+	Lacks []string
 }
 
 // Fill reads the report's lines and overview.
@@ -149,6 +175,9 @@ func (r *Report) Fill(ctx context.Context, store history.Reader, filter history.
 	}
 	slices.Reverse(items)
 	r.Lines, r.Shortened, r.Selection = IndexGroups(list).Lines(items), next != "", Describe(filter, r.Zone)
+	if r.Missing, err = readMissing(ctx, store, IndexGroups(list), filter); err != nil {
+		return err
+	}
 	filter.From, filter.To = Extent(filter, r.Lines, r.Made)
 	r.Overview, err = Survey(ctx, store, filter, r.Made, 0)
 	return err

@@ -14,6 +14,11 @@ import (
 // resolution is the part of a timeline's width below which neighbouring marks are drawn as one.
 const resolution = 1.0 / 1500
 
+const (
+	surveyedLosses = 1000
+	notYetStarted  = "the console had not yet been started"
+)
+
 // Overview is a span of history as a timeline and its figures.
 type Overview struct {
 	From, To time.Time
@@ -29,6 +34,8 @@ type Overview struct {
 	Access []time.Duration
 	// Refused counts the console's requests that were denied or not answered.
 	Refused int
+	// Losses are the latest thousand at most, those of no one burst first.
+	Losses []Missing
 }
 
 // Lane is one group's part of the timeline.
@@ -110,8 +117,14 @@ func Survey(ctx context.Context, store history.Reader, filter history.Filter, no
 		if err != nil {
 			return nil, err
 		}
-		s.addEvent(&entry.Event)
+		s.addEvent(entry)
 	}
+	losses, err := store.Losses(ctx, filter, surveyedLosses)
+	if err != nil {
+		return nil, err
+	}
+	s.Losses = s.groups.missing(losses)
+	slices.SortStableFunc(s.Losses, func(a, b Missing) int { return cmp.Compare(a.Burst, b.Burst) })
 	gaps, pruned, err := unrecorded(ctx, store, filter)
 	if err != nil {
 		return nil, err
@@ -132,7 +145,7 @@ func unrecorded(ctx context.Context, store history.Reader, filter history.Filter
 	}
 	gaps, err = store.Gaps(ctx, filter)
 	if began.After(filter.From) {
-		before := floor.Event{Kind: history.EventGap, At: filter.From, Wait: began.Sub(filter.From), Detail: "the console had not yet been started"}
+		before := floor.Event{Kind: history.EventGap, At: filter.From, Wait: began.Sub(filter.From), Detail: notYetStarted}
 		gaps = slices.Insert(gaps, 0, history.Entry{Event: before})
 	}
 	return gaps, prunedBefore, err
@@ -197,11 +210,13 @@ func (s *survey) addBurst(b *floor.Burst) {
 	s.Bursts++
 }
 
-func (s *survey) addEvent(e *floor.Event) {
-	switch e.Kind {
-	case floor.EventGranted:
+func (s *survey) addEvent(entry *history.Entry) {
+	e := &entry.Event
+	switch {
+	case !Own(entry):
+	case e.Kind == floor.EventGranted:
 		s.Access = append(s.Access, e.Wait)
-	case floor.EventDenied, floor.EventNoAnswer:
+	case e.Kind == floor.EventDenied, e.Kind == floor.EventNoAnswer:
 		s.Refused++
 	}
 	if !Refusal(e.Kind) && !Alarm(e.Kind) {

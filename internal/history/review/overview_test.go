@@ -140,7 +140,7 @@ func TestDecode(t *testing.T) {
 func TestMarksOfPerilStayApartFromThoseOfEmergencies(t *testing.T) {
 	s := survey{Overview: &Overview{From: noon, To: at(100)}, lanes: map[string]*Lane{}}
 	for _, kind := range []floor.AlarmKind{floor.AlarmImminentPeril, floor.AlarmImminentPeril, floor.AlarmAlert} {
-		s.addEvent(&floor.Event{At: at(1), Kind: alarm.EventRaised, Detail: alarm.Alarm{Kind: kind}.String()})
+		s.addEvent(&db.Entry{Event: floor.Event{At: at(1), Kind: alarm.EventRaised, Detail: alarm.Alarm{Kind: kind}.String()}})
 	}
 	if marks := s.Lanes[0].Events; len(marks) != 2 || marks[0].Count != 2 || marks[0].Indicators != floor.ImminentPeril || marks[1].Indicators != floor.Emergency {
 		t.Errorf("the marks are %+v", marks)

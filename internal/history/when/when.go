@@ -39,6 +39,9 @@ func Span(fromText, toText string, now time.Time, zone *time.Location) (from, to
 		if to.Before(from) {
 			return from, to, fmt.Errorf("the end, %s, is before the start, %s", Format(to, zone), Format(from, zone))
 		}
+		if to.Equal(from) && !from.IsZero() {
+			return from, to, fmt.Errorf("the span is empty: it starts and ends at %s, and its end is excluded", Format(to, zone))
+		}
 	}
 	return from, to, nil
 }

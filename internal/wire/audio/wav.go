@@ -9,7 +9,8 @@ import (
 	"math"
 )
 
-const wavHeaderSize = 44
+// WAVHeaderSize is the length of what AppendWAVHeader appends.
+const WAVHeaderSize = 44
 
 // WAV reads a recording as a 16-bit mono WAV file at the codec's own sample rate, decoding as it
 // goes. The AMR-WB decoder has memory, so a seek backwards starts it again: every byte is then the
@@ -48,7 +49,7 @@ func newWAV(file io.ReaderAt, size int64) (*WAV, error) {
 		return nil, err
 	}
 	// A WAV file cannot state more than 4 GiB, which is 37 hours.
-	r.samples = min(r.samples, (math.MaxUint32-wavHeaderSize)/2)
+	r.samples = min(r.samples, (math.MaxUint32-WAVHeaderSize)/2)
 	w := &WAV{recording: r}
 	if err := w.rewind(); err != nil {
 		return nil, err
@@ -56,8 +57,14 @@ func newWAV(file io.ReaderAt, size int64) (*WAV, error) {
 	return w, nil
 }
 
+// Rate is the number of samples in a second.
+func (w *WAV) Rate() int { return int(w.codec.ClockRate()) }
+
+// Samples is the number of samples, which follow WAVHeaderSize bytes.
+func (w *WAV) Samples() int64 { return w.samples }
+
 // Size is the length of the WAV file in bytes.
-func (w *WAV) Size() int64 { return wavHeaderSize + 2*w.samples }
+func (w *WAV) Size() int64 { return WAVHeaderSize + 2*w.samples }
 
 func (w *WAV) Read(p []byte) (n int, err error) {
 	if w.position >= w.Size() {
@@ -106,7 +113,7 @@ func (w *WAV) rewind() error {
 	}
 	w.decoder = decoder
 	w.frames = bufio.NewReader(io.NewSectionReader(w.speech, 0, w.speech.Size()))
-	w.piece, w.pieceStart = appendWAVHeader(w.piece[:0], uint32(w.codec.ClockRate()), uint32(2*w.samples)), 0
+	w.piece, w.pieceStart = AppendWAVHeader(w.piece[:0], uint32(w.codec.ClockRate()), uint32(2*w.samples)), 0
 	return nil
 }
 
@@ -137,9 +144,10 @@ func (w *WAV) decodePiece() error {
 	return err
 }
 
-func appendWAVHeader(b []byte, rate, dataSize uint32) []byte {
+// AppendWAVHeader appends the start of a 16-bit mono WAV file.
+func AppendWAVHeader(b []byte, rate, dataSize uint32) []byte {
 	order := binary.LittleEndian
-	b = order.AppendUint32(append(b, "RIFF"...), wavHeaderSize-8+dataSize)
+	b = order.AppendUint32(append(b, "RIFF"...), WAVHeaderSize-8+dataSize)
 	b = append(b, "WAVEfmt \x10\x00\x00\x00\x01\x00\x01\x00"...) // 16 bytes of format: PCM, one channel
 	b = order.AppendUint32(order.AppendUint32(b, rate), 2*rate)
 	b = append(b, "\x02\x00\x10\x00data"...) // two bytes and 16 bits a sample
