@@ -116,7 +116,7 @@ func (s *Server) makeHandlers() {
 	}
 	s.desk = &desk.Handlers{Site: s.site, Hub: s.Hub, Legs: s.Legs, Alarms: s.Alarms, Voice: s.Voice, Store: s.Store, Recorder: s.Recorder}
 	s.wall = &wall.Handlers{Site: s.site, Hub: s.Hub, Store: s.Store, Gate: s.gate}
-	s.history = &history.Handlers{Site: s.site, Store: s.Store, NameOf: s.Names.Name}
+	s.history = &history.Handlers{Site: s.site, Store: s.Store, NameOf: s.Names.Name, Joined: s.joinedGroups}
 	s.admin = &admin.Handlers{
 		Site: s.site, Gate: s.gate, Store: s.Store, Names: s.Names,
 		Hub: s.Hub, Recorder: s.Recorder, Legs: s.Legs, Series: s.Metrics.Handler,
@@ -170,4 +170,12 @@ func (s *Server) methodNotAllowed(w http.ResponseWriter, r *http.Request) {
 		}
 	}
 	s.site.Fail(w, r, http.StatusMethodNotAllowed, "method_not_allowed", fmt.Sprintf("This address does not take %.20s.", r.Method))
+}
+
+func (s *Server) joinedGroups() map[string]string {
+	names := map[string]string{}
+	for _, group := range s.Hub.Snapshot().Groups {
+		names[group.Group] = group.Name
+	}
+	return names
 }

@@ -173,7 +173,7 @@ func TestRecordCommandsWorkWhileServing(t *testing.T) {
 		words  string
 	}{
 		"export --data DATA --from teatime":           {2, "is not a time"},
-		"export --data DATA --group fire-l":           {0, "no group with this id"},
+		"export --data DATA --group fire-l":           {2, "no group with the id or name"},
 		"export --data DATA --format xls":             {2, "csv"},
 		"export --data DATA --output DATA/console.db": {2, "belongs to the data folder"},
 		"export --data DATA --output /dev/full":       {1, "broken off"},

@@ -17,6 +17,8 @@ type Handlers struct {
 	Store Store
 	// NameOf gives a talker's name in the directory.
 	NameOf func(userID, alias string) string
+	// Joined gives the names of the groups that are joined now, by ID, which a busy or full disk may not have yet.
+	Joined func() map[string]string
 
 	importing sync.Mutex
 }

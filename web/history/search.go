@@ -76,6 +76,15 @@ func (h *Handlers) readSelection(w http.ResponseWriter, r *http.Request, query r
 
 func (h *Handlers) visibleGroups(r *http.Request) ([]history.Group, error) {
 	groups, err := h.Store.Groups(r.Context())
+	stored := review.IndexGroups(groups)
+	for id, name := range h.Joined() {
+		if stored[id].ID == "" {
+			groups = append(groups, history.Group{ID: id, Name: cmp.Or(name, id)})
+		}
+	}
+	if len(groups) > len(stored) {
+		slices.SortFunc(groups, history.GroupOrder())
+	}
 	return slices.DeleteFunc(groups, func(g history.Group) bool { return !site.Principal(r).MaySee(g.ID) }), err
 }
 
