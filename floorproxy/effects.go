@@ -128,7 +128,8 @@ func samePicture(a, b floor.Picture) bool {
 		a.LastSpeech = b.LastSpeech
 		return a == b
 	}
-	return a.Group == b.Group && a.State == b.State && a.Reason == b.Reason && a.Indicators == b.Indicators &&
+	return a.Group == b.Group && a.Name == b.Name && a.Protected == b.Protected &&
+		a.State == b.State && a.Reason == b.Reason && a.Indicators == b.Indicators &&
 		a.Last == b.Last && a.Unavailable == b.Unavailable && a.HasMedia == b.HasMedia && slices.Equal(a.Concerns, b.Concerns) &&
 		slices.EqualFunc(a.Talkers, b.Talkers, sameTalker) && slices.Equal(a.Queue, b.Queue) && slices.Equal(a.Participants, b.Participants)
 }

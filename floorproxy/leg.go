@@ -2,6 +2,7 @@ package floorproxy
 
 import (
 	"math/rand/v2"
+	"reflect"
 	"sync"
 	"time"
 
@@ -100,6 +101,17 @@ func stationConfig(group config.Group, options *Options) station.Config {
 		})
 	}
 	return c
+}
+
+// serves reports whether the leg can go on under these settings. A new name must not cut a call.
+func (l *leg) serves(group config.Group) bool {
+	group.Name, group.Unstated = l.group.Name, l.group.Unstated
+	return reflect.DeepEqual(l.group, group)
+}
+
+func (l *leg) rename(name string) {
+	l.status.update(func(s *floor.LegStatus) { s.Name = name })
+	l.post(func(time.Time) { l.station.Rename(name) })
 }
 
 func (l *leg) run() {

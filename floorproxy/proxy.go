@@ -8,11 +8,11 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"reflect"
 	"slices"
 	"sync"
 	"time"
 
+	"floorwatch/floorproxy/access"
 	"floorwatch/floorproxy/protect"
 	"floorwatch/floorproxy/sipcall"
 	"floorwatch/internal/config"
@@ -44,6 +44,11 @@ type Options struct {
 	Identity config.Identity
 	Timers   config.Timers
 	SIP      config.SIP
+	Network  config.Network
+	// Access gives the token, the keys and what the documents say. With nil the token comes from its file.
+	Access access.Source
+	// Probing goes into service and fetches the keys, but joins, starts and answers no call.
+	Probing bool
 	// Folder holds the little that the legs must know after a crash. With "" they keep nothing.
 	Folder string
 
@@ -97,7 +102,7 @@ func (p *Proxy) SetGroups(groups []config.Group, ready func()) error {
 
 	kept := map[string]*leg{}
 	for _, group := range groups {
-		if running := p.byID[group.ID]; running != nil && reflect.DeepEqual(running.group, group) {
+		if running := p.byID[group.ID]; running != nil && running.serves(group) {
 			kept[group.ID] = running
 		}
 	}
@@ -120,6 +125,8 @@ func (p *Proxy) SetGroups(groups []config.Group, ready func()) error {
 				continue
 			}
 			kept[group.ID] = started
+		} else {
+			kept[group.ID].rename(group.Name)
 		}
 		legs = append(legs, kept[group.ID])
 	}
@@ -152,6 +159,15 @@ func (p *Proxy) SetSIP(account config.SIP) {
 	defer p.changing.Unlock()
 	if p.sip == nil {
 		p.options.SIP = account
+	}
+}
+
+// SetIdentity replaces the console's identity, unless a group has already been joined with it.
+func (p *Proxy) SetIdentity(identity config.Identity) {
+	p.changing.Lock()
+	defer p.changing.Unlock()
+	if p.sip == nil && len(p.legs) == 0 {
+		p.options.Identity = identity
 	}
 }
 

@@ -28,7 +28,8 @@ type Picture struct {
 	// Unavailable says why the floor cannot be requested; it is empty when it can.
 	Unavailable string
 	// HasMedia is false on a floor-only leg.
-	HasMedia bool
+	HasMedia  bool
+	Protected Protected
 	// Queue is who is known to be waiting for the floor, first in line first.
 	Queue []Waiting
 	// Participants are the user IDs in the call, where the network tells them.

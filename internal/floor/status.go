@@ -18,6 +18,8 @@ type LegStatus struct {
 	// Concerns are those that stand, and Raised counts all so far by their cause.
 	Concerns Concerns
 	Raised   map[string]uint64
+	// Keys are those that the leg sends under. The slice is never changed.
+	Keys []KeyStatus
 }
 
 // DropReason says why a datagram was not used.

@@ -263,6 +263,9 @@ func (s *Station) Speech(ssrc uint32, now time.Time) int64 {
 	return s.tracker.Speech(ssrc, now)
 }
 
+// Rename gives the group another name.
+func (s *Station) Rename(name string) { s.config.Name = name }
+
 // SetParticipants takes the list of who is in the call.
 func (s *Station) SetParticipants(userIDs []string) {
 	s.participants = nil
