@@ -3,7 +3,10 @@
 package access
 
 import (
+	"context"
+
 	"floorwatch/internal/floor"
+	"floorwatch/internal/wire/mikey"
 )
 
 // Source is safe for concurrent use. No method blocks, unless it takes a context.
@@ -16,12 +19,16 @@ type Source interface {
 	TokenRefused(token string)
 	// DocumentChanged has a document fetched again. Its path is a NOTIFY's "sel", which may be escaped or absolute.
 	DocumentChanged(path string)
+	// Keys returns the user's keys for any period, and fetches them if they are not held.
+	Keys(ctx context.Context, periodNo uint64) (*mikey.Identity, error)
 }
 
 // Facts are shared between their readers, and so never changed.
 type Facts struct {
 	// MCPTTID is empty until the login has told it, unless it is configured.
-	MCPTTID    string
+	MCPTTID string
+	// Keys are the present period's, or while those cannot be had the last that could. They are nil until there are any.
+	Keys       *mikey.Identity
 	Signalling Signalling
 	// Resource-Priority values of the service configuration; empty where it gives none.
 	NormalPriority, EmergencyPriority, ImminentPerilPriority string
