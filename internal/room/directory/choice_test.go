@@ -42,7 +42,7 @@ func TestTheIDColumnIsChosenByItsValues(t *testing.T) {
 func TestIDsAsPeoplePasteThem(t *testing.T) {
 	for _, pasted := range []string{
 		"mailto:a@x.org", "MAILTO:a@x.org?subject=Hi", "mailto:sip:a@x.org", `"Ann, B" <sip:a@x.org>;tag=1`, "a@x.org<mailto:a@x.org>", "Ann <a@x.org>",
-		"sip:a@x.org;transport=tcp", "sip: a@x.org", "sip://a@x.org", "sip:sip:a@x.org", "“sip:a@x.org”,", "sip:a@x.org.", "sip%3Aa%40x.org", "[a](mailto:a@x.org)",
+		"sip:a@x.org;transport=tcp", "sip: a@x.org", "sip://a@x.org", "sip:sip:a@x.org", "“sip:a@x.org”,", "sip:a@x.org.", "a@x.org" + strings.Repeat(".", 1000), "sip%3Aa%40x.org", "[a](mailto:a@x.org)",
 	} {
 		if entry, err := NewEntry(pasted, "A"); err != nil || Key(entry.ID) != "a@x.org" {
 			t.Errorf("%q gave %q, %v", pasted, entry.ID, err)

@@ -16,11 +16,13 @@ import (
 // A workbook (ECMA-376) is read as a stream, within these limits. Spreadsheet libraries build its styles and
 // strings in memory, where a file of a few kilobytes can take gigabytes, and pass over a sheet that is cut short.
 const (
-	maxUnpacked = 48 << 20
-	maxElements = 2_000_000
-	maxTagBytes = 256 << 10
-	maxDepth    = 64
-	maxSheets   = 1000
+	maxUnpacked   = 48 << 20
+	maxElements   = 2_000_000
+	maxTagBytes   = 256 << 10
+	maxAttributes = 200
+	maxDepth      = 64
+	maxStrings    = maxDetails + 2*MaxEntries
+	maxSheets     = 1000
 )
 
 const saveAsCSV = `in the spreadsheet, save the names as "CSV UTF-8"`
@@ -143,6 +145,9 @@ func (w *workbook) readStrings(part string) error {
 		} else if e.name == "si" {
 			w.strings, text = append(w.strings, string(text)), text[:0]
 		}
+		if len(w.strings) > maxStrings {
+			return errWorkbookTooLarge
+		}
 		return nil
 	})
 }
@@ -193,7 +198,9 @@ func (w *workbook) walk(part string, visit func(*element) error) error {
 		inner := &open[len(open)-1]
 		switch token := token.(type) {
 		case xml.StartElement:
-			w.elements++
+			if w.elements++; len(token.Attr) > maxAttributes {
+				return errWorkbookTooLarge
+			}
 			open = append(open, element{name: token.Name.Local, parent: inner.name, attributes: token.Attr})
 		case xml.CharData:
 			if inner.name == "t" || inner.name == "v" {

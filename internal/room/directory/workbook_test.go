@@ -56,6 +56,7 @@ func TestWorkbook(t *testing.T) {
 func TestWorkbooksThatUnpackToTooMuch(t *testing.T) {
 	for kind, data := range map[string][]byte{
 		"one long tag": workbookOf("<row"+strings.Repeat(` a=""`, maxTagBytes)+"/>", someStrings),
+		"attributes":   workbookOf("<row"+strings.Repeat(` a=""`, 1000)+"/>", someStrings),
 		"nesting":      workbookOf(strings.Repeat("<a>", 1000), someStrings),
 		"wide rows":    workbookOf(strings.Repeat(`<row><c r="XFD1"><v>1</v></c></row>`, 1000), someStrings),
 		"reused text":  workbookOf("<row>"+strings.Repeat(`<c t="s"><v>0</v></c>`, 10_000)+"</row>", "<si><t>"+strings.Repeat("x", 30_000)+"</t></si>"),
