@@ -2,6 +2,7 @@ package export
 
 import (
 	"archive/zip"
+	"bufio"
 	"bytes"
 	"errors"
 	"fmt"
@@ -117,6 +118,14 @@ func TestGroupAudioKeepsSilencesAndMixes(t *testing.T) {
 		if !strings.Contains(manifest, want) {
 			t.Errorf("the manifest lacks %q:\n%s", want, manifest)
 		}
+	}
+}
+
+func TestNarrowbandSpeechIsSpreadOverAWidebandMix(t *testing.T) {
+	p := player{pcm: bufio.NewReader(bytes.NewReader(audio.AppendPCM(nil, []int16{100, -100}))), length: 4, factor: 2}
+	sums := []int32{1, 1, 1, 1, 1}
+	if err := errors.Join(p.addTo(sums[:3]), p.addTo(sums[3:])); err != nil || fmt.Sprint(sums) != "[51 101 1 -99 1]" {
+		t.Errorf("got %v, %v", sums, err)
 	}
 }
 
