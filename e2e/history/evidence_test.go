@@ -11,8 +11,10 @@ import (
 	"github.com/pion/rtp"
 
 	"floorwatch/e2e/rig"
+	"floorwatch/internal/floor"
 	"floorwatch/internal/history"
 	"floorwatch/internal/testenv"
+	"floorwatch/internal/training/arbiter"
 )
 
 func wantWords(t *testing.T, what, text string, words ...string) {
@@ -86,4 +88,21 @@ func TestSpeechLostOnALegIsJournalled(t *testing.T) {
 		"audio", func(wav []byte) bool { return len(wav) >= 14*320 })
 	peer.Idle()
 	wantWords(t, "the loss", c.AwaitEvent("fire-1", history.EventLoss, "").Detail, "lost speech: 8 RTP packets")
+}
+
+func TestARelayedRevocationIsInTheEvidence(t *testing.T) {
+	t.Parallel()
+	call, members := rig.NewCall(t, "fire-1", arbiter.Rules{T1: 2 * testenv.Patience}), rig.FreeEnds(t)
+	engine, table := call.RadioBehind(members, "fire-2107", "engine-7")
+	c := rig.Serve(t, call.Leg().Config, rig.RelayKeys(members), table, rig.PatientTimers)
+	api := c.Token("north", "dispatcher")
+	api.AwaitState("fire-1", "idle")
+	engine.Talk()
+	api.AwaitTalkers("fire-1", engine.UserID)
+	api.AwaitOutcome("fire-1", "priority", "granted")
+	api.Release("fire-1")
+
+	c.AwaitEvent("fire-1", floor.EventRevoked, engine.UserID)
+	rig.Equal(t, "the radio's end", api.AwaitBursts("fire-1", 2)[0].EndReason, "revoked")
+	wantWords(t, "the refusals", bundleOf(t, c)("refusals.csv"), "revoked,"+engine.UserID, "(relayed by this console),1,false,false")
 }

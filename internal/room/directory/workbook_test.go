@@ -5,6 +5,8 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -18,7 +20,7 @@ const (
 func workbookOf(rows, sharedStrings string) []byte {
 	var out bytes.Buffer
 	archive := zip.NewWriter(&out)
-	for name, content := range map[string]string{
+	parts := map[string]string{
 		"_rels/.rels":     `<Relationships><Relationship Type="x/officeDocument" Target="xl/workbook.xml"/></Relationships>`,
 		"xl/workbook.xml": `<workbook><sheets><sheet name="Old" state="hidden" r:id="0"/><sheet name="Cover" r:id="1"/><sheet name="Radios" r:id="2"/></sheets></workbook>`,
 		"xl/_rels/workbook.xml.rels": `<Relationships><Relationship Id="1" Target="1.xml"/><Relationship Id="2" Target="/xl/2.xml"/>
@@ -27,9 +29,10 @@ func workbookOf(rows, sharedStrings string) []byte {
 		"xl/strings.xml": "<sst>" + sharedStrings + "</sst>",
 		"xl/1.xml":       `<worksheet><sheetData><row><c><v>2026</v></c></row></sheetData></worksheet>`,
 		"xl/2.xml":       "<worksheet><sheetData>" + rows + "</sheetData></worksheet>",
-	} {
-		part, _ := archive.Create(name)
-		_, _ = part.Write([]byte(content))
+	}
+	for _, name := range slices.Sorted(maps.Keys(parts)) {
+		part, _ := archive.CreateHeader(&zip.FileHeader{Name: name})
+		_, _ = part.Write([]byte(parts[name]))
 	}
 	_ = archive.Close()
 	return out.Bytes()
