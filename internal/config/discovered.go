@@ -27,6 +27,12 @@ func GroupID(uri string) string {
 	return hint[:min(len(hint), maxGroupID-1-len(hash))] + "_" + hash
 }
 
+// IsURI reports whether text from the network will do as a user's or group's ID.
+func IsURI(text string) bool {
+	_, err := anyURI(text)
+	return err == nil
+}
+
 // DiscoveredGroup returns a group of the user profile as it stands before its document is read.
 func (n *Network) DiscoveredGroup(uri string) (Group, error) {
 	if _, err := anyURI(uri); err != nil {

@@ -7,8 +7,10 @@ import (
 	"time"
 )
 
+// MaxGroups is how many groups a console joins, listed and discovered together.
+const MaxGroups = 2000
+
 const (
-	maxGroups  = 2000
 	maxMembers = 500
 	maxName    = 200
 )
@@ -29,7 +31,7 @@ type binding struct {
 func readGroups(top *table, network *Network) []Group {
 	r := groupReader{network: network, ids: map[string]int{}, uris: map[string]int{}, ports: map[uint16][]binding{}}
 	var groups []Group
-	for _, t := range top.sections("group", "[[group]]", maxGroups) {
+	for _, t := range top.sections("group", "[[group]]", MaxGroups) {
 		groups = append(groups, r.group(t))
 	}
 	if len(groups) == 0 && !network.ProfileGroups {

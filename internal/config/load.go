@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io/fs"
 	"path/filepath"
+	"slices"
 	"time"
 )
 
@@ -71,6 +72,9 @@ func readConfig(top *table) *Config {
 		top.warn("sip", "ignored: no group is chat or prearranged")
 	}
 	c.completeNetwork(top, sip)
+	if c.Login.Configured() && c.Identity.MCPTTID == "" && slices.ContainsFunc(c.Groups, func(g Group) bool { return !g.Join.BySIP() }) {
+		identity.warn("mcptt_id", "not set, so even groups that need no server wait for the login: set it")
+	}
 	return c
 }
 
