@@ -7,7 +7,10 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"path/filepath"
 	"slices"
+
+	"github.com/gofrs/flock"
 
 	"floorwatch/internal/wholefile"
 )
@@ -136,6 +139,14 @@ func (s *Store) replaceDatabase() error {
 	}
 	// SQLite would make the database readable by everyone.
 	return makeFile(s.path(databaseFile))
+}
+
+// Served reports whether a console is serving from a data folder. It changes nothing there.
+func Served(dir string) bool {
+	lock := flock.New(filepath.Join(dir, serverLock), flock.SetFlag(os.O_RDONLY))
+	defer func() { _ = lock.Close() }()
+	free, err := lock.TryRLock()
+	return err == nil && !free
 }
 
 // refuseWhileServed keeps a command from making anew a file of which a running server holds the true one.

@@ -15,6 +15,7 @@ import (
 	"floorwatch/floorproxy/access"
 	"floorwatch/floorproxy/protect"
 	"floorwatch/floorproxy/sipcall"
+	"floorwatch/floorproxy/sipcall/siplink"
 	"floorwatch/internal/config"
 	"floorwatch/internal/floor"
 	"floorwatch/internal/wire/audio"
@@ -49,6 +50,8 @@ type Options struct {
 	Access access.Source
 	// Probing goes into service and fetches the keys, but joins, starts and answers no call.
 	Probing bool
+	// Tap is shown every SIP message; it may be nil.
+	Tap siplink.Tap
 	// Folder holds the little that the legs must know after a crash. With "" they keep nothing.
 	Folder string
 
@@ -121,7 +124,7 @@ func (p *Proxy) SetGroups(groups []config.Group, ready func()) error {
 			started, err := startLeg(group, p, &p.options)
 			if err != nil {
 				failures = errors.Join(failures, err)
-				p.options.Room.Publish(floor.Picture{Group: group.ID, Name: group.Name, State: floor.StateOffline, Reason: err.Error()})
+				p.options.Room.Publish(floor.Picture{Group: group.ID, Name: group.Name, URI: group.URI, State: floor.StateOffline, Reason: err.Error()})
 				continue
 			}
 			kept[group.ID] = started
@@ -146,7 +149,7 @@ func (p *Proxy) prepare(joining []config.Group, leaving []*leg) (err error) {
 	if p.sip != nil || !slices.ContainsFunc(joining, func(g config.Group) bool { return g.Join.BySIP() }) {
 		return nil
 	}
-	p.sip, err = sipcall.Start(sipcall.Options{SIP: p.options.SIP, Identity: p.options.Identity, Log: p.options.Log, Host: sipHost{p}})
+	p.sip, err = sipcall.Start(sipcall.Options{SIP: p.options.SIP, Identity: p.options.Identity, Log: p.options.Log, Tap: p.options.Tap, Host: sipHost{p}})
 	if err != nil {
 		return fmt.Errorf("[sip]: %w", err)
 	}

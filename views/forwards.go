@@ -96,10 +96,12 @@ func DiskUse(u review.Usage, measured bool, key string) templ.Component {
 }
 
 func StatusPage(p Page, legs []floor.LegStatus, disk templ.Component) templ.Component {
-	return desk.StatusPage(p, legs, disk)
+	return desk.StatusPage(p, desk.Status{Legs: legs}, disk)
 }
 
-func StatusGroups(legs []floor.LegStatus) templ.Component { return desk.StatusGroups(legs) }
+func StatusGroups(legs []floor.LegStatus) templ.Component {
+	return desk.StatusGroups(desk.Status{Legs: legs})
+}
 
 // Now in views/wall.
 type (

@@ -18,6 +18,7 @@ import (
 
 	"floorwatch/db"
 	"floorwatch/hub"
+	"floorwatch/internal/floor"
 	"floorwatch/internal/giveway"
 	"floorwatch/internal/metrics"
 	"floorwatch/internal/room/alarm"
@@ -42,6 +43,8 @@ type Options struct {
 	Voice   *voice.Service
 	Alarms  *alarm.Keeper
 	Metrics *metrics.Metrics
+	// Checks tells how the login, key and document servers stand; it may be nil.
+	Checks func() []floor.Check
 
 	Log *slog.Logger
 	// TimeZone is the zone in which times are shown.
@@ -114,7 +117,7 @@ func (s *Server) makeHandlers() {
 		BasePath: s.BasePath, Training: s.Training, TimeZone: s.TimeZone, MapURL: s.MapURL,
 		Log: s.Log, Notices: s.Hub.Notices, Record: s.Recorder.Record,
 	}
-	s.desk = &desk.Handlers{Site: s.site, Hub: s.Hub, Legs: s.Legs, Alarms: s.Alarms, Voice: s.Voice, Store: s.Store, Recorder: s.Recorder}
+	s.desk = &desk.Handlers{Site: s.site, Hub: s.Hub, Legs: s.Legs, Checks: s.Checks, Alarms: s.Alarms, Voice: s.Voice, Store: s.Store, Recorder: s.Recorder}
 	s.wall = &wall.Handlers{Site: s.site, Hub: s.Hub, Store: s.Store, Gate: s.gate}
 	s.history = &history.Handlers{Site: s.site, Store: s.Store, NameOf: s.Names.Name, Joined: s.joinedGroups}
 	s.admin = &admin.Handlers{

@@ -13,6 +13,7 @@ import (
 type configCommands struct {
 	Init  initCommand  `cmd:"" help:"Write a commented configuration to start from."`
 	Check checkCommand `cmd:"" help:"Report every mistake in a configuration."`
+	Probe probeCommand `cmd:"" help:"Try each step of getting into service, and say what to mend. It calls no radio."`
 }
 
 type initCommand struct {
@@ -38,7 +39,7 @@ func (c *initCommand) Run(env *environment) error {
 	if err = errors.Join(err, file.Close()); err != nil {
 		return errors.Join(err, os.Remove(c.File))
 	}
-	fmt.Fprintf(env.stderr, "Wrote %s. Edit it, then run: console serve --config %[1]s\n", c.File)
+	fmt.Fprintf(env.stderr, "Wrote %s. Edit it, then try it, and run it:\n  console probe --config %[1]s\n  console serve --config %[1]s\n", c.File)
 	return nil
 }
 
@@ -55,7 +56,7 @@ func (c *checkCommand) Run(env *environment) error {
 		fmt.Fprintln(env.stderr, "warning:", warning)
 	}
 	fmt.Fprintf(env.stdout, "%s is valid. The console will listen on %s, keep its data in %s, and join:\n", c.Config, cfg.Listen, cfg.Data)
-	if len(cfg.Groups) == 0 {
+	if len(cfg.Groups) == 0 && !cfg.Network.ProfileGroups {
 		fmt.Fprintln(env.stdout, "  no group")
 	}
 	for _, g := range cfg.Groups {
@@ -63,7 +64,13 @@ func (c *checkCommand) Run(env *environment) error {
 		if g.Join.BySIP() {
 			peer = g.URI
 		}
+		if g.Unstated.Join && g.Protection.Unknown {
+			g.Join = "as its document says"
+		}
 		fmt.Fprintf(env.stdout, "  %s (%s): %s, %s\n", g.ID, g.Name, g.Join, peer)
+	}
+	if cfg.Network.ProfileGroups {
+		fmt.Fprintln(env.stdout, "  every group of the user profile")
 	}
 	return nil
 }

@@ -95,7 +95,7 @@ func serve(env *environment, cfg *config.Config, loadAgain func() (*config.Confi
 	if link != "" {
 		fmt.Fprintf(env.stderr, "There is no account yet. Make the first admin at this link, which works once:\n  %s\n", link)
 	}
-	env.log.Info("console ready", "url", address, "groups", len(cfg.Groups), "data", cfg.Data)
+	env.log.Info("console ready", "url", address, "groups", len(c.hub.Snapshot().Groups), "data", cfg.Data)
 
 	// The pages outlast the legs by a moment, so that a floor is released before anything else is waited for.
 	serving, stopServing := context.WithCancel(context.WithoutCancel(env.ctx))
@@ -113,7 +113,7 @@ func serve(env *environment, cfg *config.Config, loadAgain func() (*config.Confi
 		case <-env.ctx.Done():
 			env.log.Info("stopping")
 			c.tellSystemd(daemon.SdNotifyStopping)
-			c.legs.Close()
+			c.leaveNetwork()
 			stopServing()
 			return <-served
 		}
@@ -151,8 +151,7 @@ func pagesAddress(listener net.Listener, cfg *config.Config) string {
 func (c *console) reload(load func() (*config.Config, error)) {
 	next, err := load()
 	if err == nil {
-		c.legs.SetSIP(next.SIP)
-		err = c.setGroups(next.Groups)
+		err = c.configure(next)
 	}
 	if err != nil {
 		c.env.log.Error("reload failed; the old configuration is still running", "error", err)

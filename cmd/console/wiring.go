@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"errors"
-	"fmt"
 	"path/filepath"
 	"slices"
 	"sync"
@@ -35,6 +34,7 @@ type console struct {
 	alarms   *alarm.Keeper
 	voice    *voice.Service
 	legs     *floorproxy.Proxy
+	roster   roster
 
 	groupNames *groupNames
 	// retention takes new settings.
@@ -91,35 +91,34 @@ func startConsole(env *environment, cfg *config.Config, store *db.Store) (_ *con
 	c.voice = voice.Start(voice.Options{
 		Create: store.CreateAudio, Seal: c.recorder.SealAudio, Probe: store.ProbeAudio, Record: c.recorder.Record, Log: env.log, Notice: c.hub.SetNotice,
 	})
+	live := filepath.Join(store.Dir(), db.LiveFolder)
 	c.legs = floorproxy.New(floorproxy.Options{
-		Identity: cfg.Identity, Timers: cfg.Timers, SIP: cfg.SIP, Folder: filepath.Join(store.Dir(), db.LiveFolder),
+		Identity: cfg.Identity, Timers: cfg.Timers, SIP: cfg.SIP, Network: cfg.Network, Access: c.startSession(live), Folder: live,
 		Recorder: meteredRecorder{c.recorder, c.metrics}, Room: c.hub, Sound: c.voice, Distress: c.alarms.Report, NameOf: c.names.Name, Log: env.log, Now: env.now,
 	})
-	if err := c.setGroups(cfg.Groups); err != nil {
+	if err := c.configure(cfg); err != nil {
 		return nil, errors.Join(err, c.close())
 	}
+	c.followSession()
 	return c, nil
 }
 
-func (c *console) setGroups(groups []config.Group) error {
-	err := c.legs.SetGroups(groups, func() {
-		ids, names, heard := make([]string, len(groups)), map[string]string{}, make([]voice.Group, len(groups))
-		for i, group := range groups {
-			ids[i], names[group.ID] = group.ID, group.Name
-			heard[i] = voice.Group{ID: group.ID, Record: group.RecordAudio}
-			if group.MediaLocal.IsValid() || group.Join.BySIP() {
-				heard[i].Codec = audio.Codec(group.Codec)
-			}
+// showGroups tells the other parts which groups there are.
+func (c *console) showGroups(groups []config.Group) {
+	ids, names, heard := make([]string, len(groups)), map[string]string{}, make([]voice.Group, len(groups))
+	for i, group := range groups {
+		ids[i], names[group.ID] = group.ID, group.Name
+		heard[i] = voice.Group{ID: group.ID, Record: group.RecordAudio}
+		if group.MediaLocal.IsValid() || group.Join.BySIP() {
+			heard[i].Codec = audio.Codec(group.Codec)
 		}
-		c.hub.SetGroups(ids)
-		c.recallOnce.Do(func() { c.recallBursts(ids) })
-		c.voice.SetGroups(heard)
-		c.groupNames.set(names)
-	})
-	if err != nil && c.cfg.File != "" {
-		return fmt.Errorf("%s: %w", c.cfg.File, err)
 	}
-	return err
+	c.hub.SetGroups(ids)
+	if len(ids) > 0 {
+		c.recallOnce.Do(func() { c.recallBursts(ids) })
+	}
+	c.voice.SetGroups(heard)
+	c.groupNames.set(names)
 }
 
 // recallBursts fills the column of recent bursts from history, so that a restart does not empty it.
@@ -135,8 +134,8 @@ func (c *console) recallBursts(groups []string) {
 
 func (c *console) webServer(certificate *web.Certificate, training bool) *web.Server {
 	return web.New(web.Options{
-		Store: c.store, Recorder: c.recorder, Hub: c.hub, Legs: c.legs, Names: c.names, Voice: c.voice, Alarms: c.alarms, Metrics: c.metrics, Log: c.env.log,
-		TimeZone: c.cfg.TimeZone, MapURL: c.cfg.MapURL, Training: training,
+		Store: c.store, Recorder: c.recorder, Hub: c.hub, Legs: allLegs{c.legs, &c.roster}, Names: c.names, Voice: c.voice, Alarms: c.alarms, Metrics: c.metrics, Log: c.env.log,
+		Checks: c.checks, TimeZone: c.cfg.TimeZone, MapURL: c.cfg.MapURL, Training: training,
 		BasePath: c.cfg.BasePath, Hosts: c.cfg.Hosts, TrustedProxies: c.cfg.TrustedProxies, Certificate: certificate,
 	})
 }
@@ -147,7 +146,7 @@ func (c *console) audit(kind floor.EventKind, detail string) {
 
 // close stops each part before the one that it writes to.
 func (c *console) close() error {
-	c.legs.Close()
+	c.leaveNetwork()
 	c.voice.Close()
 	c.stopChores()
 	c.chores.Wait()

@@ -42,6 +42,8 @@ type Options struct {
 	Host Host
 	// Resolver is nil for the machine's own.
 	Resolver *net.Resolver
+	// Tap may be nil.
+	Tap siplink.Tap
 }
 
 // Client is the console's presence on one MCPTT server. It keeps trying until it is closed.
@@ -50,6 +52,7 @@ type Client struct {
 	identity config.Identity
 	log      *slog.Logger
 	host     Host
+	tap      siplink.Tap
 
 	credentials credentials
 	// locator, lastContact and connected belong to the goroutine that connects.
@@ -95,6 +98,7 @@ func Start(options Options) (*Client, error) {
 		identity:     options.Identity,
 		log:          options.Log,
 		host:         options.Host,
+		tap:          options.Tap,
 		locator:      &siplink.Locator{Server: account.Server, SRV: account.PortImplied, Resolver: options.Resolver},
 		strangers:    rate.Sometimes{Interval: time.Second},
 		ignoredCalls: rate.Sometimes{Interval: time.Second},
@@ -202,6 +206,7 @@ func (c *Client) dial(ctx context.Context, listen netip.AddrPort) (*siplink.Link
 		Expects:    c.expects,
 		OnRefused:  c.refusedByLink,
 		OnStranger: c.ignored,
+		Tap:        c.tap,
 		Log:        c.log,
 	}
 	link, err := siplink.Dial(ctx, options)

@@ -17,6 +17,8 @@ const (
 type Picture struct {
 	Group string
 	Name  string
+	// URI is the MCPTT group ID, if it has one.
+	URI   string
 	State State
 	// Reason says in words why the group is unknown or offline.
 	Reason     string

@@ -1,13 +1,44 @@
 package desk
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
+	"time"
 
 	"floorwatch/internal/floor"
 	"floorwatch/internal/history/review"
 	"floorwatch/views/common"
 )
+
+// Status is what the status page keeps up to date.
+type Status struct {
+	Checks []floor.Check
+	Legs   []floor.LegStatus
+	// Zone is nil for UTC.
+	Zone *time.Location
+}
+
+func (s Status) when(t time.Time) string {
+	return t.In(cmp.Or(s.Zone, time.UTC)).Format("2 Jan 2006 15:04:05 MST")
+}
+
+func (s Status) keyWords(key floor.KeyStatus) string {
+	if key.Expires.IsZero() {
+		return fmt.Sprintf("%s %08x has no expiry", key.Kind, key.ID)
+	}
+	return fmt.Sprintf("%s %08x expires %s", key.Kind, key.ID, s.when(key.Expires))
+}
+
+func resultWords(check floor.Check) string {
+	switch {
+	case check.Failed:
+		return "Failed"
+	case check.Passed:
+		return "Passed"
+	}
+	return "Waiting"
+}
 
 var joinWords = map[string]string{"static": "Fixed ports", "chat": "Chat", "prearranged": "Pre-arranged", "off-network": "Off-network"}
 

@@ -17,6 +17,7 @@ import (
 type groupJSON struct {
 	ID          string        `json:"id"`
 	Name        string        `json:"name"`
+	URI         string        `json:"uri"`
 	State       floor.State   `json:"state"`
 	Indicators  []string      `json:"indicators"`
 	Talkers     []talkerJSON  `json:"talkers"`
@@ -68,7 +69,7 @@ func groupAsJSON(p floor.Picture) groupJSON {
 	// History keeps microseconds, and a client may match the two.
 	stored := func(t time.Time) time.Time { return t.UTC().Truncate(time.Microsecond) }
 	group := groupJSON{
-		ID: p.Group, Name: p.Name, State: p.State, Indicators: p.Indicators.Names(),
+		ID: p.Group, Name: p.Name, URI: p.URI, State: p.State, Indicators: p.Indicators.Names(),
 		Reason: p.Reason, Unavailable: p.Unavailable, Talkers: []talkerJSON{}, Queue: []waitingJSON{},
 		Concerns: concernsAsJSON(p.Concerns),
 	}

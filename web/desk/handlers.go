@@ -26,6 +26,8 @@ type Handlers struct {
 	Voice    Voice
 	Store    Store
 	Recorder interface{ Problem() string }
+	// Checks may be nil.
+	Checks func() []floor.Check
 
 	leases leases
 }

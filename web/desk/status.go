@@ -1,6 +1,7 @@
 package desk
 
 import (
+	"fmt"
 	"net/http"
 	"slices"
 	"time"
@@ -18,14 +19,22 @@ func (h *Handlers) visibleLegs(r *http.Request) []floor.LegStatus {
 	return slices.DeleteFunc(h.Legs.Status(), func(leg floor.LegStatus) bool { return !p.MaySee(leg.Group) })
 }
 
+func (h *Handlers) status(r *http.Request) view.Status {
+	status := view.Status{Legs: h.visibleLegs(r), Zone: h.TimeZone}
+	if h.Checks != nil {
+		status.Checks = h.Checks()
+	}
+	return status
+}
+
 func (h *Handlers) StatusPage(w http.ResponseWriter, r *http.Request) {
 	page := h.Page(r, "Status")
 	page.Styles, page.Scripts = append(page.Styles, "desk/status.css"), append(page.Scripts, "desk/status.js")
-	h.Render(w, r, http.StatusOK, view.StatusPage(page, h.visibleLegs(r), h.diskUse(r)))
+	h.Render(w, r, http.StatusOK, view.StatusPage(page, h.status(r), h.diskUse(r)))
 }
 
 func (h *Handlers) StatusGroups(w http.ResponseWriter, r *http.Request) {
-	h.Render(w, r, http.StatusOK, view.StatusGroups(h.visibleLegs(r)))
+	h.Render(w, r, http.StatusOK, view.StatusGroups(h.status(r)))
 }
 
 type legJSON struct {
@@ -42,22 +51,47 @@ type legJSON struct {
 	Sent      uint64                      `json:"sent"`
 	Dropped   map[floor.DropReason]uint64 `json:"dropped"`
 	Concerns  []concernJSON               `json:"concerns"`
+	Keys      []keyJSON                   `json:"keys"`
+}
+
+type keyJSON struct {
+	Kind    string     `json:"kind"`
+	ID      string     `json:"id"`
+	Expires *time.Time `json:"expires"`
+}
+
+type checkJSON struct {
+	Step    string     `json:"step"`
+	OK      bool       `json:"ok"`
+	Detail  string     `json:"detail"`
+	Remedy  string     `json:"remedy"`
+	Expires *time.Time `json:"expires"`
+}
+
+func timeOrNull(t time.Time) *time.Time {
+	if t.IsZero() {
+		return nil
+	}
+	return new(t.UTC())
 }
 
 func (h *Handlers) ListStatus(w http.ResponseWriter, r *http.Request) {
-	groups := []legJSON{}
-	for _, leg := range h.visibleLegs(r) {
+	status, groups, steps := h.status(r), []legJSON{}, []checkJSON{}
+	for _, check := range status.Checks {
+		steps = append(steps, checkJSON{Step: check.Step, OK: check.Passed, Detail: check.Detail, Remedy: check.Remedy, Expires: timeOrNull(check.Expires)})
+	}
+	for _, leg := range status.Legs {
 		group := legJSON{
 			ID: leg.Group, Name: leg.Name, Join: leg.Join, State: leg.State, Step: leg.Step, Problem: leg.Problem,
 			Local: leg.Local, Remote: leg.Remote, Received: leg.Received, Sent: leg.Sent, Dropped: leg.Dropped,
-			Concerns: concernsAsJSON(leg.Concerns),
+			Concerns: concernsAsJSON(leg.Concerns), LastHeard: timeOrNull(leg.LastHeard), Keys: []keyJSON{},
 		}
-		if !leg.LastHeard.IsZero() {
-			group.LastHeard = new(leg.LastHeard.UTC())
+		for _, key := range leg.Keys {
+			group.Keys = append(group.Keys, keyJSON{Kind: key.Kind, ID: fmt.Sprintf("%08x", key.ID), Expires: timeOrNull(key.Expires)})
 		}
 		groups = append(groups, group)
 	}
-	site.WriteJSON(w, http.StatusOK, map[string]any{"groups": groups})
+	site.WriteJSON(w, http.StatusOK, map[string]any{"groups": groups, "steps": steps})
 }
 
 // diskUse is the status page's part on the data folder.

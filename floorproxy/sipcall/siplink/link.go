@@ -41,8 +41,13 @@ type Options struct {
 	OnRefused func(request *Incoming, why string)
 	// OnStranger must not block.
 	OnStranger func(Stranger)
-	Log        *slog.Logger
+	// Tap may be nil.
+	Tap Tap
+	Log *slog.Logger
 }
+
+// Tap is shown each message as it is sent or received, secrets and all. It must not block.
+type Tap func(from, to netip.AddrPort, message []byte)
 
 // Link lasts until its connection fails or it is closed.
 type Link struct {

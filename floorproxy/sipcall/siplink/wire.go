@@ -10,6 +10,7 @@ import (
 	"io"
 	"net"
 	"net/netip"
+	"strings"
 	"syscall"
 	"time"
 
@@ -28,10 +29,24 @@ type wire struct {
 	peer  netip.AddrPort
 	local net.Addr
 	write func([]byte) error
+	tap   Tap
 }
 
-func (w *wire) WriteMsg(message sip.Message) error { return w.write([]byte(message.String())) }
-func (w *wire) LocalAddr() net.Addr                { return w.local }
+func (w *wire) WriteMsg(message sip.Message) error {
+	text := []byte(message.String())
+	if w.tap != nil {
+		w.tap(addressOf(w.local), w.peer, text)
+	}
+	return w.write(text)
+}
+
+func (w *wire) heard(f frame) {
+	if w.tap != nil && len(f.lines) > 0 {
+		w.tap(w.peer, addressOf(w.local), append([]byte(strings.Join(f.lines, "\r\n")+"\r\n\r\n"), f.body...))
+	}
+}
+
+func (w *wire) LocalAddr() net.Addr { return w.local }
 
 // The link owns the sockets, so transactions have nothing to count or close.
 func (*wire) Ref(int) int            { return 1 }
@@ -118,7 +133,7 @@ func (l *Link) openDatagrams(_ context.Context, server netip.AddrPort) error {
 	// Hundreds of calls can be answered at once. A smaller buffer only means more retransmissions.
 	_ = socket.SetReadBuffer(2 << 20)
 	to := func(peer netip.AddrPort) *wire {
-		return &wire{peer: peer, local: socket.LocalAddr(), write: func(message []byte) error {
+		return &wire{peer: peer, local: socket.LocalAddr(), tap: l.options.Tap, write: func(message []byte) error {
 			if len(message) > maxDatagram {
 				return errors.New(`the request is too large for UDP: set sip.transport = "tcp"`)
 			}
@@ -140,6 +155,9 @@ func (l *Link) openDatagrams(_ context.Context, server netip.AddrPort) error {
 			from = unmapped(from)
 			lines.Reset(bytes.NewReader(buffer[:n]))
 			f, _ := readFrame(lines, true)
+			if l.options.Tap != nil {
+				to(from).heard(f)
+			}
 			if message, refusal := f.parse(); message != nil && l.admitsDatagram(message, from) {
 				l.receive(message, refusal, to(l.answerAddress(message.Via(), from)))
 			}
@@ -164,7 +182,7 @@ func (l *Link) openStream(ctx context.Context, server netip.AddrPort) error {
 	}
 	// Without a port to listen at, the Contact names this connection, which is how a proxy finds it again.
 	l.setAddress(addressOf(conn.LocalAddr()))
-	l.server = streamWire(conn)
+	l.server = l.streamWire(conn)
 	if l.options.Transport == "tcp" && l.options.Listen.Port() != 0 {
 		if err := l.listen(l.options.Listen); err != nil {
 			return errors.Join(err, conn.Close())
@@ -211,7 +229,7 @@ func (l *Link) accept(listener net.Listener) {
 			_ = conn.Close()
 			continue
 		}
-		back := streamWire(conn)
+		back := l.streamWire(conn)
 		direct := back.write
 		// An answer whose connection has closed goes by another (RFC 3261 18.2.2).
 		back.write = func(message []byte) error {
@@ -224,8 +242,8 @@ func (l *Link) accept(listener net.Listener) {
 	}
 }
 
-func streamWire(conn net.Conn) *wire {
-	return &wire{peer: addressOf(conn.RemoteAddr()), local: conn.LocalAddr(), write: func(message []byte) error {
+func (l *Link) streamWire(conn net.Conn) *wire {
+	return &wire{peer: addressOf(conn.RemoteAddr()), local: conn.LocalAddr(), tap: l.options.Tap, write: func(message []byte) error {
 		_ = conn.SetWriteDeadline(time.Now().Add(writeTimeout))
 		_, err := conn.Write(message)
 		if err != nil {
@@ -240,6 +258,7 @@ func (l *Link) readStream(conn net.Conn, back *wire) error {
 	lines := bufio.NewReaderSize(conn, maxLine)
 	for {
 		f, err := readFrame(lines, false)
+		back.heard(f)
 		message, refusal := f.parse()
 		l.receive(message, refusal, back)
 		if err != nil {
