@@ -13,6 +13,7 @@ import (
 
 	"floorwatch/internal/training/arbiter"
 	"floorwatch/internal/training/groupcall"
+	"floorwatch/internal/training/servers"
 	"floorwatch/internal/training/sipfront"
 	"floorwatch/internal/wire/audio"
 )
@@ -53,8 +54,10 @@ type Network struct {
 	Groups []Group
 	// Format is AMR-WB where the codec is installed, and otherwise G.711.
 	Format audio.Format
-	// SIPServer takes SIP over TCP for the chat and pre-arranged groups.
+	// SIPServer takes SIP for the chat and pre-arranged groups: over TCP, or on a protected network over TLS.
 	SIPServer netip.AddrPort
+	// Servers are those of a protected network, or nil.
+	Servers *servers.Servers
 
 	front    *sipfront.Front
 	scripts  []*script
@@ -65,14 +68,32 @@ type Network struct {
 
 // Start opens the network's sockets and sets its radios talking. The seed fixes their pauses,
 // their movements and the order of their emergencies. The network must be closed.
-func Start(seed uint64, log *slog.Logger) (*Network, error) {
-	front, err := sipfront.Listen(netip.AddrPort{}, log)
+func Start(seed uint64, log *slog.Logger) (*Network, error) { return start(seed, nil, log) }
+
+// StartProtected is Start for a network as it is delivered: the console must log in, and fetch its groups
+// and keys. Every group is joined by SIP.
+func StartProtected(seed uint64, log *slog.Logger) (*Network, error) {
+	operator, err := servers.Start(servers.Options{MCPTTID: ConsoleID})
+	if err != nil {
+		return nil, fmt.Errorf("the training network's login, key and document servers: %w", err)
+	}
+	n, err := start(seed, operator, log)
+	if err != nil {
+		operator.Close()
+		return nil, err
+	}
+	n.cleanups = append(n.cleanups, operator.Close)
+	return n, nil
+}
+
+func start(seed uint64, operator *servers.Servers, log *slog.Logger) (*Network, error) {
+	front, err := sipfront.Listen(netip.AddrPort{}, sipfront.Protection{Servers: operator, TLS: operator != nil}, log)
 	if err != nil {
 		return nil, fmt.Errorf("the training network's SIP server: %w", err)
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	n := &Network{
-		Format: audio.Format{Codec: audio.AMRWB, PayloadType: 96}, SIPServer: front.Address,
+		Format: audio.Format{Codec: audio.AMRWB, PayloadType: 96}, SIPServer: front.Address, Servers: operator,
 		front: front, stop: stop, cleanups: []func(){front.Close},
 	}
 	if audio.Available() != nil {
@@ -106,6 +127,10 @@ func (n *Network) Close() {
 }
 
 func (n *Network) add(g group, seed uint64) error {
+	if n.Servers != nil {
+		g = g.signalled()
+		n.Servers.SetGroup(servers.Group{URI: uri(g.id), Name: g.name, Prearranged: g.join == Prearranged})
+	}
 	call := groupcall.New(g.rules, n.Format, seed)
 	n.cleanups = append(n.cleanups, call.Close)
 	s := newScript(g, call, seed)

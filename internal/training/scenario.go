@@ -1,6 +1,8 @@
 package training
 
 import (
+	"slices"
+
 	"floorwatch/internal/training/arbiter"
 	"floorwatch/internal/training/groupcall"
 	"floorwatch/internal/wire/mcpt"
@@ -32,6 +34,17 @@ type group struct {
 	lull float64
 	// opens is how many seconds the group stays quiet at the start.
 	opens float64
+}
+
+// signalled returns the group as it is without static legs, which no key can be delivered for.
+func (g group) signalled() group {
+	if g.join == Static {
+		g.join, g.crew = Chat, slices.Clone(g.crew)
+		for i := range g.crew {
+			g.crew[i].behindConsole = false
+		}
+	}
+	return g
 }
 
 // crew is a radio's user, role and whereabouts. One without a role asks for privacy.

@@ -12,6 +12,7 @@ import (
 	"floorwatch/internal/training/arbiter"
 	"floorwatch/internal/wire/audio"
 	"floorwatch/internal/wire/mcpt"
+	"floorwatch/internal/wire/mikey"
 )
 
 // How much of the past is kept for inspection: a minute of speech, and this many messages for each member.
@@ -23,21 +24,22 @@ const (
 // receiver is a member's end of the call. It is called with the call locked.
 type receiver interface {
 	receive(now time.Time, m mcpt.Message)
-	hear(packet rtp.Packet)
+	hear(packet rtp.Packet, talker string)
 }
 
 // Call is a group call.
 type Call struct {
 	format audio.Format
 
-	mu      sync.Mutex
-	arbiter *arbiter.Arbiter
-	members map[*arbiter.Member]receiver
-	radios  []*Radio
-	links   []*Link
-	alarm   *time.Timer
-	closed  bool
-	readers sync.WaitGroup
+	mu        sync.Mutex
+	arbiter   *arbiter.Arbiter
+	members   map[*arbiter.Member]receiver
+	radios    []*Radio
+	links     []*Link
+	groupKeys []mikey.Key
+	alarm     *time.Timer
+	closed    bool
+	readers   sync.WaitGroup
 }
 
 // New starts an empty call whose speech is all in one format. It must be closed.
@@ -132,7 +134,7 @@ func (c *Call) distribute(now time.Time, from *arbiter.Member, packet rtp.Packet
 		// A console would take a tail that follows the Floor Idle for a new talker.
 		_, isRadio := end.(*Radio)
 		if member != from && (verdict == arbiter.Forward || verdict == arbiter.Tail && isRadio) {
-			end.hear(packet)
+			end.hear(packet, from.UserID)
 		}
 	}
 }

@@ -8,10 +8,12 @@ import (
 	"time"
 
 	"github.com/pion/rtp"
+	"github.com/pion/srtp/v3"
 
 	"floorwatch/internal/training/arbiter"
 	"floorwatch/internal/training/loopback"
 	"floorwatch/internal/wire/mcpt"
+	"floorwatch/internal/wire/mikey"
 )
 
 // knockEvery is how often a console whose port is closed is told the state of the floor again.
@@ -46,6 +48,12 @@ type Leg struct {
 	PayloadType uint8
 	// FloorSSRC is the header SSRC that the console asked for with mc_floor_ssrc, or nil.
 	FloorSSRC *uint32
+	// FloorKeys, unless nil, are the CSKs that protect floor control: the first is sent under.
+	FloorKeys []mikey.Key
+	// ProtectSpeech puts speech under the call's group keys.
+	ProtectSpeech bool
+	// Tap, if set, is shown every datagram as it is on the wire.
+	Tap func([]byte)
 }
 
 // Link is the call's pair of sockets towards one console. They accept nothing from any other address.
@@ -64,6 +72,8 @@ type Link struct {
 	signalled int
 	datagrams [][]byte
 	packets   []rtp.Packet
+	contexts  map[stream]*srtp.Context
+	seen      Protection
 }
 
 // Connect opens a link. The console is not in the call until Join.
@@ -183,6 +193,7 @@ func (l *Link) read(conn *net.UDPConn, handle func(now time.Time, datagram []byt
 		case err != nil:
 			l.call.do(func(time.Time) { l.knock() })
 		default:
+			l.tap(buffer[:n])
 			l.call.do(func(now time.Time) { handle(now, slices.Clone(buffer[:n])) })
 		}
 	}
@@ -219,6 +230,9 @@ func (l *Link) greetAgain() {
 
 // A server ignores what it cannot read (TS 24.380 8.1.4).
 func (l *Link) floorDatagram(now time.Time, datagram []byte) {
+	if datagram = l.openFloor(datagram); datagram == nil {
+		return
+	}
 	l.datagrams = keep(l.datagrams, datagram, keptMessages)
 	messages, _ := mcpt.Decode(datagram)
 	for _, m := range messages {
@@ -232,11 +246,11 @@ func (l *Link) floorDatagram(now time.Time, datagram []byte) {
 
 func (l *Link) mediaDatagram(now time.Time, datagram []byte) {
 	var packet rtp.Packet
-	if packet.Unmarshal(datagram) != nil || packet.PayloadType != l.payloadType() || len(packet.Payload) == 0 {
+	if packet.Unmarshal(l.openSpeech(datagram)) != nil || packet.PayloadType != l.payloadType() || len(packet.Payload) == 0 {
 		return
 	}
 	if l.radio != nil {
-		l.radio.hear(packet)
+		l.radio.hear(packet, l.leg.Member.UserID)
 		return
 	}
 	l.packets = keep(l.packets, packet, keptPackets)
@@ -250,8 +264,8 @@ func (l *Link) payloadType() uint8 {
 	return l.call.format.PayloadType
 }
 
-func (l *Link) receive(_ time.Time, m mcpt.Message) { l.signal(m) }
-func (l *Link) hear(packet rtp.Packet)              { l.transmit(packet) }
+func (l *Link) receive(_ time.Time, m mcpt.Message)   { l.signal(m) }
+func (l *Link) hear(packet rtp.Packet, talker string) { l.transmit(packet, talker) }
 
 func (l *Link) signal(m mcpt.Message) {
 	l.signalled++
@@ -264,22 +278,36 @@ func (l *Link) signal(m mcpt.Message) {
 		datagram, err = m.Without(func(f mcpt.Field) bool { return f.ID() > mcpt.IDAudioSSRC }).Encode()
 	}
 	if err == nil {
+		datagram, err = l.protectFloor(datagram)
+	}
+	if err == nil {
 		l.write(l.floor, datagram)
 	}
 }
 
-func (l *Link) transmit(packet rtp.Packet) {
+func (l *Link) transmit(packet rtp.Packet, talker string) {
 	if l.media == nil {
 		return
 	}
 	packet.PayloadType = l.payloadType()
-	if datagram, err := packet.Marshal(); err == nil {
+	datagram, err := packet.Marshal()
+	if err == nil {
+		datagram, err = l.protectSpeech(datagram, talker)
+	}
+	if err == nil {
 		l.write(l.media, datagram)
+	}
+}
+
+func (l *Link) tap(datagram []byte) {
+	if l.leg.Tap != nil {
+		l.leg.Tap(datagram)
 	}
 }
 
 // A failed write reports the refusal of an earlier datagram, so this one is still to be sent.
 func (l *Link) write(conn *net.UDPConn, datagram []byte) {
+	l.tap(datagram)
 	if _, err := conn.Write(datagram); err != nil {
 		_, _ = conn.Write(datagram)
 		l.knock()

@@ -162,7 +162,7 @@ func (r *Radio) signal(now time.Time, m mcpt.Message) {
 
 func (r *Radio) transmit(now time.Time, packet rtp.Packet) {
 	if r.relay != nil {
-		r.relay.transmit(packet)
+		r.relay.transmit(packet, r.UserID)
 	} else {
 		r.call.distribute(now, &r.member, packet)
 	}
@@ -199,7 +199,7 @@ func (r *Radio) receive(now time.Time, m mcpt.Message) {
 	}
 }
 
-func (r *Radio) hear(packet rtp.Packet) { r.packets = keep(r.packets, packet, keptPackets) }
+func (r *Radio) hear(packet rtp.Packet, _ string) { r.packets = keep(r.packets, packet, keptPackets) }
 
 // speak sends the frames that are due.
 func (r *Radio) speak(now time.Time) {

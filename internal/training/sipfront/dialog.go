@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"strings"
 	"sync"
 
 	"github.com/emiago/sipgo/sip"
@@ -90,7 +91,7 @@ func (d *dialog) build(method sip.RequestMethod, body content, headers ...sip.He
 		d.sequence++
 	}
 	r := sip.NewRequest(method, *d.target.Clone())
-	r.SetTransport("TCP")
+	r.SetTransport(strings.ToUpper(d.front.Transport))
 	r.SetDestination(hop)
 	for _, route := range d.routes {
 		r.AppendHeader(&sip.RouteHeader{Address: route})
@@ -102,7 +103,7 @@ func (d *dialog) build(method sip.RequestMethod, body content, headers ...sip.He
 	if d.contact != "" {
 		standard = append(standard, sip.NewHeader("Contact", d.contact))
 	}
-	fill(r, body, append(standard, headers...))
+	fill(r, d.front.protect(d.user, body), append(standard, headers...))
 	return r, nil
 }
 

@@ -1,23 +1,22 @@
 package sipfront
 
 import (
-	"bytes"
 	"encoding/xml"
 	"errors"
 	"fmt"
 	"html"
-	"io"
-	"mime"
-	"mime/multipart"
 	"strings"
 
 	"floorwatch/internal/wire/mcpt"
+	"floorwatch/internal/wire/sipbody"
 )
 
 const (
 	typeSDP      = "application/sdp"
 	typeInfo     = "application/vnd.3gpp.mcptt-info+xml"
 	typePresence = "application/pidf+xml"
+	typeList     = "application/resource-lists+xml"
+	typeDiff     = "application/xcap-diff+xml"
 )
 
 // content is a body that the front sends.
@@ -37,11 +36,13 @@ type parts struct {
 	info     info
 	presence *presence
 	media    *description
+	list     resourceList
 }
 
 // info is an mcptt-info document (TS 24.379 F.1).
 type info struct {
 	SessionType  string  `xml:"mcptt-Params>session-type"`
+	Token        wrapped `xml:"mcptt-Params>mcptt-access-token"`
 	RequestURI   wrapped `xml:"mcptt-Params>mcptt-request-uri"`
 	Emergency    wrapped `xml:"mcptt-Params>emergency-ind"`
 	Alert        wrapped `xml:"mcptt-Params>alert-ind"`
@@ -57,6 +58,12 @@ type wrapped struct {
 }
 
 func (w wrapped) value() string { return strings.TrimSpace(w.Inner) }
+
+type resourceList struct {
+	Entries []struct {
+		URI string `xml:"uri,attr"`
+	} `xml:"list>entry"`
+}
 
 type presence struct {
 	Groups []struct {
@@ -81,31 +88,20 @@ func (p *presence) aliases() (uris []string) {
 	return uris
 }
 
-func readParts(contentType string, body []byte) (found parts, err error) {
-	if len(body) == 0 {
-		return found, nil
-	}
-	kind, parameters, err := mime.ParseMediaType(contentType)
+func readParts(p sipbody.Protection, contentType string, body []byte) (found parts, err error) {
+	all, err := p.Split(contentType, body)
 	if err != nil {
 		return found, err
 	}
-	if kind != "multipart/mixed" {
-		err = found.read(kind, body)
-		return found, err
+	err = found.readAll(all)
+	return found, err
+}
+
+func (p *parts) readAll(all sipbody.Parts) (err error) {
+	for kind, text := range all {
+		err = errors.Join(err, p.read(kind, text))
 	}
-	reader := multipart.NewReader(bytes.NewReader(body), parameters["boundary"])
-	for {
-		part, err := reader.NextPart()
-		if errors.Is(err, io.EOF) {
-			return found, nil
-		} else if err != nil {
-			return found, err
-		}
-		text, err := io.ReadAll(part)
-		if err = errors.Join(err, found.read(part.Header.Get("Content-Type"), text)); err != nil {
-			return found, err
-		}
-	}
+	return err
 }
 
 func (p *parts) read(kind string, text []byte) (err error) {
@@ -115,6 +111,8 @@ func (p *parts) read(kind string, text []byte) (err error) {
 	case typePresence:
 		p.presence = &presence{}
 		err = xml.Unmarshal(text, p.presence)
+	case typeList:
+		err = xml.Unmarshal(text, &p.list)
 	case typeSDP:
 		p.media, err = readDescription(string(text))
 	}

@@ -8,6 +8,7 @@ import (
 
 	"floorwatch/internal/training/groupcall"
 	"floorwatch/internal/wire/audio"
+	"floorwatch/internal/wire/sipbody"
 )
 
 var emergencyJoin = mixed(
@@ -20,7 +21,7 @@ var emergencyJoin = mixed(
 )
 
 func TestReadingAnInvitation(t *testing.T) {
-	got, err := readParts(emergencyJoin.kind, []byte(emergencyJoin.text))
+	got, err := readParts(sipbody.Protection{}, emergencyJoin.kind, []byte(emergencyJoin.text))
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -41,7 +42,7 @@ func FuzzReadParts(f *testing.F) {
 	f.Add(emergencyJoin.kind, emergencyJoin.text)
 	f.Add(typePresence, affiliationStatus(&user{groups: []string{"sip:fire-1@example.org"}}).text)
 	f.Fuzz(func(t *testing.T, kind, body string) {
-		got, err := readParts(kind, []byte(body))
+		got, err := readParts(sipbody.Protection{}, kind, []byte(body))
 		if err != nil || got.media == nil {
 			return
 		}
@@ -49,7 +50,7 @@ func FuzzReadParts(f *testing.F) {
 		if !ends.Floor.Addr().Is4() || ends.Floor.Addr() != ends.Media.Addr() {
 			return
 		}
-		again, err := readDescription(describe(ends, audio.Format{Codec: audio.PCMU}, 1, nil).text)
+		again, err := readDescription(describe(ends, audio.Format{Codec: audio.PCMU}, false, 1, nil).text)
 		if err != nil || again.ends != ends {
 			t.Errorf("%+v read back as %+v, error %v", ends, again, err)
 		}

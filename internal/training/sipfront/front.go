@@ -1,9 +1,11 @@
-// Package sipfront is the training network's MCPTT server as SIP sees it (TS 24.379), over TCP on
-// loopback. It believes whoever calls, and shares no code with the console's SIP client.
+// Package sipfront is the training network's MCPTT server as SIP sees it (TS 24.379), over TCP or TLS on
+// loopback. Unless it is protected it believes whoever calls. It shares no code with the console's SIP client
+// but the protection of bodies.
 package sipfront
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -16,6 +18,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"floorwatch/internal/training/loopback"
+	"floorwatch/internal/wire/sipbody"
 )
 
 // ServiceURI is the front's public service identity. It answers to any other as well.
@@ -32,17 +35,19 @@ func init() { sip.SetDefaultLogger(quiet) }
 
 // Front is a running SIP server.
 type Front struct {
-	// Address takes SIP over TCP.
-	Address netip.AddrPort
+	// Address takes SIP over Transport, which is "tcp" or "tls".
+	Address   netip.AddrPort
+	Transport string
 
-	proxy    netip.AddrPort
-	log      *slog.Logger
-	listener net.Listener
-	agent    *sipgo.UserAgent
-	client   *sipgo.Client
-	ctx      context.Context
-	stop     context.CancelFunc
-	running  sync.WaitGroup
+	proxy      netip.AddrPort
+	protection Protection
+	log        *slog.Logger
+	listener   net.Listener
+	agent      *sipgo.UserAgent
+	client     *sipgo.Client
+	ctx        context.Context
+	stop       context.CancelFunc
+	running    sync.WaitGroup
 
 	mu sync.Mutex
 	// users is by SIP identity, and legs and subscriptions by Call-ID.
@@ -55,13 +60,18 @@ type Front struct {
 // Listen starts a front without groups, on a free port. It must be closed. The proxy, if valid, is a
 // registrar in front: requests that start something go there, addressed to the user's SIP identity.
 // Otherwise they go down the user's own connection.
-func Listen(proxy netip.AddrPort, log *slog.Logger) (*Front, error) {
+func Listen(proxy netip.AddrPort, protection Protection, log *slog.Logger) (*Front, error) {
+	var listener net.Listener
 	listener, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(netip.AddrPortFrom(loopback.Host, 0)))
 	if err != nil {
 		return nil, err
 	}
+	if protection.Tap != nil {
+		listener = tappedListener{listener, protection.Tap}
+	}
 	f := &Front{
-		Address: netip.MustParseAddrPort(listener.Addr().String()), proxy: proxy, log: log, listener: listener,
+		Address: netip.MustParseAddrPort(listener.Addr().String()), Transport: "tcp",
+		proxy: proxy, protection: protection, log: log, listener: listener,
 		users: map[string]*user{}, groups: map[string]*Group{}, legs: map[string]*leg{}, subscriptions: map[string]*subscription{},
 	}
 	server, err := f.newServer()
@@ -69,7 +79,14 @@ func Listen(proxy netip.AddrPort, log *slog.Logger) (*Front, error) {
 		return nil, errors.Join(err, listener.Close())
 	}
 	f.ctx, f.stop = context.WithCancel(context.Background())
-	f.running.Go(func() { _ = server.ServeTCP(listener) }) // It ends with an error when the listener is closed.
+	serve := server.ServeTCP
+	if protection.TLS {
+		f.Transport, serve, listener = "tls", server.ServeTLS, tls.NewListener(listener, protection.Servers.TLS)
+	}
+	if protection.Servers != nil {
+		protection.Servers.Watch(f.followServers)
+	}
+	f.running.Go(func() { _ = serve(listener) }) // It ends with an error when the listener is closed.
 	return f, nil
 }
 
@@ -124,24 +141,37 @@ func (f *Front) later(task func()) {
 type request struct {
 	*sip.Request
 	parts
-	user *user
-	tx   sip.ServerTransaction
+	front *Front
+	user  *user
+	tx    sip.ServerTransaction
 }
 
 // handle runs a handler with the front locked.
 func (f *Front) handle(handler func(*request)) sipgo.RequestHandler {
 	return func(message *sip.Request, tx sip.ServerTransaction) {
-		r := &request{Request: message, tx: tx}
-		var err error
-		r.parts, err = readParts(header(message, "Content-Type"), message.Body())
-		if err != nil || r.From() == nil || r.To() == nil || r.CallID() == nil {
+		r := &request{Request: message, front: f, tx: tx}
+		if r.From() == nil || r.To() == nil || r.CallID() == nil {
 			r.answer(sip.StatusBadRequest, content{})
 			return
 		}
 		f.mu.Lock()
 		defer f.mu.Unlock()
-		if f.ctx.Err() == nil {
-			r.user = f.userOf(message)
+		if f.ctx.Err() != nil {
+			return
+		}
+		r.user = f.userOf(message)
+		var err error
+		if f.protection.Servers != nil {
+			err = f.open(r)
+		} else {
+			r.parts, err = readParts(sipbody.Protection{}, header(message, "Content-Type"), message.Body())
+		}
+		if why, refused := errors.AsType[refusal](err); refused {
+			f.log.Debug("the training network refused a request", "method", r.Method, "error", err)
+			r.refuse(sip.StatusForbidden, string(why))
+		} else if err != nil {
+			r.answer(sip.StatusBadRequest, content{})
+		} else {
 			handler(r)
 		}
 	}
@@ -161,6 +191,9 @@ const (
 // answer responds, and returns the response. One that cannot be sent is lost, as on any network.
 func (r *request) answer(status int, body content, headers ...sip.Header) *sip.Response {
 	response := sip.NewResponseFromRequest(r.Request, status, reasons[status], nil)
+	if r.user != nil {
+		body = r.front.protect(r.user, body)
+	}
 	fill(response, body, headers)
 	_ = r.tx.Respond(response)
 	return response

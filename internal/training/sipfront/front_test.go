@@ -102,7 +102,7 @@ func (m wireMessage) want(t *testing.T, pieces ...string) wireMessage {
 }
 
 func startFront(t *testing.T) (*wire, *Group) {
-	front, err := Listen(netip.AddrPort{}, slog.New(slog.DiscardHandler))
+	front, err := Listen(netip.AddrPort{}, Protection{}, slog.New(slog.DiscardHandler))
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -42,6 +42,7 @@ func (f *Front) AddGroup(uri, sessionType string, call *groupcall.Call, priority
 	defer f.mu.Unlock()
 	g := &Group{front: f, uri: uri, sessionType: sessionType, call: call, priorityCap: priorityCap, invited: map[*user]bool{}}
 	f.groups[uri] = g
+	g.followKeys()
 	return g
 }
 
@@ -89,8 +90,8 @@ func (g *Group) begin(by caller) {
 }
 
 func (g *Group) contact() string {
-	return fmt.Sprintf(`<sip:%s@%s;transport=tcp>;isfocus;+g.3gpp.mcptt;+g.3gpp.icsi-ref="urn%%3Aurn-7%%3A3gpp-service.ims.icsi.mcptt"`,
-		g.session, g.front.Address)
+	return fmt.Sprintf(`<sip:%s@%s;transport=%s>;isfocus;+g.3gpp.mcptt;+g.3gpp.icsi-ref="urn%%3Aurn-7%%3A3gpp-service.ims.icsi.mcptt"`,
+		g.session, g.front.Address, g.front.Transport)
 }
 
 // tasks are requests to send once the front is unlocked.

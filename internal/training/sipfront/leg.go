@@ -25,7 +25,8 @@ type leg struct {
 	// unreserve frees the ports that the front offered; it is nil where the console made the offer.
 	unreserve func()
 
-	format audio.Format
+	format    audio.Format
+	protected bool
 	// floor holds the agreed floor control parameters, and version counts the descriptions sent.
 	floor   []string
 	version int
@@ -55,8 +56,11 @@ func (g *Group) connect(u *user, theirs *description, local groupcall.Ends) (*le
 	if ssrc, ok := theirs.number("mc_floor_ssrc"); ok {
 		media.FloorSSRC = &ssrc
 	}
-	var err error
-	l.link, err = g.call.Connect(media)
+	err := g.protectLeg(u, &media)
+	if err == nil {
+		l.protected = media.ProtectSpeech
+		l.link, err = g.call.Connect(media)
+	}
 	return l, err
 }
 
@@ -67,7 +71,7 @@ func (l *leg) description(offer *description) content {
 		floor = append(slices.Clip(floor), "mc_implicit_request")
 	}
 	l.version++
-	return describe(l.link.Local, l.format, l.version, floor)
+	return describe(l.link.Local, l.format, l.protected, l.version, floor)
 }
 
 // enter puts the leg in the call, in place of any that the same user left behind.
@@ -218,7 +222,8 @@ func (g *Group) invitation(u *user) func(context.Context) {
 			return
 		}
 		d.confirm(response)
-		answer, _ := readParts(header(response, "Content-Type"), response.Body()) // connect refuses what lacks its media.
+		// connect refuses what lacks its media.
+		answer, _ := readParts(f.xmlProtection(u.mcpttID, u.csks), header(response, "Content-Type"), response.Body())
 		l, err := g.connect(u, answer.media, local)
 		entered := err == nil && g.session == session && f.ctx.Err() == nil
 		if entered {
@@ -245,7 +250,7 @@ func (g *Group) offer(ctx context.Context, d *dialog, about content) (groupcall.
 		return local, nil, nil
 	}
 	floor := []string{"mc_queueing", fmt.Sprintf("mc_priority=%d", g.priorityCap)}
-	response, err := d.send(ctx, sip.INVITE, mixed(describe(local, g.call.Format(), 1, floor), about),
+	response, err := d.send(ctx, sip.INVITE, mixed(describe(local, g.call.Format(), g.protectsSpeech(), 1, floor), about),
 		sip.NewHeader("Answer-Mode", "Auto"), allow())
 	if err != nil {
 		unreserve()

@@ -105,11 +105,15 @@ var encodings = map[audio.Codec]string{
 }
 
 // describe writes the front's offer or answer.
-func describe(local groupcall.Ends, format audio.Format, version int, floor []string) content {
+func describe(local groupcall.Ends, format audio.Format, protected bool, version int, floor []string) content {
+	profile := "RTP/AVP"
+	if protected {
+		profile = "RTP/SAVP"
+	}
 	lines := []string{
 		"v=0", fmt.Sprintf("o=- %d %d IN IP4 %s", local.Floor.Port(), version, local.Floor.Addr()), "s=-",
 		"c=IN IP4 " + local.Floor.Addr().String(), "t=0 0",
-		fmt.Sprintf("m=audio %d RTP/AVP %d", local.Media.Port(), format.PayloadType), "i=speech",
+		fmt.Sprintf("m=audio %d %s %d", local.Media.Port(), profile, format.PayloadType), "i=speech",
 		fmt.Sprintf("a=rtpmap:%d %s", format.PayloadType, encodings[format.Codec]),
 	}
 	if format.Codec == audio.AMRWBOctetAligned {

@@ -7,11 +7,15 @@ import (
 	"strings"
 
 	"github.com/emiago/sipgo/sip"
+
+	"floorwatch/internal/wire/mikey"
 )
 
 // longestExpiry is the most seconds granted to a registration, publication or subscription.
 // Nothing is timed out here: a user stays until it leaves.
 const longestExpiry = 3600
+
+const eventDiff = "xcap-diff"
 
 // user is a console, as far as it has come into service (TS 24.379 7, 9 and 9A).
 type user struct {
@@ -23,6 +27,9 @@ type user struct {
 	groups, aliases   []string
 	// tags are the entity tags of its publications.
 	tags []string
+	// authorised says that it has shown a token, and csks are its keys, the one to send under first.
+	authorised bool
+	csks       []mikey.Key
 }
 
 func (f *Front) userOf(message *sip.Request) *user {
@@ -108,21 +115,24 @@ func (f *Front) publish(r *request) {
 	}
 }
 
-// introduce notes the MCPTT ID that a presence request is about. A real server takes it from the access token.
+// introduce notes the MCPTT ID that a presence request is about, unless an access token has given it.
 func (r *request) introduce() {
-	if r.event() == "presence" {
+	if r.event() == "presence" && !r.user.authorised {
 		r.user.mcpttID = cmp.Or(r.info.RequestURI.value(), r.user.mcpttID)
 	}
 	r.user.clientID = cmp.Or(r.info.ClientID.value(), r.user.clientID)
 }
 
-// subscription is a user's wish to hear of its groups, its aliases, or who is in a call.
+// subscription is a user's wish to hear of its groups, its aliases, who is in a call, or documents and keys.
 type subscription struct {
 	*dialog
 	event, subject string
 	// call is set for the conference event.
 	call *Group
 	over bool
+	// entries are what an xcap-diff subscription selects, and told has the version of each that was last sent.
+	entries []string
+	told    map[string]string
 }
 
 func (f *Front) subscribe(r *request) {
@@ -132,13 +142,19 @@ func (f *Front) subscribe(r *request) {
 			return
 		}
 	}
-	contact := "<sip:mcptt@" + f.Address.String() + ";transport=tcp>"
+	contact := "<sip:mcptt@" + f.Address.String() + ";transport=" + f.Transport + ">"
 	response := r.answer(sip.StatusOK, content{}, r.expires(), sip.NewHeader("Contact", contact))
 	if s.dialog == nil {
 		s.dialog = f.accepted(r, response, contact)
 		f.subscriptions[s.callID] = s
 	}
-	s.over = r.expiry() == 0
+	s.over, s.told = r.expiry() == 0, map[string]string{}
+	if s.event == eventDiff && r.list.Entries != nil {
+		s.entries = nil
+		for _, entry := range r.list.Entries {
+			s.entries = append(s.entries, entry.URI)
+		}
+	}
 	f.notifyAll(func(other *subscription) bool { return other == s })
 }
 
@@ -154,6 +170,11 @@ func (f *Front) newSubscription(r *request) *subscription {
 	case r.event() == "presence":
 		r.introduce()
 		return &subscription{event: "presence", subject: "groups"}
+	case r.event() == eventDiff && f.protection.Servers != nil:
+		if r.info.Token.value() != "" {
+			return &subscription{event: eventDiff}
+		}
+		r.refuse(sip.StatusForbidden, string(notAuthorised))
 	case r.event() != "conference":
 		r.answer(statusBadEvent, content{})
 	default:
@@ -195,7 +216,13 @@ func (s *subscription) notify() {
 		body = aliasStatus(s.user)
 	}
 	f.mu.Unlock()
-	_, err := s.send(f.ctx, sip.NOTIFY, body, sip.NewHeader("Event", s.event), sip.NewHeader("Subscription-State", state))
+	var err error
+	if s.event == eventDiff {
+		body, err = s.diff()
+	}
+	if err == nil {
+		_, err = s.send(f.ctx, sip.NOTIFY, body, sip.NewHeader("Event", s.event), sip.NewHeader("Subscription-State", state))
+	}
 	if err != nil {
 		f.mu.Lock()
 		defer f.mu.Unlock()
