@@ -121,7 +121,7 @@ func joining(t *testing.T, sessionType, group string, codec audio.Codec) content
 		t.Fatal(err)
 	}
 	t.Cleanup(release)
-	return mixed(describe(ends, audio.Format{Codec: codec, PayloadType: map[audio.Codec]uint8{audio.PCMA: 8}[codec]}, 1, []string{"mc_priority=90"}),
+	return mixed(describe(ends, audio.Format{Codec: codec, PayloadType: map[audio.Codec]uint8{audio.PCMA: 8}[codec]}, false, 1, []string{"mc_priority=90"}),
 		content{typeInfo, "<mcpttinfo><mcptt-Params><session-type>" + sessionType + "</session-type>" +
 			uriElement("mcptt-request-uri", "sip:"+group+"@example.org") + "</mcptt-Params></mcpttinfo>"})
 }
