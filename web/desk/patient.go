@@ -7,9 +7,9 @@ import (
 	"time"
 )
 
-// Only the tests' build can lengthen the lease, since a busy test machine stalls Chromium for longer than it lasts.
+// Only the tests' build can lengthen these, since a busy test machine stalls Chromium for longer than they last.
 func init() {
 	if lease, err := time.ParseDuration(os.Getenv("FLOORWATCH_PAGE_LEASE")); err == nil && lease > 0 {
-		pageLease = lease
+		pageLease, stalePress = lease, lease
 	}
 }

@@ -17,7 +17,6 @@ import (
 	"floorwatch/internal/room/auth"
 	"floorwatch/internal/wire/audio"
 	"floorwatch/static"
-	"floorwatch/views/common"
 	"floorwatch/web/site"
 	"floorwatch/web/socket"
 )
@@ -26,9 +25,6 @@ import (
 var pageLease = 1800 * time.Millisecond
 
 const (
-	// A press that a stalled link delivers later than this is no longer what the dispatcher wants.
-	stalePress = 5 * time.Second
-
 	// A page may send this many messages a second, and a press and release for every group at once.
 	messageRate  = 500
 	messageBurst = 5000
@@ -49,6 +45,7 @@ type position struct {
 	screen *socket.Socket
 	holder string
 	pace   *rate.Limiter
+	link   punctuality
 	// pressed holds the groups on which the page may have a lease.
 	pressed map[string]bool
 }
@@ -62,6 +59,8 @@ type command struct {
 	Press int64 `json:"press"`
 	// At is when the press was made, as a common.Stamp.
 	At *int64 `json:"at"`
+	// Held is when the page, having been asked, found the press still held.
+	Held *int64 `json:"held"`
 }
 
 func (h *Handlers) PageSocket(w http.ResponseWriter, r *http.Request) {
@@ -107,6 +106,10 @@ func (p *position) receive(message []byte, isSpeech bool) error {
 		for group := range p.pressed {
 			p.legs.Renew(group, p.holder, pageLease)
 		}
+	case "echo":
+		if c.At != nil {
+			p.link.echoed(*c.At, time.Now())
+		}
 	case "release":
 		p.release(c.Group)
 	case "position":
@@ -114,7 +117,7 @@ func (p *position) receive(message []byte, isSpeech bool) error {
 			p.legs.AskPosition(c.Group, p.holder)
 		}
 	default:
-		return errors.New("the type must be press, renew, release or position")
+		return errors.New("the type must be press, renew, release, position or echo")
 	}
 	return nil
 }
@@ -127,13 +130,15 @@ func (p *position) press(c command) {
 		p.release(c.Group)
 		report(floor.Outcome{Group: c.Group, Kind: floor.OutcomeDenied, Level: level, CauseText: why})
 	}
-	switch {
+	switch timing := p.link.judge(c, time.Now()); {
 	case !known:
 		refuse(unknownLevel)
 	case !p.who.MayTalk(c.Group, level):
 		refuse(whyNotAllowed(p.who, c.Group))
-	case c.At != nil && *c.At < common.Stamp(time.Now().Add(-stalePress)):
+	case timing == tooLate:
 		refuse("The press reached the console too late")
+	case timing == inDoubt:
+		p.screen.Send(site.CompactJSON(map[string]any{"type": "doubt", "press": c.Press, "group": c.Group}))
 	default:
 		if err := p.legs.Press(c.Group, pressBy(p.who, p.holder, level, pageLease), report); err != nil {
 			refuse(err.Error())

@@ -35,7 +35,7 @@ export const pressed = new Signal();
 /** @type {Signal<Outcome>} */
 export const outcomeChanged = new Signal();
 
-/** @type {{level: string, started: number, limit: number} | null} */
+/** @type {{level: string, started: number, at: number, limit: number} | null} */
 let held = null;
 let pressCount = 0;
 /** @type {(() => unknown)[]} */
@@ -95,9 +95,11 @@ function press(groups, level) {
     if (!groups.includes(group)) letGo(group, "");
   }
   const started = performance.now();
-  held = { level, started, limit: started + (settings.toggle ? settings.toggleSeconds * 1000 : holdLimit) };
+  // A page that was stalled reads a key long after it went down.
+  const at = Math.round(now() - Math.max(0, started - (window.event?.timeStamp ?? started)));
+  held = { level, started, at, limit: started + (settings.toggle ? settings.toggleSeconds * 1000 : holdLimit) };
   pressCount++;
-  for (const group of groups) link.send({ type: "press", group, level, press: pressCount, at: Math.round(now()) });
+  for (const group of groups) link.send({ type: "press", group, level, press: pressCount, at });
   say("");
   pressed.emit();
   for (const group of groups) {
@@ -171,6 +173,20 @@ link.answered.on((message) => {
   link.send({ type: "release", group: message.group });
   if (groupsWhere(isAlive).length === 0) held = null;
 });
+
+link.doubted.on(({ press: number, group }) => {
+  // After any input that is waiting, which may be the key coming up.
+  setTimeout(() => {
+    const target = targets.get(group);
+    if (!held || number !== pressCount || !target || !isAlive(target)) return;
+    link.send({ type: "press", group, level: held.level, press: number, at: held.at, held: Math.round(now()) });
+  });
+});
+
+// From these the console learns how long the link takes when nothing is wrong with it.
+if (["dispatcher", "admin"].includes(document.body.dataset.role ?? "")) {
+  link.updated.on((frame) => frame.clock && queueMicrotask(() => link.send({ type: "echo", at: frame.now })));
+}
 
 link.changed.on(() => {
   held = null;
