@@ -222,3 +222,14 @@ func TestMessageThatBreaksTheRulesClosesTheSocketAndReleases(t *testing.T) {
 		refused(page, test.reason)
 	}
 }
+
+func TestALatePressGoesOutOnlyIfThePageSaysThatItIsStillHeld(t *testing.T) {
+	ts, legs := newScriptedServer(t)
+	page := ts.token("north", auth.Dispatcher).openLive("/live?view=desk")
+	// Stamps ahead of the clock count as prompt however slowly the test runs.
+	late, fresh := common.Stamp(time.Now().Add(-time.Minute)), common.Stamp(time.Now().Add(time.Minute))
+	page.say(fmt.Sprintf(`{"type": "press", "group": "fire-1", "level": "priority", "press": 1, "at": %d, "held": %d}`, fresh, late))
+	page.await(`{"group":"fire-1","press":1,"type":"doubt"}`)
+	page.say(fmt.Sprintf(`{"type": "press", "group": "fire-1", "level": "normal", "press": 2, "at": %d, "held": %d}`, fresh, fresh))
+	legs.expect("press fire-1 normal by north")
+}

@@ -118,6 +118,7 @@ func (s *Server) makeHandlers() {
 		Log: s.Log, Notices: s.Hub.Notices, Record: s.Recorder.Record,
 	}
 	s.desk = &desk.Handlers{Site: s.site, Hub: s.Hub, Legs: s.Legs, Checks: s.Checks, Alarms: s.Alarms, Voice: s.Voice, Store: s.Store, Recorder: s.Recorder}
+	s.site.Desk = s.desk.Desk
 	s.wall = &wall.Handlers{Site: s.site, Hub: s.Hub, Store: s.Store, Gate: s.gate}
 	s.history = &history.Handlers{Site: s.site, Store: s.Store, NameOf: s.Names.Name, Joined: s.joinedGroups}
 	s.admin = &admin.Handlers{

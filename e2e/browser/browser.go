@@ -1,4 +1,4 @@
-// Package browser drives Chromium as a user would. Each method fails the test if it cannot do its
+// Package browser drives Chromium, and Firefox, as a user would. Each method fails the test if it cannot do its
 // job, and so does any script error or content security policy violation in a page.
 package browser
 
@@ -24,10 +24,15 @@ type Page struct {
 // NewPage opens a blank 1366x768 window that behaves as though it had the focus.
 func (b *Browser) NewPage() *Page {
 	b.t.Helper()
-	ctx, stop := chromedp.NewContext(b.ctx, chromedp.WithNewBrowserContext())
+	return openPage(b.ctx, b.t, chromedp.WithNewBrowserContext())
+}
+
+func openPage(parent context.Context, t testing.TB, option chromedp.ContextOption) *Page {
+	t.Helper()
+	ctx, stop := chromedp.NewContext(parent, option)
 	if err := chromedp.Do(ctx); err != nil {
 		stop()
-		b.t.Fatalf("opening a window: %v", err)
+		t.Fatalf("opening a window: %v", err)
 	}
 	messages := chromedp.Console(ctx)
 	watched := make(chan struct{})
@@ -40,13 +45,13 @@ func (b *Browser) NewPage() *Page {
 			// Refused requests and broken sockets are what many tests set out to cause.
 			expected := message.Source == "network" || strings.HasPrefix(message.Text, "WebSocket connection to")
 			if message.IsException() || message.Type == "error" && !expected {
-				b.t.Errorf("error in the page at %s:%d: %s", message.URL, message.Line+1, message.Text)
+				t.Errorf("error in the page at %s:%d: %s", message.URL, message.Line+1, message.Text)
 			}
 		}
 	}()
-	p := &Page{t: b.t, ctx: ctx, close: func() { stop(); <-watched }}
-	b.t.Cleanup(func() {
-		if b.t.Failed() && ctx.Err() == nil {
+	p := &Page{t: t, ctx: ctx, close: func() { stop(); <-watched }}
+	t.Cleanup(func() {
+		if t.Failed() && ctx.Err() == nil {
 			p.logContent()
 		}
 		p.Close()

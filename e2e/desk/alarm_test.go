@@ -103,12 +103,11 @@ func TestAnEmergencyAlarmsTwoDesksAndAWall(t *testing.T) {
 	south.Click(`.alarm [data-act="ack"]`)
 	wall.WaitGone(".alarm")
 
-	// A dispatcher who has left the desk still hears the next one.
+	// A dispatcher who has another page open hears the next one, and answers it there.
 	south.Go(c.URL + "/account")
 	peer.Taken(alarmUser, alarmAlias, mcpt.ImminentPerilCall)
-	south.WaitText(".topbar .alarm", "Imminent peril")
+	south.WaitText(".desk-side .alarm", "Imminent peril")
 	south.WaitFor(`body[data-alarm-sound="peril"]`)
-	south.Click(".topbar .alarm")
 	south.Click(`.alarm [data-act="ack"]`)
 	north.Click(`.alarm [data-act="clear"]`)
 	wall.WaitGone(".alarm")
@@ -140,6 +139,9 @@ func TestAnUnansweredAlarmOutlivesReloadAndRestart(t *testing.T) {
 
 	c.Stop()
 	desk.WaitText("#connection-lost", "Connection lost")
+	desk.WaitText("#connection-lost", "<b>engine-7")
+	desk.WaitFor(`body[data-alarm-sound="emergency"]`)
+	desk.Click("[data-hush]")
 	desk.WaitFor(`body[data-alarm-sound="ready"]`)
 	const coloured = `[...document.querySelectorAll("#connection-lost, #connection-lost *")].some((e) =>
 		["color", "backgroundColor", "borderColor"].some((property) => {

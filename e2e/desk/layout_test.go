@@ -16,7 +16,7 @@ import (
 const deskLayoutFaults = `(() => {
 	const faults = [], box = (e) => e.getBoundingClientRect();
 	const shown = (selector) => [...document.querySelectorAll(selector)].filter((e) => e.checkVisibility());
-	for (const e of shown(".topbar button, .desk-tools .button, .talkbar-keys button, #chips, .recent header")) {
+	for (const e of shown(".topbar button, .desk-tools .button, .talkbar-keys button, #chips, .side-views > header")) {
 		if (box(e).right > innerWidth || box(e).bottom > innerHeight) faults.push("off the screen: " + e.outerHTML.slice(0, 80));
 	}
 	for (const e of shown(".tile-keys button")) {

@@ -28,6 +28,8 @@ import { Signal } from "./signal.js";
  * @property {string} notice
  */
 
+/** @typedef {{type: "doubt", press: number, group: string}} Doubt the press came late, and counts only if it is made again */
+
 /** @typedef {{type: "hello", holder: string, edition: string}} Hello */
 
 /** The console sends a frame every second; this long without a fresh one and the link is lost. */
@@ -45,6 +47,8 @@ let lastHeard = performance.now();
 let triedAt = 0;
 let failures = 0;
 let edition = "";
+/** Counts the requests that may replace the session. */
+const sessionChanges = { ended: 0, running: 0 };
 
 export const link = {
   /** True from the snapshot until the link is lost. */
@@ -57,6 +61,8 @@ export const link = {
   updated: new Signal(),
   /** @type {Signal<Outcome>} */
   answered: new Signal(),
+  /** @type {Signal<Doubt>} */
+  doubted: new Signal(),
   /** Fires with a board's name once its content has been replaced. @type {Signal<string>} */
   posted: new Signal(),
 
@@ -72,6 +78,15 @@ export const link = {
   sendBinary(samples) {
     if (link.up) socket?.send(samples);
   },
+
+  /** @param {Promise<void>} request may end the session and bring another, as a new password does */
+  async whileSessionMayChange(request) {
+    sessionChanges.running++;
+    await request.finally(() => {
+      sessionChanges.running--;
+      sessionChanges.ended++;
+    });
+  },
 };
 
 function connect() {
@@ -81,10 +96,11 @@ function connect() {
   socket.onclose = lose;
 }
 
-/** @param {Hello | Update | Outcome} message */
+/** @param {Hello | Update | Outcome | Doubt} message */
 function receive(message) {
   if (message.type === "hello") greet(message);
   else if (message.type === "outcome") link.answered.emit(message);
+  else if (message.type === "doubt") link.doubted.emit(message);
   else if (message.type === "update") update(message);
 }
 
@@ -133,9 +149,11 @@ function lose() {
  */
 async function explain(within) {
   let cause = "The console does not answer.";
+  const { ended } = sessionChanges;
   try {
     const response = await fetch(address, { headers: { Accept: "application/json" }, signal: AbortSignal.timeout(longestRetry) });
-    if (response.status === 401) location.reload();
+    if (response.status === 401 && (sessionChanges.running > 0 || sessionChanges.ended !== ended)) cause = "";
+    else if (response.status === 401) location.reload();
     // The console may simply have come back between the two tries.
     else if (response.status === 426) cause = failures > 4 ? "The console answers, but something on the way blocks WebSockets. Tell an administrator." : "";
     else cause = (await response.json()).error.message;

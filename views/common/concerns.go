@@ -15,6 +15,11 @@ func roomForConcerns(p floor.Picture) bool {
 // ReasonIsAConcern reports whether a group's reason only repeats one of its concerns.
 func ReasonIsAConcern(p floor.Picture) bool { return len(concernsBeyondReason(p)) < len(p.Concerns) }
 
+func isDeaf(p floor.Picture) bool {
+	_, deaf := p.Concerns.Causing(floor.Deaf)
+	return deaf
+}
+
 func concernsBeyondReason(p floor.Picture) floor.Concerns {
 	return slices.DeleteFunc(slices.Clone(p.Concerns), func(c floor.Concern) bool { return strings.HasPrefix(p.Reason, c.Words) })
 }

@@ -1,6 +1,7 @@
 package common
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/a-h/templ"
@@ -29,6 +30,31 @@ type Page struct {
 	Live string
 	// Frame is how the content is placed.
 	Frame Frame
+	// Desk, if set, is drawn round the content, so that its user goes on hearing and talking.
+	Desk *Desk
+}
+
+// Desk is a dispatcher's desk, as the frame of another page.
+type Desk struct {
+	Styles, Scripts []string
+	Live            string
+	// Frame draws the desk with its children as the open page.
+	Frame func(Page) templ.Component
+	// Signs stand in the top bar.
+	Signs templ.Component
+}
+
+// framed is the page as the browser gets it: with the desk's files, socket and frame, if it has one.
+func (p Page) framed() Page {
+	if p.Desk != nil {
+		p.Styles, p.Scripts = withOthers(p.Desk.Styles, p.Styles), withOthers(p.Desk.Scripts, p.Scripts)
+		p.Live, p.Frame = p.Desk.Live, FrameFull
+	}
+	return p
+}
+
+func withOthers(names, others []string) []string {
+	return slices.Concat(names, slices.DeleteFunc(slices.Clone(others), func(name string) bool { return slices.Contains(names, name) }))
 }
 
 // Link is an entry in the navigation. Its Path is relative to the base.

@@ -20,6 +20,7 @@ type audioFault struct {
 
 var speakerFaults = []audioFault{
 	{"blocked", "Sound is off: click to start", "The browser plays nothing until you click or press a key on this page."},
+	{"elsewhere", "Sound is in another window", "Another window of this account is playing. Click this one to bring the sound here."},
 	{"lost", "No sound: reconnecting", "The connection that carries sound is down. The page keeps trying."},
 }
 

@@ -15,19 +15,26 @@ func deskRights(p auth.Principal) view.DeskRights {
 
 func (h *Handlers) DeskPage(w http.ResponseWriter, r *http.Request) {
 	page := h.Page(r, "Desk")
-	page.Frame, page.Live = common.FrameFull, "view="+string(site.ViewDesk)
-	page.Styles = append(page.Styles, "face.css", "desk/desk.css", "desk/talkbar.css")
-	page.Scripts = append(page.Scripts, "desk/main.js")
+	page.Desk = h.Desk(r)
+	h.Render(w, r, http.StatusOK, common.Layout(page))
+}
+
+// Desk gives the principal's desk, alone or to go round another page.
+func (h *Handlers) Desk(r *http.Request) *common.Desk {
 	p := site.Principal(r)
-	if deskRights(p).Listen {
-		page.Styles, page.Scripts = append(page.Styles, "audio.css"), append(page.Scripts, "audio/main.js")
-	}
+	desk := view.Around(deskRights(p), site.VisibleGroups(h.Hub, p), h.MapURL, func() string { return h.deskSettings(r) })
+	desk.Live = "view=" + string(site.ViewDesk)
+	return desk
+}
+
+func (h *Handlers) deskSettings(r *http.Request) string {
+	p := site.Principal(r)
 	settings, err := h.Store.Preference(r.Context(), p.ID, "desk")
 	if err != nil {
 		// A failing disk must not keep a dispatcher from the desk.
 		h.Log.Warn("cannot read the desk's settings", "account", p.Name, "error", err)
 	}
-	h.Render(w, r, http.StatusOK, view.Desk(page, deskRights(p), site.VisibleGroups(h.Hub, p), h.MapURL, string(settings)))
+	return string(settings)
 }
 
 // GroupDetails gives the content of the desk's dialog on one group.

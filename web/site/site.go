@@ -25,7 +25,12 @@ type Site struct {
 	Notices func() []string
 	// Record journals an event.
 	Record func(floor.Event)
+	// Desk gives the desk of the request's principal.
+	Desk func(*http.Request) *common.Desk
 }
+
+// contentHeader marks a request from a script that will take the page's content and leave its frame.
+const contentHeader = "Floorwatch-Content"
 
 // URL returns the address of one of the console's paths.
 func (s *Site) URL(path string) string { return s.BasePath + strings.TrimLeft(path, "/") }
@@ -56,6 +61,9 @@ func (s *Site) Page(r *http.Request, title string) common.Page {
 		if p.Has(entry.least) {
 			page.Nav = append(page.Nav, entry.Link)
 		}
+	}
+	if p.Has(auth.Dispatcher) && section != "wall" && r.Header.Get(contentHeader) == "" {
+		page.Desk = s.Desk(r)
 	}
 	return page
 }

@@ -8,11 +8,13 @@ const edge = 0.01;
 
 /**
  * Pitches in hertz, then a rest in which the radio can be heard; lengths are in seconds.
- * @type {Record<string, {pitches: number[], note: number, rest: number}>}
+ * @type {Record<string, {pitches: number[], note: number, rest: number, delay?: number}>}
  */
 const tones = {
   emergency: { pitches: [988, 740, 988, 740, 988, 740], note: 0.16, rest: 1.2 },
   peril: { pitches: [587, 587], note: 0.28, rest: 2.6 },
+  // A link that comes straight back is not worth a sound.
+  lost: { pitches: [523, 392, 523, 392], note: 0.3, rest: 8, delay: 0.6 },
 };
 
 /** @type {GainNode | undefined} */
@@ -58,7 +60,7 @@ function render(name, sampleRate) {
   return buffer;
 }
 
-/** @param {string} name "emergency", "peril", or "" for silence */
+/** @param {string} name "emergency", "peril", "lost", or "" for silence */
 export function sound(name) {
   if (name === wanted) return;
   wanted = name;
@@ -70,7 +72,7 @@ export function sound(name) {
     void useChosenSpeaker(output.context);
     playing = new AudioBufferSourceNode(output.context, { buffer: render(name, output.context.sampleRate), loop: true });
     playing.connect(output);
-    playing.start();
+    playing.start(output.context.currentTime + (tones[name].delay ?? 0));
   }
   showState();
 }

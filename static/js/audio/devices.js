@@ -42,10 +42,20 @@ export async function useChosenSpeaker(source) {
   await change(chosen("speaker")).catch(() => change("").catch(() => {}));
 }
 
-/** @param {AudioContext} context is started now, or else at the first gesture that lets it */
-export function startWhenAllowed(context) {
-  const start = () => {
+/** @type {AudioContext[]} */
+const contexts = [];
+
+/** Starts whatever the browser has kept silent, if it now allows that: after a gesture, or while a microphone is open. */
+export function resumeSound() {
+  for (const context of contexts) {
     if (context.state !== "running") context.resume().catch(() => {});
-  };
-  for (const gesture of ["pointerdown", "pointerup", "keydown"]) addEventListener(gesture, start, { capture: true });
+  }
+}
+
+/** @param {AudioContext} context is started now, or else as soon as the browser lets it */
+export function startWhenAllowed(context) {
+  contexts.push(context);
+  context.addEventListener("statechange", resumeSound);
+  for (const gesture of ["pointerdown", "pointerup", "keydown"]) addEventListener(gesture, resumeSound, { capture: true });
+  resumeSound();
 }

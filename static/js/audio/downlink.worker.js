@@ -4,6 +4,8 @@
 const HEADER_BYTES = 20;
 const SILENT_LINK_MS = 5000;
 const RETRY_MS = 1000;
+/** Speech counts as going on through a pause this long. */
+const PAUSE_MS = 600;
 
 /**
  * @typedef {object} Tuning
@@ -18,6 +20,16 @@ let mixer;
 /** @type {WebSocket | undefined} */
 let socket;
 const text = new TextDecoder();
+let speechEnds = 0;
+
+function noteSpeech() {
+  if (speechEnds === 0) self.postMessage({ speaking: true });
+  clearTimeout(speechEnds);
+  speechEnds = setTimeout(() => {
+    speechEnds = 0;
+    self.postMessage({ speaking: false });
+  }, PAUSE_MS);
+}
 
 self.onmessage = ({ data, ports }) => {
   if (ports.length > 0) {
@@ -45,19 +57,20 @@ function connect(url) {
   link.onmessage = ({ data }) => {
     if (data instanceof ArrayBuffer) {
       mixer.postMessage(parse(data), [data]);
+      noteSpeech();
       return;
     }
     clearTimeout(watchdog);
     watchdog = setTimeout(lose, SILENT_LINK_MS);
     const message = JSON.parse(data);
-    if (message.type === "listening") self.postMessage(message.groups);
+    if (message.type === "listening") self.postMessage({ groups: message.groups });
   };
 
   function lose() {
     clearTimeout(watchdog);
     link.onopen = link.onclose = link.onmessage = null;
     link.close();
-    self.postMessage(null);
+    self.postMessage({ groups: null });
     setTimeout(connect, RETRY_MS * (0.5 + Math.random()), url);
   }
 }

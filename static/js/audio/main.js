@@ -2,10 +2,12 @@
 
 import { mayTalk, startPanel } from "./panel.js";
 import { startRecall } from "./recall.js";
+import { startSilenceSigns } from "./silence.js";
 import { startTransmit } from "./transmit.js";
 import { startVolumes } from "./volumes.js";
 
 startPanel();
+startSilenceSigns();
 startRecall();
 if (mayTalk) startTransmit();
 startVolumes();

@@ -1,7 +1,7 @@
 // The microphone stays open while the desk is, since opening it takes longer than a first syllable.
 // What it hears leaves the page only through transmit.js.
 
-import { chosen, startWhenAllowed } from "./devices.js";
+import { chosen, resumeSound, startWhenAllowed } from "./devices.js";
 
 /** @typedef {"unused" | "asking" | "insecure" | "refused" | "missing" | "failed" | "blocked" | "muted" | "ready"} MicrophoneState */
 
@@ -97,6 +97,7 @@ class Microphone extends EventTarget {
     track.onmute = track.onunmute = () => this.#become(this.#state);
     this.#source = new MediaStreamAudioSourceNode(/** @type {AudioContext} */ (capture.context), { mediaStream });
     this.#source.connect(capture);
+    resumeSound();
     this.#become("ready");
   }
 

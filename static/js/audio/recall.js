@@ -2,6 +2,7 @@
 
 import { desk } from "../desk/api.js";
 import { inWords, request } from "../request.js";
+import { pauseReplays } from "./precedence.js";
 import { replay, replaying, stopReplay } from "./replay.js";
 
 // More groups than this would not fit in an address, and are recalled from all.
@@ -46,7 +47,10 @@ export function startRecall() {
   desk.addKey({ id: "recall", label: "Replay the last burst; again for the one before", code: "KeyR", run: recall });
   document.getElementById("recall")?.addEventListener("click", recall);
   // A replay must not go out over the air.
-  desk.on("press", stopReplay);
+  desk.on("press", () => {
+    pauseReplays();
+    if (replaying()) stopReplay();
+  });
 
   const list = /** @type {HTMLElement} */ (document.getElementById("recent"));
   new MutationObserver(() => addPlayButtons(list)).observe(list, { childList: true });

@@ -2,6 +2,7 @@
 
 import { inWords, request } from "../request.js";
 import { useChosenSpeaker } from "./devices.js";
+import { onLevel, onYield, replayLevel } from "./precedence.js";
 
 const LINGER_MS = 4000;
 
@@ -74,6 +75,16 @@ player.onerror = async () => {
   show(failed, cause);
   player.hidden = true;
 };
+
+// The listener's own setting of the volume is kept.
+let level = 1;
+const followLevel = () => {
+  player.volume = Math.min(1, (player.volume / level) * replayLevel());
+  level = replayLevel();
+};
+onLevel(followLevel);
+followLevel();
+onYield(() => player.pause());
 
 bar.querySelector("button")?.addEventListener("click", stopReplay);
 

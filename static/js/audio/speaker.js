@@ -3,8 +3,9 @@
 import { startWhenAllowed, useChosenSpeaker } from "./devices.js";
 import { Mixer } from "./mixer.js";
 import { SAMPLE_RATE } from "./playout.js";
+import { setSounding } from "./precedence.js";
 
-/** @typedef {"starting" | "blocked" | "lost" | "on"} SpeakerState */
+/** @typedef {"starting" | "blocked" | "elsewhere" | "lost" | "on"} SpeakerState */
 
 /** Fires "change" when its state or its groups do. */
 class Speaker extends EventTarget {
@@ -21,6 +22,7 @@ class Speaker extends EventTarget {
   #gains = new Map();
   /** @type {string[]} */
   #holders = [];
+  #elsewhere = false;
 
   constructor() {
     super();
@@ -28,24 +30,44 @@ class Speaker extends EventTarget {
     const url = new URL(`${document.body.dataset.base}api/v1/audio`, location.href);
     url.protocol = url.protocol.replace("http", "ws");
     this.#downlink.postMessage(url.href, [port1]);
-    this.#downlink.onmessage = ({ data: groups }) => {
+    this.#downlink.onmessage = ({ data: { groups, speaking } }) => {
+      if (speaking !== undefined) {
+        setSounding("speech", speaking);
+        return;
+      }
       this.#link = groups ? "on" : "lost";
       this.groups = groups ?? [];
       this.dispatchEvent(new Event("change"));
     };
     this.#startMixer(port2).then((mixer) => mixer.connect(this.output));
     this.output.connect(this.context.destination);
-    this.context.onstatechange = () => {
-      this.tune(this.#gains, this.#holders);
-      this.dispatchEvent(new Event("change"));
-    };
+    this.context.onstatechange = () => this.#retune();
     startWhenAllowed(this.context);
     useChosenSpeaker(this.context);
   }
 
   /** @returns {SpeakerState} */
   get state() {
-    return this.#link === "on" && this.context.state !== "running" ? "blocked" : this.#link;
+    if (this.#link !== "on") return this.#link;
+    if (this.#elsewhere) return "elsewhere";
+    return this.ready ? "on" : "blocked";
+  }
+
+  /** Whether it could play. */
+  get ready() {
+    return this.#link === "on" && this.context.state === "running";
+  }
+
+  /** @param {boolean} elsewhere another window plays, so this one must not */
+  leaveToAnother(elsewhere) {
+    if (elsewhere === this.#elsewhere) return;
+    this.#elsewhere = elsewhere;
+    this.#retune();
+  }
+
+  #retune() {
+    this.tune(this.#gains, this.#holders);
+    this.dispatchEvent(new Event("change"));
   }
 
   /**
@@ -55,7 +77,7 @@ class Speaker extends EventTarget {
   tune(gains, holders) {
     [this.#gains, this.#holders] = [gains, holders];
     // Speech sent to a stopped mixer would be played late when it starts.
-    this.#downlink.postMessage({ gains: this.context.state === "running" ? gains : new Map(), holders });
+    this.#downlink.postMessage({ gains: this.context.state === "running" && !this.#elsewhere ? gains : new Map(), holders });
   }
 
   /**

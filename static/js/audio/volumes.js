@@ -2,8 +2,8 @@
 
 import { desk } from "../desk/api.js";
 import { editPreference, loadPreference } from "../preferences.js";
-import { ownHolders, watchOwnHolders } from "./holders.js";
 import { speaker } from "./speaker.js";
+import { ownHolders, watchWindows } from "./windows.js";
 
 const PREFERENCE = "audio";
 const FULL = 100;
@@ -116,6 +116,6 @@ export async function startVolumes() {
   });
   desk.on("groups", apply);
   desk.on("selection", apply);
-  watchOwnHolders(apply);
+  watchWindows(apply);
   apply();
 }

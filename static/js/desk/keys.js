@@ -89,9 +89,17 @@ export function keyName(code) {
 /** Why the keyboard is not listened to just now, or "" if it is. */
 export function whyDeaf() {
   if (!document.hasFocus()) return "unfocused";
-  if (document.querySelector("dialog[open]")) return "dialog";
+  if (document.querySelector("dialog:modal")) return "dialog";
   const typing = "textarea, select, [contenteditable], input:not([type=range], [type=checkbox], [type=radio], [type=button])";
   return document.activeElement?.matches(typing) ? "typing" : "";
+}
+
+/**
+ * Such keys mean nothing to a field or a dialog, so a pedal that sends one works there too.
+ * @param {KeyboardEvent} event
+ */
+function typesNothing({ code }) {
+  return /^(F\d+|Pause|ScrollLock|(Media|Launch|Browser)\w+)$/.test(code);
 }
 
 /** @param {string} code */
@@ -132,7 +140,7 @@ addEventListener("keydown", (event) => {
   if (event.key === "Escape") release();
   // macOS sends no keyup for other keys while Command is down.
   if (event.key === "Meta") release("The Command key was pressed");
-  if (whyDeaf()) return;
+  if (whyDeaf() && !typesNothing(event)) return;
 
   const isModifier = /^(Control|Alt|Shift)/.test(event.code);
   if (!isModifier && (event.ctrlKey || event.altKey || event.metaKey)) return;

@@ -3,12 +3,15 @@ import { closest, setText } from "../dom.js";
 import "../recent.js";
 import "./buttons.js";
 import "./group-dialog.js";
+import "./pages.js";
 import "./pedals.js";
 import { select, selected, selectionChanged } from "./selection.js";
 import "./shortcuts.js";
+import "./side.js";
 import "./tab-dialog.js";
 import { shownChanged, shownGroups } from "./tabs.js";
 import "./talkbar.js";
+import "./talking.js";
 
 const selectAll = document.getElementById("select-all");
 if (selectAll) {

@@ -5,6 +5,7 @@ import { link } from "../live.js";
 import { say } from "./hint.js";
 import { showKeys } from "./keys-dialog.js";
 import { addKey, otherKey } from "./keys.js";
+import { showTiles } from "./pages.js";
 import { select, selected, toggleSelected } from "./selection.js";
 import { endSearch, shownGroups, startSearch, stepTab } from "./tabs.js";
 import { down, targets } from "./talk.js";
@@ -20,6 +21,11 @@ for (const [level, label, code] of [
   if (levels.includes(level)) addKey({ id: level, label, code, talks: true, run: () => down(selected(), level) });
 }
 
+function findGroup() {
+  showTiles();
+  startSearch();
+}
+
 function askPosition() {
   const queued = [...targets].filter(([, target]) => target.outcome === "queued");
   for (const [group] of queued) link.send({ type: "position", group });
@@ -27,7 +33,7 @@ function askPosition() {
 }
 
 if (levels.includes("priority")) addKey({ id: "position", label: "Ask for your place in the queue", code: "KeyQ", run: askPosition });
-addKey({ id: "search", label: "Find a group", code: "Slash", run: startSearch });
+addKey({ id: "search", label: "Find a group", code: "Slash", run: findGroup });
 addKey({ id: "previous-tab", label: "Previous tab", code: "BracketLeft", run: () => stepTab(-1) });
 addKey({ id: "next-tab", label: "Next tab", code: "BracketRight", run: () => stepTab(1) });
 

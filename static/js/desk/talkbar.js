@@ -28,7 +28,7 @@ const outcomeWords = {
 const deafWords = {
   unfocused: "This window does not have the focus and cannot hear the talk key. Click it.",
   dialog: "Keys are off while a dialog is open.",
-  typing: "Keys are off while you type. Enter or Escape brings them back.",
+  typing: "Keys are off while you type. Escape brings them back.",
 };
 
 /** The chips by group. @type {Map<string, HTMLElement>} */

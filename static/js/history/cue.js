@@ -1,4 +1,5 @@
 import { useChosenSpeaker } from "../audio/devices.js";
+import { replayLevel } from "../audio/precedence.js";
 import { findAll } from "../dom.js";
 
 /** How long before its time a recording is fetched. */
@@ -41,6 +42,7 @@ export class Cue {
     const sound = (this.#sound ??= this.#fetch());
     const position = (time - Number(this.element.dataset.speech)) / 1000;
     sound.muted = this.element.closest(".past-tile")?.querySelector("[data-silence]")?.ariaPressed === "true";
+    sound.volume = replayLevel();
     if (speed === 0 || position < 0 || position > sound.duration + MOST_SLIP_S) {
       sound.pause();
     } else if (sound.readyState >= HTMLMediaElement.HAVE_METADATA && !sound.error) {

@@ -1,4 +1,5 @@
-import { find, parse } from "../dom.js";
+import { findAll, parse } from "../dom.js";
+import { contentOnly } from "../page.js";
 import { inWords } from "../request.js";
 
 /**
@@ -7,7 +8,7 @@ import { inWords } from "../request.js";
  * @param {RequestInit} [options]
  */
 export async function fetchHTML(url, options) {
-  const response = await fetch(url, { ...options, headers: { Accept: "application/json" } }).catch(() => null);
+  const response = await fetch(url, { ...options, headers: { Accept: "application/json", ...contentOnly } }).catch(() => null);
   if (!response) throw new Error("The console does not answer.");
   if (response.status === 401) location.reload();
   if (!response.headers.get("Content-Type")?.startsWith("text/html")) {
@@ -22,7 +23,9 @@ export async function fetchHTML(url, options) {
  * @param {unknown} error
  * @param {HTMLElement} [message]
  */
-export function tell(error, message = find("#history-failure", HTMLElement)) {
+export function tell(error, message = findAll("#history-failure")[0]) {
+  // The page may have been closed while the console was being asked.
+  if (!message) return;
   message.hidden = error === null;
   message.textContent = error === null ? "" : inWords(error);
   if (error !== null) message.scrollIntoView({ block: "nearest" });

@@ -1,6 +1,7 @@
 // Uploads a capture, and shows how far the console has got with it and what came of it.
 
-import { find, parse, setText } from "../dom.js";
+import { find, findAll, parse, setText } from "../dom.js";
+import { contentOnly, whenShown } from "../page.js";
 
 /**
  * One line of the answer: progress, an error, or the summary.
@@ -15,13 +16,14 @@ import { find, parse, setText } from "../dom.js";
 
 const GROUPS_LINKED = 200;
 
-const zone = find("#import", HTMLElement);
-const picker = find("#import-file", HTMLInputElement);
-const choose = find("#import-choose", HTMLButtonElement);
-const stop = find("#import-stop", HTMLButtonElement);
-const progress = find("#import-progress", HTMLElement);
-const failure = find("#import-failure", HTMLElement);
-const result = find("#import-result", HTMLElement);
+// These outlast the page while an upload runs, and until its end has been seen.
+/** @type {HTMLElement} */
+let zone;
+/** @type {HTMLElement} */
+let failure;
+/** @type {HTMLElement} */
+let result;
+let endUnseen = false;
 
 /** @type {XMLHttpRequest | null} */
 let running = null;
@@ -31,8 +33,8 @@ let running = null;
  * @param {number} percent
  */
 function showProgress(stage, percent) {
-  setText(find("#import-stage", HTMLElement), `${stage}: ${Math.floor(percent)}%`);
-  find("#import-bar", HTMLProgressElement).value = percent;
+  setText(find("#import-stage", HTMLElement, zone), `${stage}: ${Math.floor(percent)}%`);
+  find("#import-bar", HTMLProgressElement, zone).value = percent;
 }
 
 /** @param {string} words */
@@ -43,11 +45,11 @@ function showFailure(words) {
 
 /** @param {Line} answer */
 function showResult({ file = "", summary = "", warnings = [], groups = [] }) {
-  setText(find("#import-name", HTMLElement), file);
-  setText(find("#import-summary", HTMLElement), summary);
-  find("#import-open", HTMLAnchorElement).search =
+  setText(find("#import-name", HTMLElement, result), file);
+  setText(find("#import-summary", HTMLElement, result), summary);
+  find("#import-open", HTMLAnchorElement, result).search =
     new URLSearchParams(groups.slice(0, GROUPS_LINKED).map((group) => ["group", group.id])).toString();
-  find("#import-warnings", HTMLElement).replaceChildren(...warnings.map((warning) =>
+  find("#import-warnings", HTMLElement, result).replaceChildren(...warnings.map((warning) =>
     Object.assign(document.createElement("li"), { className: "message problem", textContent: warning })));
   result.hidden = false;
 }
@@ -65,17 +67,18 @@ function lastLine(request) {
 }
 
 async function refreshList() {
-  const response = await fetch(location.href).catch(() => null);
+  const response = await fetch(`${document.body.dataset.base}history/import`, { headers: contentOnly }).catch(() => null);
   const list = response?.ok ? parse(await response.text()).querySelector("#imports") : null;
-  if (list) find("#imports", HTMLElement).replaceWith(list);
+  if (list) findAll("#imports")[0]?.replaceWith(list);
 }
 
 /** @param {XMLHttpRequest | null} request */
 function setRunning(request) {
   running = request;
-  choose.hidden = request !== null;
-  progress.hidden = request === null;
-  (request ? stop : choose).focus();
+  endUnseen = !zone.isConnected;
+  find("#import-choose", HTMLElement, zone).hidden = request !== null;
+  find("#import-progress", HTMLElement, zone).hidden = request === null;
+  find(request ? "#import-stop" : "#import-choose", HTMLElement, zone).focus();
 }
 
 /**
@@ -112,25 +115,38 @@ function upload(files) {
   request.send(form);
 }
 
-choose.addEventListener("click", () => picker.click());
-stop.addEventListener("click", () => running?.abort());
-picker.addEventListener("change", () => {
-  if (picker.files?.length && !running) upload([...picker.files]);
-  picker.value = "";
+function takeNewParts() {
+  zone = find("#import", HTMLElement);
+  failure = find("#import-failure", HTMLElement);
+  result = find("#import-result", HTMLElement);
+  const picker = find("#import-file", HTMLInputElement);
+  find("#import-choose", HTMLElement).addEventListener("click", () => picker.click());
+  find("#import-stop", HTMLElement).addEventListener("click", () => running?.abort());
+  picker.addEventListener("change", () => {
+    if (picker.files?.length && !running) upload([...picker.files]);
+    picker.value = "";
+  });
+}
+
+whenShown("#import", (signal) => {
+  if (running || endUnseen) for (const part of [zone, failure, result]) find(`#${part.id}`, HTMLElement).replaceWith(part);
+  else takeNewParts();
+  endUnseen = false;
+
+  // The whole page takes a drop, or a near miss would make the browser leave it.
+  document.addEventListener("dragover", (event) => {
+    event.preventDefault();
+    zone.toggleAttribute("data-over", !running);
+  }, { signal });
+  document.addEventListener("dragleave", () => zone.removeAttribute("data-over"), { signal });
+  document.addEventListener("drop", (event) => {
+    event.preventDefault();
+    zone.removeAttribute("data-over");
+    const files = event.dataTransfer?.files;
+    if (files?.length && !running) upload([...files]);
+  }, { signal });
 });
 
-// The whole page takes a drop, or a near miss would make the browser leave it.
-document.addEventListener("dragover", (event) => {
-  event.preventDefault();
-  zone.toggleAttribute("data-over", !running);
-});
-document.addEventListener("dragleave", () => zone.removeAttribute("data-over"));
-document.addEventListener("drop", (event) => {
-  event.preventDefault();
-  zone.removeAttribute("data-over");
-  const files = event.dataTransfer?.files;
-  if (files?.length && !running) upload([...files]);
-});
 addEventListener("beforeunload", (event) => {
   if (running) event.preventDefault();
 });

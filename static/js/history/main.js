@@ -1,9 +1,12 @@
 // The history page's forms, links and menus.
 
 import { closest, find, findAll } from "../dom.js";
+import { follow, inDesk, page, scrollToTop, whenShown } from "../page.js";
 import { fetchHTML, tell } from "./fragment.js";
-import { go, showOverview } from "./navigation.js";
-import "./replay.js";
+import { abandon, go, showOverview } from "./navigation.js";
+import { startReplay } from "./replay.js";
+import { startSelection } from "./selection.js";
+import { startTimeline } from "./timeline.js";
 
 /** @param {HTMLFormElement} form */
 function filledFields(form) {
@@ -19,14 +22,16 @@ async function saveIncident(form) {
   const button = find(".primary", HTMLButtonElement, form);
   button.disabled = true;
   try {
-    location.assign((await fetchHTML(form.action, { method: "POST", body: filledFields(form) })).url);
+    const { url } = await fetchHTML(form.action, { method: "POST", body: filledFields(form) });
+    if (form.isConnected) follow(url);
   } catch (error) {
     tell(error, find(".problem", HTMLElement, form));
     button.disabled = false;
   }
 }
 
-document.addEventListener("submit", (event) => {
+/** @param {SubmitEvent} event */
+function submit(event) {
   const form = event.target;
   if (!(form instanceof HTMLFormElement) || event.submitter?.getAttribute("formmethod") === "dialog") return;
   if (form.matches("#filter")) {
@@ -36,27 +41,39 @@ document.addEventListener("submit", (event) => {
     event.preventDefault();
     saveIncident(form);
   }
-});
+}
 
-document.addEventListener("click", (event) => {
+/** @param {MouseEvent} event */
+function click(event) {
   const link = closest(event, "a[data-go]");
   if (link instanceof HTMLAnchorElement && !event.ctrlKey && !event.metaKey && !event.shiftKey) {
     event.preventDefault();
-    go(link.href).then(() => link.dataset.go === "top" && scrollTo(0, 0));
+    go(link.href).then(() => link.dataset.go === "top" && scrollToTop());
   }
   const dialog = closest(event, "[data-part] [data-open]")?.dataset.open;
-  if (dialog) find(`#${dialog}`, HTMLDialogElement).showModal();
+  // A modal dialog would put the talk bar and the alarms out of reach.
+  if (dialog) find(`#${dialog}`, HTMLDialogElement)[inDesk ? "show" : "showModal"]();
   for (const picker of findAll(".picker[open]")) {
     if (closest(event, ".picker") !== picker || closest(event, "a")) picker.removeAttribute("open");
   }
-});
+}
 
-document.addEventListener("keydown", (event) => {
+/** @param {KeyboardEvent} event */
+function closePicker(event) {
   const picker = closest(event, ".picker[open]");
   if (event.key !== "Escape" || !picker) return;
   picker.removeAttribute("open");
   find("summary", HTMLElement, picker).focus();
-});
+}
 
-addEventListener("popstate", () => go(location.href, { remember: false }));
-showOverview().catch(tell);
+whenShown("#timeline", (signal) => {
+  page.addEventListener("submit", submit, { signal });
+  document.addEventListener("click", click, { signal });
+  page.addEventListener("keydown", closePicker, { signal });
+  if (!inDesk) addEventListener("popstate", () => go(location.href, { remember: false }));
+  signal.addEventListener("abort", abandon);
+  startSelection(signal);
+  startTimeline(signal);
+  startReplay(signal);
+  showOverview().catch(tell);
+});

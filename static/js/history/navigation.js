@@ -1,6 +1,7 @@
 // Changes the selection without loading the page again. The URL always holds it.
 
 import { find, findAll } from "../dom.js";
+import { inDesk, page } from "../page.js";
 import { Signal } from "../signal.js";
 import { fetchHTML, tell } from "./fragment.js";
 
@@ -8,8 +9,12 @@ import { fetchHTML, tell } from "./fragment.js";
 export const tableShown = new Signal();
 export const timelineShown = new Signal();
 
-const main = find("main", HTMLElement);
 let latest = 0;
+
+/** Makes the answers that are still on their way count for nothing. */
+export function abandon() {
+  latest++;
+}
 
 /**
  * @param {string} url
@@ -17,14 +22,16 @@ let latest = 0;
  */
 export async function go(url, { remember = true } = {}) {
   const turn = ++latest;
-  main.ariaBusy = "true";
+  page.ariaBusy = "true";
   try {
     const { content } = await fetchHTML(url);
     if (turn !== latest) return;
     const focused = document.activeElement;
     const again = focused?.id ? `#${focused.id}` : `#filter [name="${focused?.getAttribute("name")}"]:not([type="checkbox"])`;
     for (const part of findAll("[data-part]")) part.replaceWith(find(`[data-part="${part.dataset.part}"]`, HTMLElement, content));
-    if (!focused?.isConnected) findAll(again)[0]?.focus({ preventScroll: true });
+    // In the desk a finished search gives the keyboard back to the talk key.
+    const next = inDesk && focused?.matches("input, select") ? page.parentElement : findAll(again)[0];
+    if (!focused?.isConnected) next?.focus({ preventScroll: true });
     if (remember) history.pushState(null, "", url);
     tell(null);
     tableShown.emit();
@@ -32,7 +39,7 @@ export async function go(url, { remember = true } = {}) {
   } catch (error) {
     if (turn === latest) tell(error);
   }
-  if (turn === latest) main.ariaBusy = "false";
+  if (turn === latest) page.ariaBusy = "false";
 }
 
 export async function showOverview() {

@@ -7,12 +7,13 @@ import { reveal } from "./selection.js";
 const LEAST_DRAG_PX = 6;
 const WHEEL_REST_MS = 180;
 
-const holder = find("#timeline", HTMLElement);
 const brush = Object.assign(document.createElement("div"), { className: "brush" });
 const playhead = Object.assign(document.createElement("div"), { className: "playhead" });
 
+const isDrawn = () => document.querySelector("#timeline .timeline") !== null;
+
 function scale() {
-  const timeline = find(".timeline", HTMLElement, holder);
+  const timeline = find("#timeline .timeline", HTMLElement);
   const { left, width } = find(".axis svg", SVGElement, timeline).getBoundingClientRect();
   const from = Number(timeline.dataset.from);
   const to = Number(timeline.dataset.to);
@@ -37,7 +38,7 @@ function scale() {
 
 /** @param {number | null} time */
 export function showPlayhead(time) {
-  const drawn = holder.firstChild ? scale() : null;
+  const drawn = isDrawn() ? scale() : null;
   if (drawn && time !== null && time >= drawn.from && time <= drawn.to) drawn.place(playhead, time, time);
   else playhead.remove();
 }
@@ -52,7 +53,8 @@ function zoomTo(from, to) {
   goWith("spanLink", { from: new Date(start).toISOString(), to: new Date(end).toISOString() });
 }
 
-holder.addEventListener("pointerdown", (down) => {
+/** @param {PointerEvent} down */
+function startDrag(down) {
   if (down.button !== 0 || !(down.target instanceof Element) || !down.target.closest(".lane > svg")) return;
   const burst = down.target.closest("[data-burst]")?.getAttribute("data-burst");
   const { timeAt, place } = scale();
@@ -69,17 +71,18 @@ holder.addEventListener("pointerdown", (down) => {
   addEventListener("keydown", ({ key }) => key === "Escape" && drag.abort(), { signal });
   addEventListener("pointerup", (event) => {
     drag.abort();
+    if (!isDrawn()) return;
     if (dragged(event)) zoomTo(...span(event));
     else if (burst) reveal(burst);
   }, { signal });
-});
+}
 
 let wheeled = 0;
 let resting = 0;
 
-// A pinch on a touchpad arrives as a wheel with Control held.
-holder.addEventListener("wheel", (event) => {
-  if (!event.ctrlKey || !holder.firstChild) return;
+/** @param {WheelEvent} event a pinch on a touchpad arrives as a wheel with Control held */
+function pinch(event) {
+  if (!event.ctrlKey || !isDrawn()) return;
   event.preventDefault();
   wheeled += event.deltaY;
   clearTimeout(resting);
@@ -90,4 +93,12 @@ holder.addEventListener("wheel", (event) => {
     wheeled = 0;
     zoomTo(anchor - (anchor - from) * factor, anchor + (to - anchor) * factor);
   }, WHEEL_REST_MS);
-}, { passive: false });
+}
+
+/** @param {AbortSignal} signal */
+export function startTimeline(signal) {
+  const holder = find("#timeline", HTMLElement);
+  holder.addEventListener("pointerdown", startDrag);
+  holder.addEventListener("wheel", pinch, { passive: false });
+  signal.addEventListener("abort", () => clearTimeout(resting));
+}
