@@ -104,6 +104,9 @@ func (l *leg) notAuthentic(d datagram, err error, now time.Time) {
 		l.status.drop(floor.DropUnauthenticated)
 	}
 	wrongKey, remedy := errors.Is(err, protect.ErrWrongKey), "Give the console and the sender the same key, and reload"
+	if d.socket == l.speech && l.group.NeedsGMK() || d.socket == l.floor && l.group.NeedsCSK() {
+		remedy = askTheServer + ": the sender must use the key that the network gave the console"
+	}
 	if errors.Is(err, protect.ErrReplayed) {
 		remedy = "If the sender has restarted, it must take a new SSRC or key; otherwise look for what repeats its packets"
 	}
@@ -128,9 +131,9 @@ func (l *leg) malformed(d datagram, err error, now time.Time) {
 	l.status.drop(floor.DropMalformed)
 	switch d.socket {
 	case l.floor:
-		l.dropFloorControl(floorUnreadable, floor.Deaf, err, "If the server encrypts it, set floor_key_file; otherwise check what sends to this port", now)
+		l.dropFloorControl(floorUnreadable, floor.Deaf, err, "If the server encrypts it, set [network] or floor_key_file; otherwise check what sends to this port", now)
 	case l.speech:
-		l.dropSpeech(speechUnreadable, err, "If the talkers encrypt it, set media_key_file; otherwise check codec", now)
+		l.dropSpeech(speechUnreadable, err, "If the talkers encrypt it, set [network] or media_key_file; otherwise check codec", now)
 	default:
 		l.symptoms.saw(memberUnreadable, 0, now, func() (string, string) {
 			return fmt.Sprintf("Packets from the member at %s are being dropped: %v", d.from, err), "Give the member the group's codec and payload_type, and no key"

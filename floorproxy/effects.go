@@ -94,8 +94,9 @@ func (l *leg) saveBurst(burst floor.Burst, now time.Time) {
 }
 
 func (l *leg) publish(now time.Time) {
-	picture := l.withRegroups(l.station.Picture())
-	picture.URI = l.group.URI
+	picture := l.station.Picture()
+	picture.URI, picture.Protected = l.group.URI, l.keys.protected
+	picture = l.withRegroups(picture)
 	l.status.update(func(s *floor.LegStatus) {
 		s.State, s.Concerns, s.Raised = picture.State, picture.Concerns, l.station.Raised()
 	})

@@ -6,7 +6,6 @@ import (
 	"sync"
 	"time"
 
-	"floorwatch/floorproxy/protect"
 	"floorwatch/internal/config"
 	"floorwatch/internal/floor"
 	"floorwatch/internal/floor/relay"
@@ -31,7 +30,7 @@ type leg struct {
 	running   sync.WaitGroup
 
 	sockets
-	floorKeys  *protect.Floor
+	keys       keys
 	signalling signalling
 	regroups   *regroups
 	media      media
@@ -52,13 +51,14 @@ func startLeg(group config.Group, p *Proxy, options *Options) (*leg, error) {
 	l := &leg{
 		group: group, options: options, regroups: &p.regroups, ssrc: rand.Uint32(),
 		commands: make(chan func(time.Time), queued), datagrams: make(chan datagram, queued), stopped: make(chan struct{}),
-		floorKeys: p.ledger.NewFloor(group.FloorKeys), rubbish: newRubbish(), held: held{file: p.heldFile},
-		media:     newMedia(p.ledger.NewMedia(group.MediaKeys, p.options.Identity.MCPTTID), &p.onAir, p.options.Now()),
+		keys: newKeys(&group, p.ledger, p.options.Identity.MCPTTID), rubbish: newRubbish(), held: held{file: p.heldFile},
+		media:     newMedia(&p.onAir, p.options.Now()),
 		listeners: map[string]func(floor.Outcome){}, errands: map[uint64]chan<- string{},
 	}
 	l.station = station.New(stationConfig(group, l.options))
 	l.symptoms = symptoms{station: l.station, tallies: map[*symptom]*tally{}}
 	l.status.start(group)
+	l.showKeys()
 	if err := l.open(p.sip); err != nil {
 		return nil, err
 	}
@@ -136,6 +136,7 @@ func (l *leg) run() {
 			l.symptoms.tick(now)
 			l.tickReach(now)
 			l.repeatLeftover(now)
+			l.giveUpOnKeys(now, now.Add(-earlyPatience))
 		}
 		l.flush(now)
 		if next := l.deadline(); next.IsZero() {
@@ -148,7 +149,7 @@ func (l *leg) run() {
 
 func (l *leg) deadline() time.Time {
 	return floor.Earliest(l.station.Deadline(), l.media.deadline(), l.rubbish.reportAt, l.signalling.keepAliveAt,
-		l.symptoms.deadline(), l.reach.deadline(), l.held.releaseAt)
+		l.symptoms.deadline(), l.reach.deadline(), l.held.releaseAt, l.keys.deadline())
 }
 
 // post has the leg's goroutine run a command, and reports whether the leg was still there to take it.

@@ -9,7 +9,6 @@ import (
 
 	"github.com/pion/rtp"
 
-	"floorwatch/floorproxy/protect"
 	"floorwatch/internal/floor/station"
 	"floorwatch/internal/wire/audio"
 )
@@ -20,7 +19,6 @@ var errNotRTP = errors.New("it is not RTP")
 
 type media struct {
 	format audio.Format
-	keys   *protect.Media
 	// ending holds the bursts that are over, but whose last packets may still be on their way.
 	ending []ending
 
@@ -46,9 +44,9 @@ type ending struct {
 	at    time.Time
 }
 
-func newMedia(keys *protect.Media, onAir *onAir, now time.Time) media {
+func newMedia(onAir *onAir, now time.Time) media {
 	return media{
-		keys: keys, onAir: onAir, speakers: map[string]*speaker{},
+		onAir: onAir, speakers: map[string]*speaker{},
 		sequence: uint16(rand.Uint32N(1 << 15)), epoch: now, epochTimestamp: rand.Uint32(),
 	}
 }
@@ -78,9 +76,9 @@ func (l *leg) receiveSpeech(d datagram, now time.Time) {
 		l.losses.keptAlive(d.data, now)
 		return
 	}
-	data, err := l.media.keys.Unprotect(d.data)
+	data, err := l.keys.media.Unprotect(d.data)
 	if err != nil {
-		l.notAuthentic(d, err, now)
+		l.notOpened(d, err, now)
 		return
 	}
 	l.symptoms.clear(now, speechWrongKey)
@@ -152,7 +150,7 @@ func (l *leg) sendToPeer(data []byte, now time.Time) {
 	if l.speech == nil || !l.speech.peer.IsValid() || l.signalling.channel.Mute {
 		return
 	}
-	wire, err := l.media.keys.Protect(data)
+	wire, err := l.keys.media.Protect(data)
 	if err == nil {
 		err = l.speech.write(wire, l.speech.peer)
 	}

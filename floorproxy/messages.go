@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"strings"
 	"time"
 
 	"floorwatch/internal/config"
@@ -41,13 +42,15 @@ func (l *leg) isOwn(d datagram) bool {
 }
 
 func (l *leg) receiveMessages(d datagram, now time.Time) {
-	var err error
-	if d.data, err = l.floorKeys.Unprotect(d.data); err != nil {
-		l.notAuthentic(d, err, now)
+	data, err := l.keys.floor.Unprotect(d.data)
+	if err != nil {
+		l.notOpened(d, err, now)
 		return
 	}
+	protection := l.keys.describe(d.data)
+	d.data = data
 	l.symptoms.clear(now, floorWrongKey)
-	for _, m := range l.decode(d, now) {
+	for _, m := range l.decode(d, protection, now) {
 		l.symptoms.clear(now, floorUnreadable, floorElsewhere)
 		l.peerHeard(m, now)
 		l.claimAnswered(m)
@@ -68,15 +71,15 @@ func (l *leg) receiveFromMember(d datagram, now time.Time) {
 	case d.socket == l.membersSpeech:
 		l.receiveMemberSpeech(member, d, now)
 	default:
-		for _, m := range l.decode(d, now) {
+		for _, m := range l.decode(d, "", now) {
 			l.station.MemberMessage(member, m, now)
 		}
 	}
 }
 
 // decode journals a floor datagram and returns the messages that could be read from it.
-func (l *leg) decode(d datagram, now time.Time) []mcpt.Message {
-	event := floor.Event{Kind: floor.EventReceived, Datagram: d.data, From: d.from, To: d.socket.local}
+func (l *leg) decode(d datagram, protection string, now time.Time) []mcpt.Message {
+	event := floor.Event{Kind: floor.EventReceived, Detail: protection, Datagram: d.data, From: d.from, To: d.socket.local}
 	if d.forGroup {
 		event.To = d.socket.peer
 	}
@@ -86,7 +89,7 @@ func (l *leg) decode(d datagram, now time.Time) []mcpt.Message {
 	}
 	if err != nil {
 		l.malformed(d, err, now)
-		event.Detail = err.Error()
+		event.Detail = strings.TrimPrefix(protection+": "+err.Error(), ": ")
 	}
 	switch {
 	case len(messages) > 0:
@@ -120,7 +123,7 @@ func (l *leg) transmit(m mcpt.Message, from *socket, to netip.AddrPort, now time
 	if from != l.membersFloor {
 		// Whom the console cannot reach it may not hear either.
 		if unsent, harm = floorUnsent, floor.Deaf; err == nil {
-			wire, err = l.floorKeys.Protect(data)
+			wire, err = l.keys.floor.Protect(data)
 		}
 	}
 	if err == nil {
@@ -128,6 +131,9 @@ func (l *leg) transmit(m mcpt.Message, from *socket, to netip.AddrPort, now time
 	}
 	event := floor.Event{Kind: floor.EventSent, Datagram: data, From: from.local, To: to}
 	if err == nil {
+		if from != l.membersFloor {
+			event.Detail = l.keys.describe(wire)
+		}
 		l.status.sent()
 		l.symptoms.clear(now, unsent)
 	} else {

@@ -149,7 +149,10 @@ func (p *Proxy) prepare(joining []config.Group, leaving []*leg) (err error) {
 	if p.sip != nil || !slices.ContainsFunc(joining, func(g config.Group) bool { return g.Join.BySIP() }) {
 		return nil
 	}
-	p.sip, err = sipcall.Start(sipcall.Options{SIP: p.options.SIP, Identity: p.options.Identity, Log: p.options.Log, Tap: p.options.Tap, Host: sipHost{p}})
+	p.sip, err = sipcall.Start(sipcall.Options{
+		SIP: p.options.SIP, Identity: p.options.Identity, Log: p.options.Log, Tap: p.options.Tap, Host: sipHost{p},
+		Network: p.options.Network, Access: p.options.Access, Ledger: p.ledger, Probing: p.options.Probing,
+	})
 	if err != nil {
 		return fmt.Errorf("[sip]: %w", err)
 	}

@@ -119,6 +119,7 @@ func temporaryGroup(template config.Group) config.Group {
 	g.URI, g.Join, g.Codec, g.PayloadType, g.MaxTalk = template.URI, template.Join, template.Codec, template.PayloadType, template.MaxTalk
 	g.Queueing, g.NormalPriority, g.PreemptPriority = template.Queueing, template.NormalPriority, template.PreemptPriority
 	g.Release13Fields, g.FloorKeys, g.MediaKeys = template.Release13Fields, template.FloorKeys, template.MediaKeys
+	g.Protection = template.Protection
 	return g
 }
 

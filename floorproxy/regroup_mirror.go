@@ -221,7 +221,7 @@ func (r *regroup) addTo(own *floor.Picture) {
 		own.Last = r.lastOn(own.Group, asOwn(*theirs.Last))
 	}
 	if r.takesTalk() {
-		own.Unavailable, own.HasMedia = theirs.Unavailable, theirs.HasMedia
+		own.Unavailable, own.HasMedia, own.Protected = theirs.Unavailable, theirs.HasMedia, theirs.Protected
 	}
 	switch {
 	case len(own.Talkers) > 0:

@@ -61,6 +61,8 @@ func (l *leg) signalled(event sipcall.Event) {
 			l.callDown(e, now)
 		case sipcall.Distress:
 			l.station.Signal(e.Distress, now)
+		case sipcall.Keys:
+			l.rekey(e, now)
 		case sipcall.Participants:
 			l.station.SetParticipants(e)
 		case sipcall.Concerned:
@@ -165,6 +167,7 @@ func (l *leg) callDown(down sipcall.CallDown, now time.Time) {
 	for range len(l.datagrams) {
 		l.receive(<-l.datagrams, now)
 	}
+	l.giveUpOnKeys(now, now)
 	l.flush(now)
 
 	l.journal(floor.Event{Kind: floor.EventCallEnded, Detail: down.Reason}, now)
@@ -189,7 +192,7 @@ func (l *leg) keepAlive(now time.Time) {
 	}
 	l.signalling.keepAliveAt = now.Add(l.options.SIP.KeepAlive)
 	if report, err := (&rtcp.ReceiverReport{SSRC: l.ssrc}).Marshal(); err == nil && l.floor.peer.IsValid() {
-		if wire, err := l.floorKeys.Protect(report); err == nil {
+		if wire, err := l.keys.floor.Protect(report); err == nil {
 			_ = l.floor.write(wire, l.floor.peer)
 		}
 	}
@@ -197,7 +200,7 @@ func (l *leg) keepAlive(now time.Time) {
 	if header, err := empty.Marshal(); err == nil && len(l.media.speakers) == 0 {
 		l.media.sequence++
 		// Even where the server takes no speech (RFC 6263 6.1).
-		if wire, err := l.media.keys.Protect(header); err == nil && l.speech.peer.IsValid() {
+		if wire, err := l.keys.media.Protect(header); err == nil && l.speech.peer.IsValid() {
 			_ = l.speech.write(wire, l.speech.peer)
 		}
 	}

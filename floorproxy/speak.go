@@ -66,6 +66,7 @@ func (l *leg) stopSpeaking(holder string) {
 		}
 		delete(l.media.speakers, holder)
 		l.media.onAir.set(holder, l, false)
+		l.useGMKs()
 	}
 }
 

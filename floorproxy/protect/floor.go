@@ -3,11 +3,11 @@ package protect
 import (
 	"encoding/binary"
 	"errors"
-	"fmt"
 
 	"github.com/pion/srtp/v3"
 
 	"floorwatch/internal/config"
+	"floorwatch/internal/wire/mikey"
 )
 
 const (
@@ -19,6 +19,7 @@ const (
 // Floor protects one leg's floor control.
 type Floor struct {
 	receiver
+	ledger  *Ledger
 	indices *counter
 	sender  *srtp.Context
 	ssrc    uint32
@@ -32,11 +33,31 @@ func (l *Ledger) NewFloor(keys []config.Key) *Floor {
 	if len(keys) == 0 {
 		return nil
 	}
-	return &Floor{receiver: newReceiver("floor_key_file", keys, floorContext), indices: l.floorIndices(keys[0])}
+	f := l.AwaitFloor()
+	f.setting = "floor_key_file"
+	f.Rekey(Keys{All: keys})
+	return f
+}
+
+// AwaitFloor is for the network's keys. Until Rekey brings some, it lets no packet pass either way.
+func (l *Ledger) AwaitFloor() *Floor {
+	return &Floor{receiver: newReceiver(floorContext), ledger: l}
+}
+
+// Rekey replaces the keys. It waits for the disk, unless the ledger has been prepared for them.
+func (f *Floor) Rekey(keys Keys) {
+	if !keys.sendsLike(f.keys) {
+		f.sender, f.indices = nil, nil
+		if csk, ok := keys.Sending(); ok {
+			f.indices = f.ledger.floorIndices(csk)
+		}
+	}
+	f.rekey(keys)
 }
 
 func floorContext(csk config.Key, mki []byte) (*srtp.Context, error) {
-	key, salt := derive(csk, floorSession, csk.ID)
+	secret, rand := csk.Material()
+	key, salt := mikey.SRTPKeys(secret, rand, mikey.FloorSession, csk.ID)
 	return srtp.CreateContext(key, salt, profile, srtp.MasterKeyIndicator(mki))
 }
 
@@ -48,8 +69,12 @@ func (f *Floor) Protect(datagram []byte) ([]byte, error) {
 	if len(datagram) < rtcpHeaderSize {
 		return nil, errors.New("too short for RTCP")
 	}
+	csk, ok := f.keys.Sending()
+	if !ok {
+		return nil, errNoKey
+	}
 	if ssrc := binary.BigEndian.Uint32(datagram[4:]); f.sender == nil || ssrc != f.ssrc {
-		sender, err := floorContext(f.keys[0], bigEndian(f.keys[0].ID))
+		sender, err := floorContext(csk, bigEndian(csk.ID))
 		if err != nil {
 			return nil, err
 		}
@@ -63,13 +88,18 @@ func (f *Floor) Protect(datagram []byte) ([]byte, error) {
 	return f.sender.EncryptRTCP(nil, datagram, nil)
 }
 
+// FloorKeyID is that of the CSK which protects an SRTCP datagram.
+func FloorKeyID(protected []byte) uint32 {
+	return binary.BigEndian.Uint32(protected[len(protected)-keyIDSize:])
+}
+
 // Unprotect turns an SRTCP datagram into a new RTCP one.
 func (f *Floor) Unprotect(datagram []byte) ([]byte, error) {
 	if f == nil {
 		return datagram, nil
 	}
 	if len(datagram) < rtcpHeaderSize+tagSize+indexSize+keyIDSize {
-		return nil, fmt.Errorf("%w: packets arrive unprotected, though floor_key_file is set", ErrWrongKey)
+		return nil, f.unprotected()
 	}
 	trailer := datagram[len(datagram)-indexSize-keyIDSize:]
 	from := stream{mki: string(trailer[indexSize:]), ssrc: binary.BigEndian.Uint32(datagram[4:])}

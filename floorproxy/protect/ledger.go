@@ -48,9 +48,14 @@ func (l *Ledger) Prepare(floorKeys, mediaKeys []config.Key) {
 	l.NewMedia(mediaKeys, "")
 }
 
+// Fresh keeps the count of a CSK that was just drawn off the disk: the key will not outlive the process.
+func (l *Ledger) Fresh(csk config.Key) { l.floorIndicesIn("", csk) }
+
+func (l *Ledger) floorIndices(csk config.Key) *counter { return l.floorIndicesIn(l.folder, csk) }
+
 // Should the ledger be lost, a random start is unlikely to meet what was used before.
-func (l *Ledger) floorIndices(csk config.Key) *counter {
-	return l.counter(fmt.Sprintf("srtcp-%08x", csk.ID), maxFloorIndex-1, func(kept uint64) uint64 {
+func (l *Ledger) floorIndicesIn(folder string, csk config.Key) *counter {
+	return l.counter(folder, fmt.Sprintf("srtcp-%08x", csk.ID), maxFloorIndex-1, func(kept uint64) uint64 {
 		if kept > 0 {
 			return kept
 		}
@@ -61,31 +66,34 @@ func (l *Ledger) floorIndices(csk config.Key) *counter {
 // Rollover counters are used far more slowly than the clock runs, so it is a second guard, should the ledger be lost.
 func (l *Ledger) rollovers(gmk config.Key) *counter {
 	epoch := time.Date(2025, time.December, 1, 0, 0, 0, 0, time.UTC)
-	return l.counter(fmt.Sprintf("srtp-%08x", gmk.ID), math.MaxUint32, func(kept uint64) uint64 {
+	return l.counter(l.folder, fmt.Sprintf("srtp-%08x", gmk.ID), math.MaxUint32, func(kept uint64) uint64 {
 		// A clock that is decades ahead must not use the key up.
 		return max(kept, uint64(min(max(0, l.now().Sub(epoch)/(500*time.Millisecond)), math.MaxUint32/8*7)))
 	})
 }
 
-func (l *Ledger) counter(name string, limit uint64, start func(kept uint64) uint64) *counter {
+// counter waits for the disk outside the lock, so that a new key holds up no leg that has another.
+func (l *Ledger) counter(folder, name string, limit uint64, start func(kept uint64) uint64) *counter {
 	l.mu.Lock()
-	defer l.mu.Unlock()
 	c := l.counters[name]
-	if c != nil {
-		return c
+	if c == nil {
+		c = &counter{limit: limit, start: start}
+		l.counters[name] = c
 	}
-	c = &counter{limit: limit, start: start}
-	l.counters[name] = c
-	if l.folder == "" {
-		c.next, c.reserved = start(0), limit
-	} else {
-		c.file = filepath.Join(l.folder, name)
-		c.reserve()
-	}
+	l.mu.Unlock()
+	c.begun.Do(func() {
+		if folder == "" {
+			c.next, c.reserved = start(0), limit
+		} else {
+			c.file = filepath.Join(folder, name)
+			c.reserve()
+		}
+	})
 	return c
 }
 
 type counter struct {
+	begun sync.Once
 	file  string
 	limit uint64
 	start func(kept uint64) uint64

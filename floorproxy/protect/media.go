@@ -3,13 +3,13 @@ package protect
 import (
 	"encoding/binary"
 	"errors"
-	"fmt"
 	"math"
 
 	"github.com/pion/srtp/v3"
 	"github.com/pion/transport/v5/replaydetector"
 
 	"floorwatch/internal/config"
+	"floorwatch/internal/wire/mikey"
 )
 
 const (
@@ -23,6 +23,8 @@ const (
 // Media protects one leg's speech.
 type Media struct {
 	receiver
+	ledger    *Ledger
+	mcpttID   string
 	mki       []byte
 	rollovers *counter
 	sending   map[uint32]*sentStream
@@ -44,16 +46,34 @@ func (l *Ledger) NewMedia(keys []config.Key, mcpttID string) *Media {
 	if len(keys) == 0 {
 		return nil
 	}
-	return &Media{
-		receiver:  newReceiver("media_key_file", keys, speechContext),
-		mki:       append(bigEndian(keys[0].ID), bigEndian(userKeyID(keys[0], mcpttID))...),
-		rollovers: l.rollovers(keys[0]), sending: map[uint32]*sentStream{},
+	m := l.AwaitMedia(mcpttID)
+	m.setting = "media_key_file"
+	m.Rekey(Keys{All: keys})
+	return m
+}
+
+// AwaitMedia is for the network's keys. Until Rekey brings some, it lets no packet pass either way.
+func (l *Ledger) AwaitMedia(mcpttID string) *Media {
+	return &Media{receiver: newReceiver(speechContext), ledger: l, mcpttID: mcpttID, sending: map[uint32]*sentStream{}}
+}
+
+// Rekey replaces the keys. It waits for the disk, unless the ledger has been prepared for them.
+func (m *Media) Rekey(keys Keys) {
+	if !keys.sendsLike(m.keys) {
+		clear(m.sending)
+		m.mki, m.rollovers = nil, nil
+		if gmk, ok := keys.Sending(); ok {
+			secret, _ := gmk.Material()
+			m.mki, m.rollovers = append(bigEndian(gmk.ID), bigEndian(mikey.GUKID(secret, gmk.ID, m.mcpttID))...), m.ledger.rollovers(gmk)
+		}
 	}
+	m.rekey(keys)
 }
 
 // speechContext has the rollover counter in every packet (RFC 4771 RCCm3), for late joiners.
 func speechContext(gmk config.Key, mki []byte) (*srtp.Context, error) {
-	key, salt := derive(gmk, speechSession, binary.BigEndian.Uint32(mki[keyIDSize:]))
+	secret, rand := gmk.Material()
+	key, salt := mikey.SRTPKeys(secret, rand, mikey.SpeechSession, binary.BigEndian.Uint32(mki[keyIDSize:]))
 	return srtp.CreateContext(key, salt, profile,
 		srtp.MasterKeyIndicator(mki), srtp.RolloverCounterCarryingTransform(srtp.RCCMode3, 1))
 }
@@ -80,7 +100,11 @@ func (m *Media) Protect(packet []byte) ([]byte, error) {
 }
 
 func (m *Media) startStream(ssrc uint32) (*sentStream, error) {
-	context, err := speechContext(m.keys[0], m.mki)
+	gmk, ok := m.keys.Sending()
+	if !ok {
+		return nil, errNoKey
+	}
+	context, err := speechContext(gmk, m.mki)
 	if err != nil {
 		return nil, err
 	}
@@ -110,7 +134,7 @@ func (m *Media) Unprotect(packet []byte) ([]byte, error) {
 		return packet, nil
 	}
 	if len(packet) < rtpHeaderSize+tagSize+speechMKISize+rolloverSize {
-		return nil, fmt.Errorf("%w: packets arrive unprotected, though media_key_file is set", ErrWrongKey)
+		return nil, m.unprotected()
 	}
 	trailer := packet[len(packet)-speechMKISize-rolloverSize:]
 	from := stream{mki: string(trailer[:speechMKISize]), ssrc: binary.BigEndian.Uint32(packet[8:])}

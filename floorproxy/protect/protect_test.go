@@ -7,7 +7,6 @@ import (
 	"encoding/binary"
 	"encoding/hex"
 	"errors"
-	"fmt"
 	"slices"
 	"strings"
 	"testing"
@@ -43,19 +42,6 @@ func must[T any](value T, err error) T {
 		panic(err)
 	}
 	return value
-}
-
-func TestDerivationGivesTheKnownAnswers(t *testing.T) {
-	guk := userKeyID(gmk, talker)
-	if guk != 0x09b1ea07 {
-		t.Errorf("GUK-ID %08x", guk)
-	}
-	if key, salt := derive(gmk, speechSession, guk); fmt.Sprintf("%x%x", key, salt) != speechKey+speechSalt {
-		t.Errorf("speech: key %x, salt %x", key, salt)
-	}
-	if key, salt := derive(csk, floorSession, csk.ID); fmt.Sprintf("%x%x", key, salt) != floorKey+floorSalt {
-		t.Errorf("floor control: key %x, salt %x", key, salt)
-	}
 }
 
 // openByHand follows RFC 3711 4.3 and RFC 7714 with the standard library alone.

@@ -1,11 +1,13 @@
 package sipcall
 
 import (
+	"context"
 	"maps"
 	"slices"
 	"strings"
 	"time"
 
+	"floorwatch/floorproxy/access"
 	"floorwatch/internal/wire/sipbody"
 )
 
@@ -24,7 +26,7 @@ func (s *service) preparePresence() {
 	s.authorised, s.missing, s.aliasNews = newBell(), newBell(), newBell()
 	s.settings = &publication{
 		service: s, name: "service authorisation", event: "poc-settings", again: newBell(),
-		document: s.settingsDocument, ended: s.settingsEnded, forgotten: s.startOver,
+		document: s.settingsDocument, ended: s.settingsEnded, forgotten: s.settingsForgotten,
 		// Without a tag each refresh could count as a new login.
 		watches: func() bool { return s.settings.etag != "" },
 	}
@@ -52,7 +54,7 @@ func (s *service) preparePresence() {
 func (s *service) subscribeToPresence(about sipbody.Info, take func(sipbody.Presence)) *subscription {
 	c := s.client
 	return &subscription{
-		service: s, target: c.account.ServiceURI, event: "presence", accept: sipbody.TypePresence, about: about, again: newBell(),
+		service: s, target: c.account.ServiceURI, event: "presence", accept: sipbody.TypePresence, body: justInfo(about), again: newBell(),
 		notify: func(document []byte) error {
 			p, err := sipbody.ParsePresence(document, c.account.ClientID, c.identity.MCPTTID, c.account.URI)
 			if err == nil {
@@ -71,7 +73,7 @@ func (s *service) settingsDocument() ([]sipbody.Part, string, error) {
 	if token == "" {
 		about = s.aboutSelf()
 	}
-	return []sipbody.Part{about.Part(), sipbody.Settings(account.ClientID, account.ProfileIndex)}, token, err
+	return []sipbody.Part{about.Part(), sipbody.Settings(account.ClientID, account.ProfileIndex)}, s.client.authority(token), err
 }
 
 // settingsEnded repeats all that follows an authorisation, since the server may have lost it.
@@ -87,7 +89,13 @@ func (s *service) settingsEnded(supported bool) {
 		s.groupStatus.renew()
 		s.aliasStatus.renew()
 	}
+	s.client.update(func() { s.authorisations++ })
 	s.authorised.ring()
+}
+
+func (s *service) settingsForgotten() {
+	s.client.ring.Forget()
+	s.startOver()
 }
 
 // startOver follows a sign that the server has restarted.
@@ -209,9 +217,19 @@ func (c *Client) asConfigured(states map[string]string) map[string]string {
 
 // keepPresence takes the steps of TS 24.379 clauses 7, 9 and 9A in order, but waits for none for long.
 func (s *service) keepPresence() {
+	c := s.client
+	gagged, speak := context.WithCancel(s.ctx)
+	defer speak()
+	c.onFacts(gagged, foreverTime, func(access.Facts) {
+		if c.gagged() == nil {
+			speak()
+		}
+	})
 	s.keepers.Go(func() { repeat(s.ctx, 0, s.settings.again, s.settings.attempt) })
 	s.await(s.authorised, stepPatience)
 	s.following.Store(true)
+	s.keepers.Go(func() { s.followDocuments(c.network.CMSURI, func(f access.Facts) []string { return f.CMSDocuments }) })
+	s.keepers.Go(func() { s.followDocuments(c.network.GMSURI, func(f access.Facts) []string { return f.GMSDocuments }) })
 	if s.client.identity.FunctionalAlias != "" {
 		s.keepers.Go(func() { s.aliasStatus.keep(s.ctx) })
 	}

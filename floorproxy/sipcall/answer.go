@@ -27,6 +27,10 @@ func (g *Group) answer(in opened) {
 		g.turnDown(in, fmt.Errorf("%w: %w", errDeclined, errLinkLost))
 		return
 	}
+	if err := g.barred(); err != nil {
+		g.turnDown(in, fmt.Errorf("%w: %w", errDeclined, err))
+		return
+	}
 	if g.call != nil && in.Copies(g.call.invitedBy) || g.spare != nil && in.Copies(g.spare.invitedBy) {
 		respond(in.Incoming, sip.StatusLoopDetected)
 		return
@@ -124,7 +128,7 @@ func (g *Group) reportRefusal(in opened, why error) {
 func (g *Group) accept(c *call, invite *siplink.Incoming, sdp sipbody.Part, then func(ack *siplink.Incoming)) {
 	sequence := invite.CSeq().SeqNo
 	c.afterAck[sequence] = then
-	invite.Accept(content(c.timeByRequest(invite), sdp), func() {
+	invite.Accept(withSDP(c.timeByRequest(invite), sdp), func() {
 		g.post(func() {
 			if g.spare == c {
 				g.dropSpare()
@@ -162,7 +166,7 @@ func (g *Group) receiveEarly(c *call) {
 }
 
 func (g *Group) receiveInTurn(c *call, request *siplink.Incoming) {
-	in, status := open(request, g.client.account), sip.StatusCallTransactionDoesNotExists
+	in, status := g.client.open(request), sip.StatusCallTransactionDoesNotExists
 	if g.call == c || g.spare == c {
 		status = c.dialog.Admit(request)
 	}
@@ -233,13 +237,13 @@ func (g *Group) receiveChange(c *call, in opened) {
 	if request.IsInvite() {
 		g.accept(c, request, answer, func(*siplink.Incoming) {})
 	} else {
-		request.Respond(sip.StatusOK, content(c.timeByRequest(request), answer))
+		request.Respond(sip.StatusOK, withSDP(c.timeByRequest(request), answer))
 	}
 }
 
 // takeLaterAnswer takes one that comes in an ACK, or to a re-INVITE.
 func (g *Group) takeLaterAnswer(c *call, message sip.Message) error {
-	answer, _, err := c.readAnswer(message)
+	answer, _, err := g.readAnswer(c, message)
 	if err != nil {
 		return err
 	}

@@ -2,31 +2,72 @@ package sipcall
 
 import (
 	"cmp"
+	"errors"
 	"slices"
 	"strings"
 
 	"github.com/emiago/sipgo/sip"
 
 	"floorwatch/floorproxy/sipcall/siplink"
-	"floorwatch/internal/config"
 	"floorwatch/internal/wire/sipbody"
+	"floorwatch/internal/wire/xmlsec"
 )
 
-func content(headers siplink.Headers, parts ...sipbody.Part) siplink.Content {
-	body := sipbody.Join(parts...)
-	return siplink.Content{Headers: headers, Type: body.Type, Body: body.Data}
+// outgoing is a request before its body is protected, which is done as it leaves, under the key of that moment.
+type outgoing struct {
+	siplink.Headers
+	parts []sipbody.Part
+	// unprotected is for a server that shares no key with the console.
+	unprotected bool
 }
 
-func partsOf(message sip.Message) (sipbody.Parts, error) {
-	return sipbody.Split(siplink.Header(message, "Content-Type"), message.Body())
+func content(headers siplink.Headers, parts ...sipbody.Part) outgoing {
+	return outgoing{Headers: headers, parts: parts}
+}
+
+// withSDP is for responses, which hold no XML.
+func withSDP(headers siplink.Headers, sdp sipbody.Part) siplink.Content {
+	return siplink.Content{Headers: headers, Type: sdp.Type, Body: sdp.Data}
+}
+
+func (c *Client) protect(request outgoing) (siplink.Content, error) {
+	if len(request.parts) == 0 {
+		return siplink.Content{Headers: request.Headers}, nil
+	}
+	var protection sipbody.Protection
+	if !request.unprotected {
+		if c.facts().Signalling.Unknown {
+			return siplink.Content{}, errNoServiceConfig
+		}
+		protection = c.protection()
+	}
+	body, err := protection.Join(request.parts...)
+	return siplink.Content{Headers: request.Headers, Type: body.Type, Body: body.Data}, err
+}
+
+func partsOf(message sip.Message, protection sipbody.Protection) (sipbody.Parts, error) {
+	return protection.Split(siplink.Header(message, "Content-Type"), message.Body())
+}
+
+// unproven reports a body that failed its signature, or could not be decrypted.
+func unproven(err error) bool {
+	return errors.Is(err, xmlsec.ErrSignature) || errors.Is(err, xmlsec.ErrDecryption)
 }
 
 // read returns the parts even if the mcptt-info among them is broken, and then only the distress that it raises.
-func read(message sip.Message) (body sipbody.Parts, about sipbody.Info, err error) {
-	if body, err = partsOf(message); err != nil {
-		return nil, sipbody.Salvage(message.Body()), err
+// One that is unproven may be a real emergency under a wrong key, or a forgery: it sounds the alarm on the
+// group that it names, but names nobody and ends nothing.
+func (c *Client) read(message sip.Message) (body sipbody.Parts, about sipbody.Info, err error) {
+	body, fault := partsOf(message, c.protection())
+	if body == nil {
+		return nil, sipbody.Salvage(message.Body()), fault
 	}
-	if about, err = sipbody.InfoOf(body); err != nil {
+	if about, err = sipbody.InfoOf(body); fault != nil {
+		err, about = fault, sipbody.Info{
+			SessionType: about.SessionType, RequestURI: about.RequestURI, CallingGroup: about.CallingGroup, AssociatedGroup: about.AssociatedGroup,
+		}
+	}
+	if err != nil {
 		salvaged := sipbody.Salvage(body[sipbody.TypeInfo])
 		about.Emergency, about.Peril, about.Alert = salvaged.Emergency, salvaged.Peril, salvaged.Alert
 		about.CallingGroup = cmp.Or(about.CallingGroup, salvaged.CallingGroup)
@@ -53,12 +94,12 @@ func (e extensionError) Error() string {
 // The console sends no provisional response, so it meets 100rel (RFC 3262 3), and it answers at once.
 var extensions = []string{"timer", "100rel", "answermode", "resource-priority"}
 
-func open(request *siplink.Incoming, account config.SIP) opened {
+func (c *Client) open(request *siplink.Incoming) opened {
 	in := opened{Incoming: request}
-	in.body, in.about, in.fault = read(request.Request)
+	in.body, in.about, in.fault = c.read(request.Request)
+	normal, emergency := c.priorities()
 	if unread := in.fault != nil || in.body[sipbody.TypeInfo] == nil; unread && !request.InDialog() && !in.about.InDistress() &&
-		account.EmergencyResourcePriority != account.NormalResourcePriority &&
-		siplink.Lists(request.Request, "Resource-Priority", account.EmergencyResourcePriority) {
+		emergency != normal && siplink.Lists(request.Request, "Resource-Priority", emergency) {
 		in.about.Emergency = new(true)
 	}
 	var lacked []string

@@ -155,7 +155,7 @@ func (g *Group) fail(c *call, format string, args ...any) {
 }
 
 func (g *Group) bye(s *service, d *siplink.Dialog, then func()) {
-	g.send(s.ctx, s, d, sip.BYE, siplink.Content{}, func(*siplink.Response, error) { then() })
+	g.send(s.ctx, s, d, sip.BYE, outgoing{}, func(*siplink.Response, error) { then() })
 }
 
 // followParticipants subscribes to the conference event package (TS 24.379 10.1.3).
@@ -166,12 +166,13 @@ func (g *Group) followParticipants(c *call) {
 	var present sipbody.Roster
 	again := newBell()
 	u := &subscription{
-		service: c.service,
-		target:  c.dialog.Target(),
-		event:   "conference",
-		accept:  sipbody.TypeConference,
-		about:   sipbody.Info{RequestURI: g.config.URI},
-		again:   again,
+		service:   c.service,
+		target:    c.dialog.Target(),
+		event:     "conference",
+		accept:    sipbody.TypeConference,
+		body:      justInfo(sipbody.Info{RequestURI: g.config.URI}),
+		concerned: g.tell,
+		again:     again,
 		notify: func(document []byte) error {
 			complete := !present.Incomplete
 			if err := present.Apply(document); err != nil {

@@ -18,6 +18,9 @@ import (
 	"github.com/google/uuid"
 	"golang.org/x/time/rate"
 
+	"floorwatch/floorproxy/access"
+	"floorwatch/floorproxy/keyring"
+	"floorwatch/floorproxy/protect"
 	"floorwatch/floorproxy/sipcall/siplink"
 	"floorwatch/internal/config"
 	"floorwatch/internal/floor"
@@ -37,7 +40,14 @@ const (
 type Options struct {
 	SIP      config.SIP
 	Identity config.Identity
-	Log      *slog.Logger
+	Network  config.Network
+	// Access is nil where the token comes from its file, and no key from the network.
+	Access access.Source
+	// Ledger is made ready for each key that the network delivers. With nil, nothing is kept on disk.
+	Ledger *protect.Ledger
+	// Probing joins, starts and answers no call.
+	Probing bool
+	Log     *slog.Logger
 	// Host may be nil, and then calls outside the groups are declined and only logged.
 	Host Host
 	// Resolver is nil for the machine's own.
@@ -53,6 +63,12 @@ type Client struct {
 	log      *slog.Logger
 	host     Host
 	tap      siplink.Tap
+	network  config.Network
+	source   access.Source
+	ring     *keyring.Ring
+	probing  bool
+	// downloads counts the keys that are being opened.
+	downloads atomic.Int32
 
 	credentials credentials
 	// locator, lastContact and connected belong to the goroutine that connects.
@@ -99,6 +115,9 @@ func Start(options Options) (*Client, error) {
 		log:          options.Log,
 		host:         options.Host,
 		tap:          options.Tap,
+		network:      options.Network,
+		source:       options.Access,
+		probing:      options.Probing,
 		locator:      &siplink.Locator{Server: account.Server, SRV: account.PortImplied, Resolver: options.Resolver},
 		strangers:    rate.Sometimes{Interval: time.Second},
 		ignoredCalls: rate.Sometimes{Interval: time.Second},
@@ -108,12 +127,20 @@ func Start(options Options) (*Client, error) {
 		dialogs:      map[string]func(*siplink.Incoming){},
 		step:         floor.StepConnecting,
 	}
+	if c.source == nil {
+		c.source = &tokenFile{path: account.AccessTokenFile}
+	}
+	c.ring = keyring.New(keyring.Options{
+		Network: c.network, MCPTTID: c.identity.MCPTTID, Source: c.source, Changed: c.wakeGroups,
+		Ledger: cmp.Or(options.Ledger, protect.NewLedger("")),
+	})
 	if _, err := c.tlsConfig(); err != nil {
 		return nil, err
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	c.stop = stop
 	go c.run(ctx)
+	go c.onFacts(ctx, foreverTime, func(access.Facts) { c.wakeGroups() })
 	return c, nil
 }
 

@@ -24,6 +24,11 @@ const (
 	causeAssumedCodec = "codec_assumed"
 	causeLesserOffer  = "offer_reduced"
 	causeRegroup      = "regroup_not_followed"
+	causeNoCSK        = "key_missing_csk"
+	causeNoGMK        = "key_missing_gmk"
+	causeCSKRefused   = "key_refused_csk"
+	causeGMKRefused   = "key_refused"
+	causeGMKDoubt     = "key_in_doubt"
 )
 
 // passingConcern is how long something that happened once is shown.
@@ -36,7 +41,7 @@ var (
 	}
 	noKey = floor.Concern{
 		Cause: causeNoSpeech, Harm: floor.Deaf | floor.Mute,
-		Words: "This call has no speech: the server protects it, and the group has no key", Remedy: "Set media_key_file",
+		Words: "This call has no speech: the server protects it, and the group has no key", Remedy: "Set network.kms and network.gms, or media_key_file",
 	}
 	unknownRegroup = floor.Concern{
 		Cause: causeRegroup, Harm: floor.Deaf, Words: "This group is regrouped, and the server has not said into which group",
@@ -142,7 +147,9 @@ func remedyFor(why error) string {
 	case errors.Is(why, sipbody.ErrNoCodec):
 		return "Have the server offer AMR-WB or G.711"
 	case errors.Is(why, sipbody.ErrEncrypted):
-		return "Have XML protection turned off for the console's user"
+		return "Set network.kms and network.cms, so that the console has a key and knows to use it"
+	case unproven(why):
+		return "If it lasts, the server does not hold the console's key (CSK): check network.server_identity. Otherwise the request may be forged"
 	case errors.Is(why, errLinkLost):
 		return "Press to talk to join it, or wait for the next call"
 	case errors.Is(why, errDeclined):

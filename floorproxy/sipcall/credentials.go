@@ -11,6 +11,7 @@ import (
 
 	"github.com/emiago/sipgo/sip"
 
+	"floorwatch/floorproxy/access"
 	"floorwatch/internal/config"
 )
 
@@ -18,7 +19,6 @@ const tokenPoll = time.Second
 
 // credentials are the last that could be read. They bridge the moment in which a file is being rewritten.
 type credentials struct {
-	token       atomic.Pointer[string]
 	certificate atomic.Pointer[tls.Certificate]
 	// certificateAsked is set if the server asked for one on the latest connection.
 	certificateAsked atomic.Bool
@@ -31,29 +31,33 @@ func (c *Client) password() (string, error) {
 	return config.ReadSecret(c.account.PasswordFile)
 }
 
-// token is the one source of the access token. It returns "" if none is configured.
-func (c *Client) token() (string, error) {
-	if c.account.AccessTokenFile == "" {
+// token returns "" if none is configured.
+func (c *Client) token() (string, error) { return c.source.Token() }
+
+func (f *tokenFile) Token() (string, error) {
+	if f.path == "" {
 		return "", nil
 	}
-	token, err := config.ReadSecret(c.account.AccessTokenFile)
+	token, err := config.ReadSecret(f.path)
 	if err == nil {
-		c.credentials.token.Store(&token)
-	} else if last := c.credentials.token.Load(); last != nil {
+		f.last.Store(&token)
+	} else if last := f.last.Load(); last != nil {
 		return *last, nil
 	}
 	return token, err
 }
 
+// watchToken authorises again when the token changes, or the way in which it must be protected.
 func (s *service) watchToken() {
-	last := ""
-	repeat(s.ctx, 0, nil, func() time.Duration {
-		if token, err := s.client.token(); err == nil && token != last {
-			last = token
+	c, last := s.client, ""
+	c.onFacts(s.ctx, tokenPoll, func(access.Facts) {
+		if token, err := c.token(); err == nil && c.authority(token) != last {
+			last = c.authority(token)
 			s.settings.changed()
-			s.tokenChanged(token)
+			if sent := s.registration.token.Load(); token != "" && sent != nil && *sent != last {
+				s.registration.again.ring()
+			}
 		}
-		return tokenPoll
 	})
 }
 

@@ -10,6 +10,7 @@ import (
 
 	"floorwatch/floorproxy/sipcall/siplink"
 	"floorwatch/internal/wire/sipbody"
+	"floorwatch/internal/wire/xmlsec"
 )
 
 const (
@@ -35,13 +36,17 @@ func (c *Client) dispatch(request *siplink.Incoming) {
 	case request.InDialog() && inDialog != nil:
 		inDialog(request)
 	case request.InDialog():
-		if in := open(request, c.account); in.about.InDistress() {
+		if in := c.open(request); in.about.InDistress() {
 			in.fault = errors.New("it belongs to a call that the console is no longer in")
 			c.reportUnanswerable(in)
 		}
 		respond(request, sip.StatusCallTransactionDoesNotExists)
 	case request.IsInvite() || request.Method == sip.MESSAGE:
-		c.dispatchToGroup(open(request, c.account))
+		if in := c.open(request); in.body[sipbody.TypeMikey] != nil && !in.IsInvite() {
+			c.download(in)
+		} else {
+			c.dispatchToGroup(in)
+		}
 	case request.Method == sip.OPTIONS:
 		request.Respond(sip.StatusOK, capabilities)
 	default:
@@ -97,7 +102,9 @@ func (c *Client) refuse(request *siplink.Incoming, err error) {
 		request.Respond(sip.StatusBadExtension, siplink.Content{Headers: siplink.Headers{"Unsupported", string(lacked)}})
 	case errors.Is(err, errDeclined):
 		respondWithWarning(request, sip.StatusTemporarilyUnavailable, "110 user declined the call invitation") // TS 24.379 6.2.3.2
-	case errors.Is(err, sipbody.ErrEncrypted):
+	case errors.Is(err, xmlsec.ErrSignature):
+		respondWithWarning(request, sip.StatusForbidden, "139 integrity protection check failed")
+	case errors.Is(err, sipbody.ErrEncrypted), errors.Is(err, xmlsec.ErrDecryption):
 		respondWithWarning(request, sip.StatusForbidden, "140 unable to decrypt XML content")
 	case errors.Is(err, sipbody.ErrNoStream), errors.Is(err, sipbody.ErrNoCodec), errors.Is(err, sipbody.ErrNoSDP):
 		respondWithWarning(request, sip.StatusNotAcceptableHere, err.Error())

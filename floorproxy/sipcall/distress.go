@@ -93,14 +93,15 @@ func (g *Group) upgrade(c *call) {
 	c.ownEmergency = true
 	about := g.aboutCall()
 	about.Emergency, about.Alert = new(true), new(false)
-	headers := siplink.Headers{"Resource-Priority", g.client.account.EmergencyResourcePriority}
+	_, priority := g.client.priorities()
+	headers := siplink.Headers{"Resource-Priority", priority}
 	g.reinvite(c, headers, &about, func(response *siplink.Response, err error) {
 		if err != nil {
 			c.ownEmergency = false
 			g.emit(UpgradeFailed{Reason: err.Error()})
 			return
 		}
-		_, told, _ := read(response.Response)
+		_, told, _ := g.client.read(response.Response)
 		g.upgraded(c, response.Response, told)
 	})
 }
@@ -153,7 +154,8 @@ func (g *Group) cancel(kind floor.AlarmKind, userID string, done func(error)) {
 
 	switch {
 	case g.call != nil && kind != floor.AlarmAlert:
-		g.reinvite(g.call, siplink.Headers{"Resource-Priority", g.client.account.NormalResourcePriority}, &about, then)
+		priority, _ := g.client.priorities()
+		g.reinvite(g.call, siplink.Headers{"Resource-Priority", priority}, &about, then)
 	case g.registered:
 		about.SessionType = ""
 		d := g.service.dialog(g.client.account.ServiceURI)

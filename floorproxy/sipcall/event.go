@@ -2,7 +2,9 @@ package sipcall
 
 import (
 	"net/netip"
+	"time"
 
+	"floorwatch/floorproxy/protect"
 	"floorwatch/internal/floor"
 	"floorwatch/internal/wire/audio"
 )
@@ -91,6 +93,13 @@ type Distress struct {
 // Participants are the user IDs in the call, sorted. They hold until the next such event or CallDown.
 type Participants []string
 
+// Keys are the network's, for whatever of the group it protects. They hold until the next such event.
+type Keys struct {
+	Floor, Media protect.Keys
+	// Expires is that of the GMK that is sent under, or zero.
+	Expires time.Time
+}
+
 // Concerned raises a concern on the group, or replaces the one of the same cause.
 type Concerned struct {
 	floor.Concern
@@ -101,6 +110,7 @@ type Resolved struct {
 	Cause string
 }
 
+func (Keys) event()          {}
 func (Concerned) event()     {}
 func (Resolved) event()      {}
 func (Progress) event()      {}

@@ -64,6 +64,7 @@ type Group struct {
 	refusedAsRegrouped, superseded bool
 	// unfollowed is a temporary group that holds this one, but could not be begun.
 	unfollowed string
+	keys       groupKeys
 	// concerns are those that stand, by their cause.
 	concerns map[string]floor.Concern
 	joinAt   time.Time
@@ -87,6 +88,10 @@ func (c *Client) Add(cfg config.Group, floorSocket, mediaSocket *net.UDPConn, ha
 		join:      cfg.Join,
 		offers:    offersFor(cfg),
 		concerns:  map[string]floor.Concern{},
+		keys:      groupKeys{own: c.ring.Group(cfg.URI)},
+	}
+	if c.probing {
+		g.join = config.JoinPrearranged // It is ready once it could be invited.
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -139,11 +144,24 @@ func (g *Group) press(emergency bool) {
 	case g.invitation != nil:
 		g.invitation.pressed = true
 		g.invitation.emergency = g.invitation.emergency || emergency
+	case g.barred() != nil:
+		g.emit(StartFailed{Reason: g.barred().Error()})
 	case !g.registered:
 		g.emit(StartFailed{Reason: g.outOfService().Error()})
 	default:
 		g.invite(&invitation{pressed: true, emergency: emergency}, g.client.account.ServiceURI)
 	}
+}
+
+// barred says why the group may be in no call, or returns nil.
+func (g *Group) barred() error {
+	switch {
+	case g.client.probing:
+		return errors.New("it is only probing the network")
+	case g.config.Protection.Unknown:
+		return errors.New("the group's document, which says how its calls are protected, has not been read")
+	}
+	return nil
 }
 
 func (g *Group) outOfService() error {
@@ -167,7 +185,7 @@ func (g *Group) postRequest(request *siplink.Incoming, work func()) {
 		g.post(work) // There is only one for each INVITE that was accepted.
 	} else if g.busy() || !g.post(work) {
 		g.overrun.Store(true)
-		g.client.raiseElsewhere(g.alarmGroups(), raisedIn(open(request, g.client.account).about))
+		g.client.raiseElsewhere(g.alarmGroups(), raisedIn(g.client.open(request).about))
 		respond(request, sip.StatusServiceUnavailable)
 	}
 }
@@ -197,6 +215,7 @@ func (g *Group) run() {
 	for {
 		work, closed := g.next()
 		if closed {
+			g.tendFeeds()
 			return
 		}
 		g.followService()
@@ -224,7 +243,8 @@ func (g *Group) followService() {
 		return time.Now().Before(g.patientUntil)
 	})
 	if g.regroup == nil { // The constituents of a temporary group have them already.
-		g.reportConcerns(before.serviceConcerns)
+		g.resolveOthers(before.serviceConcerns, g.serviceConcerns)
+		g.raiseAll(g.serviceConcerns)
 	}
 	if g.service != before.service {
 		if g.call != nil {
@@ -235,6 +255,7 @@ func (g *Group) followService() {
 	if g.renewals != before.renewals && g.joinProblem != "" {
 		g.joinAt = time.Time{}
 	}
+	g.followKeys()
 }
 
 // advance does what is due, and returns the time until something else is.
@@ -250,6 +271,9 @@ func (g *Group) advance(now time.Time) time.Duration {
 		// The standing was judged before this moment, so look again even if patience has only just run out.
 		wait = max(g.patientUntil.Sub(now), 0)
 	}
+	if !g.keys.until.IsZero() {
+		wait = min(wait, max(g.keys.until.Sub(now), 0))
+	}
 	if g.overrun.Swap(false) {
 		g.emit(Concerned{overrun})
 	}
@@ -259,7 +283,7 @@ func (g *Group) advance(now time.Time) time.Duration {
 		g.leave()
 	case g.call != nil:
 		g.tend(g.call, due)
-	case g.invitation != nil || !g.ready || !due(g.joinAt):
+	case g.invitation != nil || !g.ready || g.client.probing || !due(g.joinAt):
 	case g.broken != nil:
 		g.rejoin()
 	case g.join == config.JoinChat:
@@ -298,7 +322,7 @@ func (g *Group) background(work func() (then func())) {
 }
 
 // send makes a request, and gives its outcome to then on the group's goroutine.
-func (g *Group) send(ctx context.Context, s *service, d *siplink.Dialog, method sip.RequestMethod, c siplink.Content, then func(*siplink.Response, error)) {
+func (g *Group) send(ctx context.Context, s *service, d *siplink.Dialog, method sip.RequestMethod, c outgoing, then func(*siplink.Response, error)) {
 	g.background(func() func() {
 		response, err := s.do(ctx, d, method, c)
 		return func() { then(response, err) }

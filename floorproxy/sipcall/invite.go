@@ -46,7 +46,8 @@ func (g *Group) invite(i *invitation, target string) {
 	about, headers := g.aboutCall(), mcpttService
 	if emergency {
 		about.Emergency, about.Alert = new(true), new(false)
-		headers = headers.With("Resource-Priority", g.client.account.EmergencyResourcePriority)
+		_, priority := g.client.priorities()
+		headers = headers.With("Resource-Priority", priority)
 	}
 	request := content(headers, c.media.offer(implicit), about.Part())
 
@@ -88,7 +89,7 @@ func (g *Group) invited(i *invitation, c *call, response *siplink.Response, err 
 	var about sipbody.Info
 	if err == nil {
 		c.service.link.Acknowledge(c.dialog, response)
-		if answer, about, err = c.readAnswer(response.Response); err != nil {
+		if answer, about, err = g.readAnswer(c, response.Response); err != nil {
 			g.reportDistress(raisedIn(about), floor.Recalled)
 		} else if !current {
 			err = errLinkLost
@@ -148,8 +149,11 @@ func floorRequestIn(answer sipbody.Description, asked bool) (r FloorRequest) {
 }
 
 // readAnswer lets a call stand on its SDP, whatever is wrong with the mcptt-info beside it.
-func (c *call) readAnswer(message sip.Message) (answer sipbody.Description, about sipbody.Info, err error) {
-	body, about, err := read(message)
+func (g *Group) readAnswer(c *call, message sip.Message) (answer sipbody.Description, about sipbody.Info, err error) {
+	body, about, err := g.client.read(message)
+	if unproven(err) {
+		g.raise(distrusted("the XML in the server's answer", err))
+	}
 	if body != nil {
 		answer, err = sipbody.ParseAnswer(body[sipbody.TypeSDP], c.media.format)
 	}
@@ -226,7 +230,7 @@ func (g *Group) notJoined(i *invitation, s *service, err error) {
 // refusesTheCall reports a refusal that neither waiting nor mending the service would change.
 func refusesTheCall(err error) bool {
 	r := refusalIn(err)
-	mendable := r.warning == warnNotAffiliated || r.warning == warnNotAuthorised || r.warning == warnUserUnknown
+	mendable := r.warning == warnNotAffiliated || r.unauthorised()
 	return r.status != 0 && r.status != sip.StatusInternalServerError && !mendable && !unreachable(err)
 }
 

@@ -43,7 +43,7 @@ type negotiator struct {
 
 func newNegotiator(group *config.Group, offer terms, address netip.Addr, floorPort, mediaPort uint16) *negotiator {
 	profile := "AVP"
-	if len(group.MediaKeys) > 0 {
+	if len(group.MediaKeys) > 0 || group.Protection.Media {
 		profile = "SAVP"
 	}
 	return &negotiator{
@@ -123,7 +123,7 @@ func (n *negotiator) settle(d sipbody.Description) {
 	switch n.noSpeech = nil; {
 	case d.AudioLine < 0:
 		n.noSpeech = &noCodec
-	case d.Protected && len(n.group.MediaKeys) == 0:
+	case d.Protected && len(n.group.MediaKeys) == 0 && !n.group.Protection.Media:
 		n.noSpeech = &noKey
 	default:
 		c.Media = cmp.Or(d.Media, before.Media)

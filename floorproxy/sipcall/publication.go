@@ -180,6 +180,7 @@ func (p *publication) failed(err error, tag string) time.Duration {
 		s.mend(r)
 	} else if p == s.settings {
 		s.suspectRegistration(r)
+		s.client.doubtToken(r)
 	}
 	neverAnswers := errors.Is(err, siplink.ErrNoAnswer) && !s.client.answersPublish.Load()
 	// One passing fault takes nothing away from what the server has.
@@ -199,6 +200,12 @@ func temporary(err error) bool {
 }
 
 func (p *publication) publish(tag string, body []sipbody.Part) (*siplink.Response, error) {
+	if p == p.service.settings {
+		var err error
+		if body, err = p.service.client.withCSK(body...); err != nil {
+			return nil, err
+		}
+	}
 	ctx := p.service.ctx
 	if p.patience != 0 {
 		var stop context.CancelFunc

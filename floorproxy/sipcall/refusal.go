@@ -24,6 +24,8 @@ const (
 	warnChat          = 118
 	warnNotAffiliated = 120
 	warnNoSuchCall    = 137
+	warnBadSignature  = 139
+	warnUndecrypted   = 140
 	warnUserUnknown   = 141
 	warnRegrouped     = 148
 	warnInfoFollows   = 149
@@ -48,9 +50,10 @@ var warningWords = map[int]string{
 	120: "not affiliated to this group",
 	121: "not allowed to join this group's call",
 	122: "the call is full",
+	136: "the server did not accept the console's key (CSK); check network.server_identity and mikey_encoding",
 	137: "no such call",
-	139: "the server wants signed XML bodies, which the console cannot make",
-	140: "the server wants encrypted XML bodies, which the console cannot make",
+	139: "the server did not accept the signature of the XML; check network.kms, cms, server_identity and mikey_encoding",
+	140: "the server could not decrypt the XML; check network.kms, cms, server_identity and mikey_encoding",
 	141: "the server does not know this user",
 	148: "the group is regrouped, and the server has not said into which group",
 	149: "only partly accepted",
@@ -86,6 +89,11 @@ func refusalIn(err error) refusal {
 func (r refusal) unsupported() bool {
 	const badEvent = 489
 	return slices.Contains([]int{sip.StatusMethodNotAllowed, sip.StatusUnsupportedMediaType, badEvent, sip.StatusNotImplemented}, r.status)
+}
+
+// unauthorised reports that the server has lost the console's authorisation, or the CSK that came with it.
+func (r refusal) unauthorised() bool {
+	return slices.Contains([]int{warnNotAuthorised, warnUserUnknown, warnBadSignature, warnUndecrypted}, r.warning)
 }
 
 // unacceptable reports that the server objects to the SDP.

@@ -28,7 +28,7 @@ type registration struct {
 	dialog *siplink.Dialog
 	again  bell
 	doubts rate.Sometimes
-	// token is the last that was sent, or nil while REGISTER goes without.
+	// token is the authority that was last sent, or nil while REGISTER goes without.
 	token atomic.Pointer[string]
 
 	// turn guards the fields below it, and lets one REGISTER out at a time (RFC 3261 10.2).
@@ -72,14 +72,19 @@ func (s *service) registerHeaders(expires time.Duration) siplink.Headers {
 }
 
 // withToken adds the access token, if REGISTER is to carry it.
-func (s *service) withToken(headers siplink.Headers) siplink.Content {
-	// A token that cannot be read is reported by the authorisation that follows.
-	token, _ := s.client.token()
-	if token == "" || s.registration.token.Load() == nil {
-		return siplink.Content{Headers: headers}
+func (s *service) withToken(headers siplink.Headers) outgoing {
+	// A token that cannot be read, or cannot be protected, is reported by the authorisation that follows.
+	c := s.client
+	token, _ := c.token()
+	if token == "" || s.registration.token.Load() == nil || c.gagged() != nil {
+		return content(headers)
 	}
-	s.registration.token.Store(&token)
-	return content(headers, sipbody.Info{AccessToken: token, ClientID: s.client.account.ClientID}.Part())
+	parts, err := c.withCSK(sipbody.Info{AccessToken: token, ClientID: c.account.ClientID}.Part())
+	if err != nil {
+		return content(headers)
+	}
+	s.registration.token.Store(new(c.authority(token)))
+	return content(headers, parts...)
 }
 
 // registerFirst returns when to refresh. Nothing else of the service runs yet.
@@ -105,7 +110,7 @@ func (s *service) tryTokenInRegister() bool {
 	r, c := &s.registration, s.client
 	r.turn.Lock()
 	defer r.turn.Unlock()
-	if token, _ := c.token(); token == "" || r.tokenTried || r.token.Load() != nil {
+	if token, _ := c.token(); token == "" || c.gagged() != nil || r.tokenTried || r.token.Load() != nil {
 		return false
 	}
 	r.token.Store(new(""))
@@ -134,6 +139,9 @@ func (s *service) register() (pause time.Duration, others []string, err error) {
 		return s.register()
 	}
 
+	if r.token.Load() != nil && refusalIn(err).status != sip.StatusUnauthorized {
+		c.doubtToken(refusalIn(err))
+	}
 	granted := r.asking
 	switch status := refusalIn(err).status; {
 	case status == sip.StatusMethodNotAllowed || status == sip.StatusNotImplemented:
@@ -193,12 +201,6 @@ func (s *service) refreshRegistration() time.Duration {
 func (s *service) suspectRegistration(r refusal) {
 	if r.warning == 0 && (r.status == sip.StatusForbidden || r.status == sip.StatusNotFound) {
 		s.registration.doubts.Do(s.registration.again.ring)
-	}
-}
-
-func (s *service) tokenChanged(token string) {
-	if sent := s.registration.token.Load(); sent != nil && *sent != token {
-		s.registration.again.ring()
 	}
 }
 

@@ -36,6 +36,8 @@ type regroup struct {
 	// These are guarded by the client's lock. The URIs are as configured.
 	uris      []string
 	announced bool
+	// lender is the preconfigured group whose keys it takes, if a notice named one.
+	lender string
 	// join is the way to try first.
 	join config.Join
 
@@ -103,7 +105,7 @@ func (c *Client) takeNotice(document []byte, about sipbody.Info) error {
 	if join := config.Join(about.SessionType); join.BySIP() {
 		template.Join = join
 	}
-	if _, err := c.regroup(notice.URI, ours, &template); err != nil {
+	if _, err := c.regroup(notice.URI, ours, &template, notice.Template); err != nil {
 		concern.Harm, concern.Lasts, concern.Remedy = floor.Deaf, 0, remedyFor(err)
 		concern.Words = fmt.Sprintf("This group is regrouped into %s, and %v", printable(notice.URI, nil), err)
 		for _, g := range slices.DeleteFunc(ours, (*Group).busy) {
@@ -128,7 +130,7 @@ func (g *Group) unfollowedRegroupEnded(uri string) {
 // the server corrects a wrong join, and says nothing to a console that waits in vain to be invited.
 func likeliestTemplate(groups []*Group) *Group {
 	rank := func(g *Group) (n int) {
-		if len(g.config.MediaKeys)+len(g.config.FloorKeys) > 0 {
+		if len(g.config.MediaKeys)+len(g.config.FloorKeys) > 0 || g.config.Protection != (config.Protection{}) {
 			n += 2
 		}
 		if g.config.Join == config.JoinChat {
@@ -140,7 +142,7 @@ func likeliestTemplate(groups []*Group) *Group {
 }
 
 // regroup begins a temporary group, or adds to it. The template is nil unless a notice told of it.
-func (c *Client) regroup(uri string, constituents []*Group, template *config.Group) (*Group, error) {
+func (c *Client) regroup(uri string, constituents []*Group, template *config.Group, lender string) (*Group, error) {
 	c.outside.changing.Lock()
 	defer c.outside.changing.Unlock()
 	g, r := c.temporaryGroup(uri), &regroup{}
@@ -148,6 +150,9 @@ func (c *Client) regroup(uri string, constituents []*Group, template *config.Gro
 	// To its host it is pre-arranged, since a press may have to start the call.
 	if settings.URI, settings.Join, r.join = uri, config.JoinPrearranged, config.JoinPrearranged; template != nil {
 		r.join = template.Join
+	}
+	if settings.Protection.Unknown {
+		settings.Protection = config.Protection{Floor: true, Media: true} // The default of TS 24.481 7.2.8.
 	}
 	if g != nil {
 		r, settings = g.regroup, g.config
@@ -161,7 +166,7 @@ func (c *Client) regroup(uri string, constituents []*Group, template *config.Gro
 			}
 		}
 		newlyAnnounced = !r.announced && template != nil
-		r.announced = r.announced || newlyAnnounced
+		r.announced, r.lender = r.announced || newlyAnnounced, cmp.Or(r.lender, lender)
 		if g == nil {
 			full = c.host == nil || c.outside.closed || len(c.outside.temporary) >= maxRegroups
 			c.outside.expected, c.outside.expectedURI = r, uri
@@ -242,6 +247,37 @@ func (g *Group) constituent() string {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return g.regroup.uris[max(0, slices.IndexFunc(g.regroup.uris, func(uri string) bool { return c.groups[sipbody.Canonical(uri)] != nil }))]
+}
+
+func (g *Group) lender() string {
+	if g.regroup == nil {
+		return ""
+	}
+	return locked(g.client, func() string { return g.regroup.lender })
+}
+
+// members are the console's groups in a temporary one.
+func (g *Group) members() (found []*Group) {
+	if g.regroup == nil {
+		return nil
+	}
+	c := g.client
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, uri := range g.regroup.uris {
+		if member := c.groups[sipbody.Canonical(uri)]; member != nil {
+			found = append(found, member)
+		}
+	}
+	return found
+}
+
+func (c *Client) wakeTemporaryGroups() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, g := range c.outside.temporary {
+		g.wake.ring()
+	}
 }
 
 // alarmGroups are the IDs that the group's alarms are listed under.

@@ -66,6 +66,8 @@ type service struct {
 	seenAs netip.Addr
 	// renewals counts the publications that may have removed the cause of a refused call.
 	renewals int
+	// authorisations counts those that the server has taken.
+	authorisations int
 	// groups and aliases are the server's latest word on them; nil if it has said nothing.
 	groups, aliases map[string]string
 	// confirming is set while the server notifies affiliations, and unconfirmable once it has declined to.
@@ -84,6 +86,7 @@ func (c *Client) serve(ctx context.Context, link *siplink.Link) (string, error) 
 	defer stop()
 	defer context.AfterFunc(ctx, stop)()
 	s := &service{client: c, link: link, ctx: serviceCtx, mending: rate.Sometimes{Interval: mendingPause}}
+	c.ring.Forget()
 	s.prepareRegistration()
 	s.preparePresence()
 	c.update(func() {
@@ -130,7 +133,11 @@ func repeat(ctx context.Context, pause time.Duration, again bell, attempt func()
 }
 
 // do makes an error of any response but success, and returns the response too.
-func (s *service) do(ctx context.Context, d *siplink.Dialog, method sip.RequestMethod, c siplink.Content) (*siplink.Response, error) {
+func (s *service) do(ctx context.Context, d *siplink.Dialog, method sip.RequestMethod, request outgoing) (*siplink.Response, error) {
+	c, err := s.client.protect(request)
+	if err != nil {
+		return nil, err
+	}
 	response, err := s.link.Do(ctx, d, method, c)
 	if err != nil || response.IsSuccess() {
 		return response, err
@@ -151,10 +158,10 @@ func (s *service) serviceRoute() []string {
 
 // mend repeats the step that a refused call shows to have come undone.
 func (s *service) mend(r refusal) {
-	switch r.warning {
-	case warnNotAffiliated:
+	switch {
+	case r.warning == warnNotAffiliated:
 		s.mending.Do(s.affiliation.redo)
-	case warnNotAuthorised, warnUserUnknown:
+	case r.unauthorised():
 		s.mending.Do(s.settings.redo)
 	}
 	s.suspectRegistration(r)

@@ -90,15 +90,18 @@ func (s *service) aliasConcern() (words, remedy string) {
 	return "", ""
 }
 
-// reportConcerns tells the group's owner how the service's concerns differ from those before.
-func (g *Group) reportConcerns(before []floor.Concern) {
+func (g *Group) raiseAll(concerns []floor.Concern) {
+	for _, concern := range concerns {
+		g.raise(concern)
+	}
+}
+
+// resolveOthers ends the concerns that stood before, and are not among those of now.
+func (g *Group) resolveOthers(before, now []floor.Concern) {
 	for _, old := range before {
-		if !slices.ContainsFunc(g.serviceConcerns, func(c floor.Concern) bool { return c.Cause == old.Cause }) {
+		if !slices.ContainsFunc(now, func(c floor.Concern) bool { return c.Cause == old.Cause }) {
 			g.resolve(old.Cause)
 		}
-	}
-	for _, concern := range g.serviceConcerns {
-		g.raise(concern)
 	}
 }
 
@@ -119,7 +122,7 @@ func (c *Client) ignored(stranger siplink.Stranger) {
 	}
 	limit := &c.strangers
 	if request := stranger.Request; request != nil {
-		body, _ := partsOf(request)
+		body, _ := partsOf(request, sipbody.Protection{})
 		isMCPTT := body[sipbody.TypeInfo] != nil
 		if !stranger.Plausible && !isMCPTT || request.Method == sip.OPTIONS || !slices.Contains(strings.Split(allowedMethods, ", "), string(request.Method)) {
 			return

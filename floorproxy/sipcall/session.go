@@ -82,7 +82,7 @@ func (s *service) sessionHeaders() siplink.Headers {
 
 // negotiate sends an INVITE or UPDATE, with a longer session interval if the server insists on one.
 // It runs beside the group's goroutine.
-func (c *call) negotiate(ctx context.Context, method sip.RequestMethod, request siplink.Content, interval time.Duration, refresher string) (*siplink.Response, error) {
+func (c *call) negotiate(ctx context.Context, method sip.RequestMethod, request outgoing, interval time.Duration, refresher string) (*siplink.Response, error) {
 	headers := request.Headers.With(c.service.sessionHeaders()...)
 	for {
 		request.Headers = headers.With("Session-Expires", seconds(interval)+refresher)
@@ -137,7 +137,7 @@ func (g *Group) refresh(c *call) {
 		}
 	}
 	if update {
-		g.change(c, sip.UPDATE, siplink.Content{}, then)
+		g.change(c, sip.UPDATE, outgoing{}, then)
 	} else {
 		g.reinvite(c, nil, nil, then)
 	}
@@ -146,7 +146,7 @@ func (g *Group) refresh(c *call) {
 // probe asks whether the server still has the call. Otherwise a restarted server would go unnoticed
 // until the next refresh, and the tile would show idle while radios talk.
 func (g *Group) probe(c *call) {
-	g.send(c.ctx, c.service, c.dialog, sip.OPTIONS, siplink.Content{}, func(_ *siplink.Response, err error) {
+	g.send(c.ctx, c.service, c.dialog, sip.OPTIONS, outgoing{}, func(_ *siplink.Response, err error) {
 		c.probeAt = time.Now().Add(g.client.account.KeepAlive)
 		gone := c.outage.confirmedBy(err)
 		switch status := refusalIn(err).status; {
@@ -206,7 +206,7 @@ func (c *call) resume() {
 }
 
 // change sends a re-INVITE or UPDATE, each of which also refreshes the session.
-func (g *Group) change(c *call, method sip.RequestMethod, request siplink.Content, then func(*siplink.Response, error)) {
+func (g *Group) change(c *call, method sip.RequestMethod, request outgoing, then func(*siplink.Response, error)) {
 	interval, refresher := g.client.account.SessionExpires, ""
 	if c.interval != 0 {
 		if interval, refresher = c.interval, ";refresher=uas"; c.refreshes {

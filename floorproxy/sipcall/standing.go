@@ -18,17 +18,25 @@ type standing struct {
 	// waiting is set while the group is still patient with the server.
 	waiting  bool
 	renewals int
+	// authorised is set once authorisation has been answered, or waited for. Unauthorisable is a server that has no way to take a CSK.
+	authorised, unauthorisable bool
+	authorisations             int
 	// serviceConcerns are the same for every group.
 	serviceConcerns []floor.Concern
 }
 
 // standingOf judges a server's silence, and what its first NOTIFY lacks, only once patience has run out.
 func (c *Client) standingOf(uri string, patient func(*service) bool) standing {
+	gagged := c.gagged() != nil
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	s := c.service
 	if s == nil || s.ctx.Err() != nil || !s.registered {
 		return c.standingUnregistered()
+	}
+	if gagged {
+		// The concerns about the missing document or key say why.
+		return standing{Progress: Progress{State: floor.StateUnknown, Step: floor.StepAuthorising}, service: s, registered: true, serviceConcerns: c.serviceConcerns}
 	}
 	waiting := patient(s)
 	settings, affiliation := s.settings.result, s.affiliation.result
@@ -40,7 +48,8 @@ func (c *Client) standingOf(uri string, patient func(*service) bool) standing {
 		return standing{
 			Progress: Progress{State: state, Step: step, Problem: problem},
 			service:  s, registered: true, ready: ready || !waiting, waiting: waiting, renewals: s.renewals,
-			serviceConcerns: c.serviceConcerns,
+			serviceConcerns: c.serviceConcerns, authorised: settings.ended || !waiting, authorisations: s.authorisations,
+			unauthorisable: settings.unsupported && s.registration.token.Load() == nil,
 		}
 	}
 

@@ -73,7 +73,7 @@ func (c *Client) groupOf(in opened) (*Group, error) {
 	case called == "" || temporary == nil && (!in.IsInvite() || in.fault != nil):
 		return associated, in.fault
 	}
-	temporary, err := c.regroup(called, []*Group{associated}, nil)
+	temporary, err := c.regroup(called, []*Group{associated}, nil, "")
 	return cmp.Or(temporary, associated), err
 }
 
@@ -108,7 +108,7 @@ func (c *Client) answerStray(in opened) {
 // refusedByLink has the room told of a request that was too large, too broken or one too many.
 func (c *Client) refusedByLink(request *siplink.Incoming, why string) {
 	if request.IsInvite() || slices.Contains([]sip.RequestMethod{sip.MESSAGE, sip.INFO, sip.UPDATE}, request.Method) {
-		in := open(request, c.account)
+		in := c.open(request)
 		in.fault = errors.New("SIP's own answer to it was " + why)
 		c.reportUnanswerable(in)
 	}

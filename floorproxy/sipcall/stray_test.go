@@ -55,7 +55,7 @@ func TestDistressOutsideTheGroupsIsNotPutOnOne(t *testing.T) {
 		"unknown group": {480, "INVITE", "", other + emergency, "sip:other@example.org|emergency|true|" + engineID, "sip:other@example.org, which is none"},
 		"its alert":     {200, "MESSAGE", "", other + "<alert-ind>1</alert-ind>", "sip:other@example.org|alert|true|" + engineID, "sip:other@example.org"},
 		"private":       {480, "INVITE", "", "<session-type>private</session-type>" + fromEngine + emergency, "private call|emergency|true|" + engineID, "only group calls"},
-		"encrypted":     {403, "INVITE", "", encrypted, "unknown group|emergency|true|", "XML protection"},
+		"encrypted":     {403, "INVITE", "", encrypted, "unknown group|emergency|true|", "Set network.kms"},
 		"too large":     {513, "INVITE", "Resource-Priority: mcpttp.15\n", strings.Repeat("x", 300<<10), "unknown group|emergency|true|", "Too Large"},
 		"priority":      {400, "INVITE", "Resource-Priority: mcpttp.15\n", "<", "unknown group|emergency|true|", "could not read"},
 	} {

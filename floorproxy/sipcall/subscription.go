@@ -3,12 +3,15 @@ package sipcall
 import (
 	"cmp"
 	"context"
+	"errors"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/emiago/sipgo/sip"
 
 	"floorwatch/floorproxy/sipcall/siplink"
+	"floorwatch/internal/floor"
 	"floorwatch/internal/wire/sipbody"
 )
 
@@ -17,13 +20,20 @@ const (
 	statusBadEvent      = 489
 )
 
-// subscription follows one event package (RFC 6665). Nothing depends on its success.
+// subscription follows one event package (RFC 6665).
 type subscription struct {
 	service *service
 	target  string
 	// event is the package, and accept the type of body that notify is given.
 	event, accept string
-	about         sipbody.Info
+	body          func() []sipbody.Part
+	// unprotected is set while the dialog's bodies are neither encrypted nor signed.
+	unprotected atomic.Bool
+	// needed has a refused subscription tried again soon.
+	needed bool
+	// failed, if set, is told why there is no subscription, or nil once there is. Concerned, if set, shows a concern.
+	failed    func(error)
+	concerned func(floor.Concern)
 	// notify runs on the link's reader.
 	notify func(document []byte) error
 	// refused, if set, is called when the server declines or ends the subscription, or sends what cannot be read.
@@ -45,6 +55,19 @@ type subscription struct {
 	began, refreshAt time.Time
 	renewing         bool
 	retry            backoff
+}
+
+func justInfo(about sipbody.Info) func() []sipbody.Part {
+	return func() []sipbody.Part { return []sipbody.Part{about.Part()} }
+}
+
+func (u *subscription) report(err error) {
+	if u.failed != nil {
+		u.failed(err)
+	}
+	if err != nil && u.refused != nil {
+		u.refused()
+	}
 }
 
 // renew subscribes or refreshes without waiting for the time to do so.
@@ -103,6 +126,7 @@ func (u *subscription) attempt(ctx context.Context) time.Duration {
 	response, err := u.lifetime.ask(func(expires string) (*siplink.Response, error) { return u.send(ctx, d, expires) })
 	if err == nil {
 		d.Confirm(response.Response)
+		u.report(nil)
 		u.refreshWithin(min(refreshTime(response.Response), cmp.Or(u.longestPause, foreverTime)))
 		return 0
 	}
@@ -114,11 +138,9 @@ func (u *subscription) attempt(ctx context.Context) time.Duration {
 	if refreshing && !temporary(err) || ctx.Err() != nil {
 		return 0
 	}
-	if u.refused != nil {
-		u.refused()
-	}
+	u.report(err)
 	pause := maxResubscribePause
-	if temporary(err) {
+	if temporary(err) || u.needed {
 		pause = cmp.Or(retryAfter, u.pause())
 	}
 	u.mu.Lock()
@@ -142,12 +164,21 @@ func (u *subscription) pause() time.Duration {
 	if time.Since(u.began) > maxRefusedPause {
 		u.retry, u.began = backoff{}, time.Now()
 	}
+	if u.needed {
+		return u.retry.next(nil, maxRefusedPause/2)
+	}
 	return 4 * u.retry.next(nil, maxResubscribePause/4)
 }
 
 func (u *subscription) send(ctx context.Context, d *siplink.Dialog, expires string) (*siplink.Response, error) {
 	headers := mcpttService.With("Contact", u.service.contact(), "Event", u.event, "Expires", expires, "Accept", u.accept)
-	return u.service.do(ctx, d, sip.SUBSCRIBE, content(headers, u.about.Part()))
+	request := outgoing{Headers: headers, parts: u.body(), unprotected: u.unprotected.Load()}
+	response, err := u.service.do(ctx, d, sip.SUBSCRIBE, request)
+	// An MCPTT server that stands before the documents' may want its own protection.
+	if r := refusalIn(err); (r.warning == warnBadSignature || r.warning == warnUndecrypted) && u.unprotected.Swap(false) {
+		return u.send(ctx, d, expires)
+	}
+	return response, err
 }
 
 // drop forgets the dialog, if it is still the present one, and begins no other before the pause is over.
@@ -172,7 +203,10 @@ func (u *subscription) receive(d *siplink.Dialog, request *siplink.Incoming) {
 		respond(request, status)
 		return
 	}
-	body, err := partsOf(request.Request)
+	c := u.service.client
+	protection := c.protection()
+	protection.Sign = protection.Sign && !u.unprotected.Load()
+	body, err := partsOf(request.Request, protection)
 	if event := siplink.Token(siplink.Header(request.Request, "Event")); event != "" && event != u.event && body[u.accept] == nil {
 		respond(request, statusBadEvent)
 		return
@@ -180,14 +214,19 @@ func (u *subscription) receive(d *siplink.Dialog, request *siplink.Incoming) {
 	state := siplink.Header(request.Request, "Subscription-State")
 	defer u.follow(d, state)
 	// What a pending subscription is told need not be true (RFC 6665 4.1.3).
-	if document := body[u.accept]; document != nil && siplink.Token(state) != "pending" {
+	if document := body[u.accept]; err == nil && document != nil && siplink.Token(state) != "pending" {
 		err = u.notify(document)
 	}
-	if err != nil {
-		u.service.client.refuse(request, err)
-		if u.refused != nil {
-			u.refused()
+	if unproven(err) {
+		if concern := distrusted("the server's NOTIFY of "+u.event, err); u.concerned != nil {
+			u.concerned(concern)
+		} else {
+			c.tellOneOf(nil, concern)
 		}
+	}
+	if err != nil {
+		c.refuse(request, err)
+		u.report(err)
 		return
 	}
 	respond(request, sip.StatusOK)
@@ -206,7 +245,7 @@ func (u *subscription) follow(d *siplink.Dialog, state string) {
 	switch reason := siplink.Param(state, "reason"); {
 	case named:
 		pause = min(max(pause, minRefresh), maxResubscribePause)
-	case reason == "rejected" || reason == "noresource" || reason == "invariant":
+	case !u.needed && (reason == "rejected" || reason == "noresource" || reason == "invariant"):
 		pause = maxResubscribePause
 	default:
 		pause = u.pause()
@@ -216,8 +255,6 @@ func (u *subscription) follow(d *siplink.Dialog, state string) {
 
 func (u *subscription) end(d *siplink.Dialog, pause time.Duration) {
 	u.drop(d, pause)
-	if u.refused != nil {
-		u.refused()
-	}
+	u.report(errors.New("the server ended it"))
 	u.again.ring()
 }

@@ -158,6 +158,12 @@ type Group struct {
 	Members                              []Member
 }
 
+// NeedsCSK reports whether floor control waits for the network's key. A key file takes its place.
+func (g *Group) NeedsCSK() bool { return g.Protection.Floor && len(g.FloorKeys) == 0 }
+
+// NeedsGMK does the same for speech.
+func (g *Group) NeedsGMK() bool { return g.Protection.Media && len(g.MediaKeys) == 0 }
+
 // Member is a radio or a further relay behind a non-controlling console.
 type Member struct {
 	MCPTTID                  string

@@ -12,7 +12,7 @@ type EventKind string
 
 // What the legs journal.
 const (
-	// EventReceived and EventSent carry a floor datagram.
+	// EventReceived and EventSent carry a floor datagram. Their detail names the key that protected it, if one did.
 	EventReceived EventKind = "received"
 	EventSent     EventKind = "sent"
 	// EventUnsent is a floor message that could not be sent, with the cause as its detail.

@@ -17,7 +17,7 @@ import (
 const maxIdentity = 1024
 
 // ErrEncrypted is for XML under TS 24.379 6.6.
-var ErrEncrypted = errors.New("the server encrypts its XML bodies, which the console cannot read")
+var ErrEncrypted = errors.New("the server encrypts its XML bodies, and the console has no key for them")
 
 // Info is an mcptt-info body, TS 24.379 F.1. An absent indicator is not the same as a false one.
 type Info struct {
