@@ -4,7 +4,8 @@ set -euo pipefail
 
 packages=(
 	chromium espeak-ng ffmpeg fonts-dejavu-core gcc git iproute2 kamailio kamailio-tls-modules libc6-dev
-	libopencore-amrwb0 libvo-amrwbenc0 nginx-light openssl poppler-utils sip-tester sox sqlite3 systemd tshark xmlsec1
+	libopencore-amrwb0 libvo-amrwbenc0 libwolfssl-dev nginx-light openssl poppler-utils sip-tester sox sqlite3 systemd
+	tshark xmlsec1
 )
 command -v npm >/dev/null || packages+=(nodejs npm)
 # Only root runs Chromium without its sandbox.

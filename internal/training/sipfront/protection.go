@@ -96,7 +96,7 @@ func (f *Front) open(r *request) error {
 	if err := r.readAll(found); err != nil {
 		return err
 	}
-	authorises := upload != nil || r.event() == "poc-settings" && len(found) > 0 && r.expiry() > 0
+	authorises := upload != nil || r.event() == "poc-settings" && r.expiry() > 0
 	if token := r.info.Token.value(); token != "" || authorises && !u.authorised {
 		owner := f.protection.Servers.UserOf(token)
 		if owner == "" || upload != nil && owner != mcpttID {
