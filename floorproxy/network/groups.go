@@ -104,6 +104,9 @@ func describe(g *config.Group, doc *xcapdoc.Group) {
 	if g.Unstated.Join && doc.Prearranged {
 		g.Join = config.JoinPrearranged
 	}
+	if g.Unstated.Codec && doc.Codec != "" {
+		g.SetCodec(doc.Codec)
+	}
 	// The user's priority in the group is the most that a request can have.
 	if doc.HasPriority && g.Unstated.PreemptPriority {
 		g.PreemptPriority = doc.Priority

@@ -40,7 +40,7 @@ func (n *Network) DiscoveredGroup(uri string) (Group, error) {
 	}
 	g := DefaultGroup(GroupID(uri))
 	g.URI, g.Join, g.Protection = uri, JoinChat, n.protection()
-	g.Unstated = Unstated{Name: true, Join: true, NormalPriority: true, PreemptPriority: true}
+	g.Unstated = Unstated{Name: true, Join: true, Codec: true, NormalPriority: true, PreemptPriority: true}
 	return g, nil
 }
 
@@ -66,5 +66,8 @@ func (g *Group) readProtection(t *table, n *Network) {
 		protection = n.protection()
 	}
 	g.Protection = protection
-	g.Unstated = Unstated{Name: !t.has("name"), Join: !t.has("join"), NormalPriority: !t.has("normal_priority"), PreemptPriority: !t.has("preempt_priority")}
+	g.Unstated = Unstated{
+		Name: !t.has("name"), Join: !t.has("join"), Codec: !t.has("codec") && !t.has("payload_type"),
+		NormalPriority: !t.has("normal_priority"), PreemptPriority: !t.has("preempt_priority"),
+	}
 }

@@ -112,13 +112,18 @@ func (g *Group) readMedia(t *table) {
 	read(t, "media_local", &g.MediaLocal, localAddress)
 	read(t, "media_remote", &g.MediaRemote, remoteAddress)
 	read(t, "codec", &g.Codec, oneOf("amr-wb", "amr-wb-octet-aligned", "pcmu", "pcma"))
-	// RFC 3551 section 6.
-	if fixed, ok := map[string]uint8{"pcmu": 0, "pcma": 8}[g.Codec]; ok {
-		g.PayloadType = fixed
-	}
+	g.SetCodec(g.Codec)
 	readNumber(t, "payload_type", &g.PayloadType, 0, 127)
 	t.readBool("record_audio", &g.RecordAudio)
 	g.MediaKeys = t.readKeys("media_key_file")
+}
+
+// SetCodec also sets the payload type of a codec that has a fixed one (RFC 3551 section 6).
+func (g *Group) SetCodec(codec string) {
+	g.Codec = codec
+	if fixed, ok := map[string]uint8{"pcmu": 0, "pcma": 8}[codec]; ok {
+		g.PayloadType = fixed
+	}
 }
 
 func (t *table) readKeys(key string) []Key {

@@ -63,7 +63,7 @@ type Protection struct {
 
 // Unstated marks what a group takes from its document, because the file does not say.
 type Unstated struct {
-	Name, Join, NormalPriority, PreemptPriority bool
+	Name, Join, Codec, NormalPriority, PreemptPriority bool
 }
 
 var mcpttScopes = []string{

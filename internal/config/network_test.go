@@ -23,7 +23,7 @@ func TestAUserNameAPasswordAndAddressesAreEnough(t *testing.T) {
 	n, g := c.Network, c.Groups[0]
 	got := fmt.Sprintln(n.KMS, n.ServerIdentity, n.CMSURI, n.GMSIdentities[:2], g.ID, g.Protection, g.Unstated)
 	if want := "https://kms.example.org sip:mcptt@example.org sip:mcptt@example.org [sip:gms@example.org https://gms.example.org] " +
-		"ems.example.org {true false false} {false true true true}\n"; got != want {
+		"ems.example.org {true false false} {false true true true true}\n"; got != want {
 		t.Errorf("got %s", got)
 	}
 	if len(c.Warnings) != 1 || !strings.Contains(c.Warnings[0], "token travels in SIP without TLS") {

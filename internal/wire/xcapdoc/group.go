@@ -2,6 +2,7 @@ package xcapdoc
 
 import (
 	"errors"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -16,6 +17,8 @@ type Group struct {
 	ProtectFloor, ProtectMedia bool
 	// Disabled is set for a group that takes no calls.
 	Disabled bool
+	// Codec is the most preferred of amr-wb, pcmu and pcma, or empty if the document names none of them.
+	Codec string
 
 	// Priority is the user's own, if HasPriority.
 	Priority    uint8
@@ -34,6 +37,9 @@ func ParseGroup(data []byte, uri, mcpttID string) (Group, error) {
 				Priority    string `xml:"user-priority"`
 				ReceiveOnly *flag  `xml:"on-network-recvonly"`
 			} `xml:"list>entry"`
+			Encodings []struct {
+				Name string `xml:"name,attr"`
+			} `xml:"preferred-voice-encodings>encoding"`
 			Invite        flag  `xml:"on-network-invite-members"`
 			Media         flag  `xml:"protect-media"`
 			Floor         flag  `xml:"protect-floor-control-signalling"`
@@ -53,6 +59,11 @@ func ParseGroup(data []byte, uri, mcpttID string) (Group, error) {
 		g := Group{
 			Name: name(s.Names), Prearranged: s.Invite.isTrue(),
 			ProtectFloor: !s.Floor.isFalse(), ProtectMedia: !s.Media.isFalse(), Disabled: present(s.Disabled) || s.Preconfigured.isTrue(),
+		}
+		for _, encoding := range s.Encodings {
+			if codec := strings.ToLower(encoding.Name); g.Codec == "" && slices.Contains([]string{"amr-wb", "pcmu", "pcma"}, codec) {
+				g.Codec = codec
+			}
 		}
 		for _, member := range s.Members {
 			if sipbody.Canonical(member.URI) == sipbody.Canonical(mcpttID) {

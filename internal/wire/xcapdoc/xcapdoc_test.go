@@ -94,7 +94,7 @@ func TestGroupOfCIMS(t *testing.T) {
 		t.Fatal(err)
 	}
 	got, err := ParseGroup(data, "tel:g-0a1b2c3d", "tel:+82500000001")
-	if want := (Group{Name: "관제채널", Prearranged: true, Priority: 5, HasPriority: true}); got != want || err != nil {
+	if want := (Group{Name: "관제채널", Prearranged: true, Codec: "amr-wb", Priority: 5, HasPriority: true}); got != want || err != nil {
 		t.Errorf("got %+v, %v", got, err)
 	}
 }
