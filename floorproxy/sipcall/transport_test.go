@@ -132,3 +132,17 @@ func TestClientCertificateIsAskedForAndRenewed(t *testing.T) {
 		t.Errorf("the server saw %v", seen.Load())
 	}
 }
+
+func TestAnswerOnAConnectionThatTheServerHasClosedGoesByTheOther(t *testing.T) {
+	t.Parallel()
+	s := newServer(t, "tcp")
+	s.standingBy()
+	console := regexp.MustCompile(`127.0.0.1:\d+`).FindString(s.next("REGISTER").Get("Via"))
+	for range 5 {
+		asked := s.newDialog()
+		passing := must(net.Dial("tcp", console))
+		must(passing.Write([]byte(asked.compose("OPTIONS", ""))))
+		passing.Close()
+		asked.await(200, "OPTIONS")
+	}
+}

@@ -229,16 +229,7 @@ func (l *Link) accept(listener net.Listener) {
 			_ = conn.Close()
 			continue
 		}
-		back := l.streamWire(conn)
-		direct := back.write
-		// An answer whose connection has closed goes by another (RFC 3261 18.2.2).
-		back.write = func(message []byte) error {
-			if direct(message) == nil {
-				return nil
-			}
-			return l.server.write(message)
-		}
-		l.serve(conn, func() { _ = l.readStream(conn, back) })
+		l.serve(conn, func() { l.readPassing(conn) })
 	}
 }
 
