@@ -2,6 +2,7 @@ package calls
 
 import (
 	"net/http"
+	"slices"
 	"strings"
 	"testing"
 
@@ -18,7 +19,7 @@ func TestAMembersClaimsAreWarnedOfAndTraced(t *testing.T) {
 	c := rig.Serve(t, server.Config(), rig.RelayKeys(members),
 		rig.Member(believed, groupcall.Ends{Floor: first.Local}), rig.Member(radio, groupcall.Ends{Floor: second.Local}), "relay = false")
 	api := c.Token("north", "admin")
-	c.Run("directory", "import", "--data", c.Data, rig.WriteFile(t, c.Folder, "names.csv", "id,name\n"+bo+",Bo Berg\n"))
+	c.Run("directory", "import", "--data", c.Data, rig.WriteFile(t, c.Folder, "names.csv", "id,name,Kind\n"+bo+",Bo Berg,\nsip:engine@example.org,Engine,Functional alias\n"))
 	c.Stop()
 	c.Start()
 	get := func(path string) string {
@@ -46,6 +47,10 @@ func TestAMembersClaimsAreWarnedOfAndTraced(t *testing.T) {
 		names[b.UserID] = b.Name
 	}
 	rig.Equal(t, "the names", names, map[string]string{bo: "Bo Berg", radio: ""})
+	talks(second, radio, mcpt.FunctionalAlias("sip:engine@example.org"))
+	if all := api.AwaitBursts("fire-1", 3); !slices.ContainsFunc(all, func(b rig.Burst) bool { return b.Name == "Engine" }) {
+		t.Errorf("what the directory calls an alias has no name: %+v", all)
+	}
 	for _, path := range []string{"/api/v1/bursts", "/api/v1/export?format=csv", "/api/v1/export?format=jsonl", "/history"} {
 		body := strings.ReplaceAll(get(path), "<bdi>", "")
 		if strings.Count(body, "Claimed by member") != 1 || !strings.Contains(body, "Claimed by member "+believed) {

@@ -21,6 +21,10 @@ type Talker struct {
 	Via string
 }
 
+// ClaimedAlias goes before an alias that nobody vouches for when its name is asked, since it could be another
+// user's ID. No Printable text begins so.
+const ClaimedAlias = "\x00"
+
 // Location is a point in degrees.
 type Location struct {
 	Lat, Lon float64

@@ -183,8 +183,8 @@ func (t *Tracker) Named(talker floor.Talker) floor.Talker {
 	alias := talker.Alias
 	if t.config.Claimed != nil {
 		var aliasClaimed bool
-		if talker.Via, aliasClaimed = t.config.Claimed(talker); aliasClaimed {
-			alias = ""
+		if talker.Via, aliasClaimed = t.config.Claimed(talker); aliasClaimed && alias != "" {
+			alias = floor.ClaimedAlias + alias
 		}
 	}
 	if t.config.Name != nil && (talker.UserID != "" || alias != "") {

@@ -50,6 +50,18 @@ type Entry struct {
 	Details map[string]string
 }
 
+// isAlias reports whether a column headed kind or type says that the ID is no user's.
+func (e Entry) isAlias() bool {
+	for heading, value := range e.Details {
+		if heading = headingKey(heading); heading == "kind" || heading == "type" {
+			if value = headingKey(value); value == "alias" || value == "functionalalias" {
+				return true
+			}
+		}
+	}
+	return false
+}
+
 // Table is a directory, or a file to be merged into one.
 type Table struct {
 	// Columns are the headings other than id and name.

@@ -4,9 +4,12 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"floorwatch/internal/floor"
 )
 
 // refreshEvery is how soon a change made by another process reaches the legs.
@@ -39,10 +42,14 @@ func NewNames(ctx context.Context, store Store, log *slog.Logger) (*Names, error
 }
 
 // Name returns the name of the user if it has one, otherwise that of the alias, otherwise "".
+// A floor.ClaimedAlias has a name only if its entry says that it is an alias.
 func (n *Names) Name(userID, alias string) string {
 	byKey := *n.byKey.Load()
 	if name := byKey[Key(userID)]; name != "" {
 		return name
+	}
+	if claimed, is := strings.CutPrefix(alias, floor.ClaimedAlias); is {
+		return byKey[floor.ClaimedAlias+Key(claimed)]
 	}
 	return byKey[Key(alias)]
 }
@@ -81,6 +88,9 @@ func (n *Names) refresh(ctx context.Context) error {
 	byKey := make(map[string]string, len(table.Entries))
 	for _, entry := range table.Entries {
 		byKey[Key(entry.ID)] = entry.Name
+		if entry.isAlias() {
+			byKey[floor.ClaimedAlias+Key(entry.ID)] = entry.Name
+		}
 	}
 	n.byKey.Store(&byKey)
 	n.revision = revision
