@@ -136,6 +136,16 @@ func TestCallControlDecidesWhoIsInDistress(t *testing.T) {
 			declared(declared(r, d).restart(), d).restart().told(d.kind, "ana", floor.Recalled).gets(d.idle(1), d.taken(2, "bo")).sounds()
 			r.gets(d.taken(3, "ana")).sounds("ana heard_again")
 		},
+		"after a lost link": func(r *room, d distress) {
+			rejoin := func(user string) *room {
+				r.Leave(floor.Interrupted, floor.StateOffline, "lost", r.now)
+				r.after(aWhile).sounds().told(d.kind, user, floor.Recalled).Join(Call{}, r.now)
+				return r.flush()
+			}
+			declared(r, d)
+			rejoin("ana").sounds("ana heard_again").gets(d.idle(1), d.taken(2, "ana")).sounds()
+			rejoin("").sounds("?")
+		},
 		"an alert": func(r *room, _ distress) {
 			alert := func() *room { return r.told(floor.AlarmAlert, "ana", floor.DeclaredAnew) }
 			alert().sounds("ana declared")

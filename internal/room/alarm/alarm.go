@@ -60,6 +60,8 @@ type Alarm struct {
 	// Talker is whom it is about, with their last known place. Source is empty until the network has said.
 	Talker floor.Talker
 	Source Source
+	// Regroup is the temporary group in which it was raised, if any. It is not stored.
+	Regroup string
 
 	Raised time.Time
 	// Cleared is zero while it is active. ClearedBy is empty if the network ended it.
@@ -78,6 +80,12 @@ func (a Alarm) Unacknowledged() bool { return a.Acknowledged.IsZero() }
 
 // Listed reports whether it still concerns the room.
 func (a Alarm) Listed() bool { return a.Active() || a.Unacknowledged() }
+
+// sameAs reports whether another is this alarm, or its copy on another group of a regroup.
+func (a Alarm) sameAs(other *Alarm) bool {
+	return a.ID == other.ID ||
+		a.Regroup != "" && a.Regroup == other.Regroup && a.Kind == other.Kind && a.Raised.Equal(other.Raised) && sameUser(a.Talker, other.Talker) && a.Group != other.Group
+}
 
 // Title names the kind of alarm.
 func (a Alarm) Title() string {

@@ -127,14 +127,18 @@ func (k *Keeper) Settle(ctx context.Context) error {
 func (k *Keeper) act(id int64, by Operator, change func(*Alarm)) error {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	for _, a := range slices.Concat(k.listed, k.finished) {
-		if a.ID == id && a.SeenBy(by.MaySee) {
+	seen := slices.DeleteFunc(slices.Concat(k.listed, k.finished), func(a *Alarm) bool { return !a.SeenBy(by.MaySee) })
+	chosen := slices.IndexFunc(seen, func(a *Alarm) bool { return a.ID == id })
+	if chosen < 0 {
+		return ErrUnknown
+	}
+	for _, a := range seen {
+		if a.sameAs(seen[chosen]) {
 			change(a)
-			k.publish()
-			return nil
 		}
 	}
-	return ErrUnknown
+	k.publish()
+	return nil
 }
 
 func (k *Keeper) clear(a *Alarm, by string, now time.Time) {

@@ -36,6 +36,8 @@ func (k *Keeper) Report(d floor.Distress) {
 		return
 	}
 	about := subject{d.Group, d.Kind}
+	// What the console finds on joining is news only after a break in this run: a restart alone sounds nothing.
+	expected := d.Grounds == floor.Recalled && (k.shown[about] == nil || !d.AfterBreak)
 	if k.shown[about] == nil || d.AfterBreak || len(active) == 0 && d.Kind != floor.AlarmAlert {
 		k.shown[about] = people{}
 	}
@@ -44,8 +46,8 @@ func (k *Keeper) Report(d floor.Distress) {
 		k.shown[about].note(d)
 		k.raise(d, sourceOf(d))
 	case sourceOf(d) != "":
-		k.merge(active, d, k.shown[about])
-	case d.Grounds == floor.Recalled || slices.ContainsFunc(active, (*Alarm).Unacknowledged):
+		k.merge(active, d, k.shown[about], expected)
+	case expected || slices.ContainsFunc(active, (*Alarm).Unacknowledged):
 	case d.AfterBreak || d.Grounds == floor.DeclaredAnew:
 		k.raise(d, "")
 	}
@@ -53,13 +55,13 @@ func (k *Keeper) Report(d floor.Distress) {
 
 // merge adds a named report to the alarms that are active. An acknowledgement covers one person, and
 // only for as long as no end can have been missed: anything else sounds.
-func (k *Keeper) merge(active []*Alarm, d floor.Distress, shown people) {
+func (k *Keeper) merge(active []*Alarm, d floor.Distress, shown people, expected bool) {
 	own := newest(active, func(a *Alarm) bool { return a.Source != "" && sameUser(a.Talker, d.Talker) })
 	switch {
 	case d.Grounds == floor.Answers && (own == nil || own.Source != Declared):
 		return
-	case d.Grounds == floor.Recalled && own != nil && !own.Unacknowledged():
-		// Joining sounds nothing by itself, but their next turn will if there has been a break.
+	case expected && own != nil && !own.Unacknowledged():
+		// After a restart, their next turn will sound.
 		k.refresh(own, d)
 		return
 	}
@@ -72,6 +74,8 @@ func (k *Keeper) merge(active []*Alarm, d floor.Distress, shown people) {
 	case open != nil && d.Grounds.Signalled():
 		shown.forget(open.Talker)
 		k.name(open, d, Declared)
+	case d.Grounds == floor.Recalled && own != nil:
+		k.raise(d, HeardAgain)
 	case d.Grounds.Signalled():
 		k.raise(d, Declared)
 	case open != nil:
@@ -144,7 +148,7 @@ func (k *Keeper) raise(d floor.Distress, source Source) {
 		}
 	}
 	k.makeRoom(d.Group, d.At)
-	a := &Alarm{ID: k.options.Recorder.NewBurstID(), Group: d.Group, Kind: d.Kind, Talker: d.Talker, Source: source, Raised: d.At}
+	a := &Alarm{ID: k.options.Recorder.NewBurstID(), Group: d.Group, Kind: d.Kind, Talker: d.Talker, Source: source, Raised: d.At, Regroup: d.Regroup}
 	a.Talker.SSRC, a.Talker.Via = nil, ""
 	k.listed = append(k.listed, a)
 	k.journal(EventRaised, a, a.Talker.UserID, d.At)
