@@ -18,6 +18,8 @@ type Concern struct {
 	Lasts time.Duration
 	// Leads puts it before others of the same harm: it bears on what a dispatcher sees or does now, and a tile has room for one.
 	Leads bool
+	// Informs marks what the console has adapted to. It is said like the rest, but counts as no problem.
+	Informs bool
 	// Since is set by the group.
 	Since time.Time
 }
@@ -57,6 +59,16 @@ func (all Concerns) Causing(harm Harm) (Concern, bool) {
 		return all[i], true
 	}
 	return Concern{}, false
+}
+
+// Problems counts those that do more than inform.
+func (all Concerns) Problems() (n int) {
+	for _, c := range all {
+		if !c.Informs {
+			n++
+		}
+	}
+	return n
 }
 
 func (all Concerns) String() (text string) {

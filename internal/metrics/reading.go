@@ -65,7 +65,7 @@ func (r Reading) collect(out chan<- prometheus.Metric) {
 	for _, leg := range r.Legs {
 		_, deaf := leg.Concerns.Causing(floor.Deaf)
 		gauge(linkUp, oneIf(leg.State != floor.StateOffline && !deaf), leg.Group)
-		gauge(concerns, float64(len(leg.Concerns)), leg.Group)
+		gauge(concerns, float64(leg.Concerns.Problems()), leg.Group)
 		for cause, count := range leg.Raised {
 			stands := slices.ContainsFunc(leg.Concerns, func(c floor.Concern) bool { return c.Cause == cause })
 			gauge(concerned, oneIf(stands), leg.Group, cause)

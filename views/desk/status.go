@@ -52,7 +52,10 @@ func stepsDone(leg floor.LegStatus) int {
 	return slices.Index(joiningSteps, leg.Step)
 }
 
-func troubled(leg floor.LegStatus) bool { return leg.Problem != "" || leg.State == floor.StateOffline }
+func troubled(leg floor.LegStatus) bool {
+	onlyInformed := len(leg.Concerns) > 0 && leg.Concerns.Problems() == 0
+	return leg.Problem != "" && !onlyInformed || leg.State == floor.StateOffline
+}
 
 func statusSummary(legs []floor.LegStatus) string {
 	var problems, silent int
