@@ -1,6 +1,7 @@
 package floorproxy
 
 import (
+	"log/slog"
 	"net/netip"
 	"slices"
 	"time"
@@ -15,12 +16,23 @@ const maxClaims = 256
 
 // held is what a leg has asked for and not given back, and what an earlier run left so.
 type held struct {
-	file   *heldFile
+	file   *liveFile[heldNote]
 	claims []claim
 
 	leftover   []mcpt.Message
 	releasings int
 	releaseAt  time.Time
+}
+
+// A heldNote has, for after a crash, the messages that would give up what a group holds.
+type heldNote struct {
+	Local    netip.AddrPort `json:"local"`
+	Peer     netip.AddrPort `json:"peer"`
+	Releases [][]byte       `json:"releases"`
+}
+
+func openHeldFile(folder string, log *slog.Logger) *liveFile[heldNote] {
+	return openLiveFile[heldNote](folder, "held.json", "a crash may leave a floor held until the server takes it back", log)
 }
 
 // A claim is a floor, or a place in the queue, with the message that gives it up.
@@ -92,7 +104,11 @@ func (l *leg) noteClaims() {
 			note.Releases = append(note.Releases, data)
 		}
 	}
-	l.held.file.set(l.group.ID, note)
+	if len(note.Releases) == 0 {
+		l.held.file.remove(l.group.ID)
+	} else {
+		l.held.file.set(l.group.ID, note)
+	}
 }
 
 // releaseLeftover gives back what the console held on this group when it was killed.

@@ -74,7 +74,7 @@ type Proxy struct {
 	onAir    onAir
 	regroups regroups
 	ledger   *protect.Ledger
-	heldFile *heldFile
+	heldFile *liveFile[heldNote]
 
 	// changing is held while legs start or stop, which can take a while; mu only while they are looked up.
 	changing sync.Mutex
@@ -93,7 +93,9 @@ func New(options Options) *Proxy {
 	if options.codecInstalled == nil {
 		options.codecInstalled = audio.Available
 	}
-	return &Proxy{options: options, ledger: protect.NewLedger(options.Folder), heldFile: openHeldFile(options.Folder, options.Log)}
+	p := &Proxy{options: options, ledger: protect.NewLedger(options.Folder), heldFile: openHeldFile(options.Folder, options.Log)}
+	p.regroups.notices = openLiveFile[sipcall.Notice](options.Folder, "regroups.json", "a regroup may be forgotten at a restart", options.Log)
+	return p
 }
 
 // SetGroups joins the groups that are new or changed and leaves those that are gone; the rest are not
@@ -136,6 +138,9 @@ func (p *Proxy) SetGroups(groups []config.Group, ready func()) error {
 	p.mu.Lock()
 	p.legs, p.byID = legs, kept
 	p.mu.Unlock()
+	if p.sip != nil {
+		p.sip.RecallRegroups()
+	}
 	return failures
 }
 
@@ -190,6 +195,7 @@ func (p *Proxy) Close() {
 	// The time until the next start is a gap for the whole console, so no leg reports one of its own.
 	stopAll(legs, "The console is stopping", false)
 	defer p.heldFile.writer.Wait()
+	defer p.regroups.notices.writer.Wait()
 	if p.sip != nil {
 		p.sip.Close()
 		p.sip = nil

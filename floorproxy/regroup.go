@@ -10,6 +10,7 @@ import (
 	"floorwatch/floorproxy/sipcall"
 	"floorwatch/internal/config"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/wire/sipbody"
 )
 
 // regroups are the temporary groups. Each has a leg but no tile: all that its leg shows, records and
@@ -21,7 +22,8 @@ type regroups struct {
 	closed  bool
 	leaving sync.WaitGroup
 	// routes has, for each heldKey, the *regroup that its press went to, which is nil for the group's own call.
-	routes sync.Map
+	routes  sync.Map
+	notices *liveFile[sipcall.Notice]
 }
 
 type regroup struct {
@@ -35,7 +37,9 @@ type regroup struct {
 	inCall       bool
 	// refused is set while it is the constituents' turn to try their own calls, in case the regroup's removal was missed.
 	refused bool
-	picture floor.Picture
+	// recalled is set while only an earlier run has heard of it.
+	recalled bool
+	picture  floor.Picture
 	// copies has each burst's ID on each constituent; finished are the latest that are over.
 	copies   map[int64][]burstCopy
 	finished []int64
@@ -91,14 +95,14 @@ func (h sipHost) Regroup(news sipcall.Regroup) error {
 	if i := slices.IndexFunc(all.list(), func(r *regroup) bool { return r.uri == news.Group.URI }); i >= 0 {
 		r := all.list()[i]
 		r.mu.Lock()
-		r.constituents, r.announced, r.refused = news.Constituents, news.Announced, false
+		r.constituents, r.announced, r.refused, r.recalled = news.Constituents, news.Announced, news.Recalled, news.Recalled
 		r.mu.Unlock()
 		go r.nudge()
 		return nil
 	}
 
 	r := &regroup{
-		uri: news.Group.URI, proxy: h.Proxy, constituents: news.Constituents, announced: news.Announced,
+		uri: news.Group.URI, proxy: h.Proxy, constituents: news.Constituents, announced: news.Announced, refused: news.Recalled, recalled: news.Recalled,
 		copies: map[int64][]burstCopy{}, last: map[string]*floor.Burst{},
 		presses: map[string]map[string]func(floor.Outcome){}, raised: map[floor.AlarmKind]bool{},
 	}
@@ -123,7 +127,15 @@ func temporaryGroup(template config.Group) config.Group {
 	return g
 }
 
+func (h sipHost) Keep(notice sipcall.Notice) { h.regroups.notices.set(notice.URI, notice) }
+func (h sipHost) Notices() []sipcall.Notice  { return h.regroups.notices.all() }
+
 func (h sipHost) Ungroup(uri string) {
+	for _, notice := range h.Notices() {
+		if sipbody.SameGroup(notice.URI, uri) {
+			h.regroups.notices.remove(notice.URI)
+		}
+	}
 	h.regroups.end(func(r *regroup) bool { return r.uri == uri }, "The regroup was removed")
 }
 

@@ -60,7 +60,7 @@ func (r *regroup) Record(event floor.Event) {
 		return // Each constituent journals these as its own.
 	case floor.EventCallStarted, floor.EventCallEnded:
 		r.mu.Lock()
-		r.inCall, r.refused = event.Kind == floor.EventCallStarted, false
+		r.inCall, r.refused, r.recalled = event.Kind == floor.EventCallStarted, false, false
 		r.mu.Unlock()
 		event.Detail = r.prefixed(cmp.Or(event.Detail, "the call began"))
 	}
@@ -116,7 +116,7 @@ func (r *regroup) distress(d floor.Distress) {
 	if !d.Active && !d.Grounds.Signalled() && !r.raised[d.Kind] {
 		return
 	}
-	r.raised[d.Kind] = d.Active
+	r.raised[d.Kind], d.Regroup = d.Active, r.uri
 	r.mu.Lock()
 	groups := r.configured()
 	r.mu.Unlock()
@@ -150,6 +150,7 @@ func (l *leg) followRegroups(now time.Time) {
 		for _, concern := range r.concerns() {
 			if other, has := wanted[concern.Cause]; has {
 				concern.Harm, concern.Words = concern.Harm|other.Harm, other.Words+". "+concern.Words
+				concern.Informs = concern.Informs && other.Informs
 			}
 			wanted[concern.Cause] = concern
 		}
@@ -170,13 +171,19 @@ func (l *leg) followRegroups(now time.Time) {
 func (r *regroup) concerns() (found []floor.Concern) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	said := floor.Concern{Cause: "regrouped", Leads: true, Informs: true}
 	switch uri := floor.Printable(r.uri); {
+	case r.recalled && !r.takesTalk():
+		said.Words, said.Leads = "Was regrouped into "+uri+" before the console restarted: its calls are shown here, and the next press tries this group's own", false
 	case r.announced && !r.takesTalk():
-		found = append(found, floor.Concern{Cause: "regrouped", Leads: true, Words: "Regrouped into " + uri + ", whose call could not be had: the next press tries this group's own"})
+		said.Words, said.Informs = "Regrouped into "+uri+", whose call could not be had: the next press tries this group's own", false
 	case r.announced:
-		found = append(found, floor.Concern{Cause: "regrouped", Leads: true, Words: "Regrouped into " + uri + ": its calls are shown here, and talk goes to all of its groups"})
+		said.Words = "Regrouped into " + uri + ": its calls are shown here, and talk goes to all of its groups"
 	case r.inCall:
-		found = append(found, floor.Concern{Cause: "regrouped", Leads: true, Words: "In a call of " + uri + ", a regroup or broadcast group that includes this group"})
+		said.Words = "In a call of " + uri + ", a regroup or broadcast group that includes this group"
+	}
+	if said.Words != "" {
+		found = append(found, said)
 	}
 	if r.picture.State == floor.StateOffline {
 		found = append(found, floor.Concern{Cause: "regroup_offline", Harm: floor.Deaf, Words: r.prefixed(r.picture.Reason)})
@@ -186,7 +193,7 @@ func (r *regroup) concerns() (found []floor.Concern) {
 			continue // It is said already.
 		}
 		// A press is turned down where it goes, so that the group's own call is not silenced.
-		found = append(found, floor.Concern{Cause: "regroup_" + c.Cause, Harm: c.Harm &^ floor.Mute, Words: r.prefixed(c.Words), Remedy: c.Remedy})
+		found = append(found, floor.Concern{Cause: "regroup_" + c.Cause, Harm: c.Harm &^ floor.Mute, Informs: c.Informs, Words: r.prefixed(c.Words), Remedy: c.Remedy})
 	}
 	return found
 }

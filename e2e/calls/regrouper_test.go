@@ -37,6 +37,8 @@ type regrouper struct {
 	refusals map[string]string
 	// answer is the SDP with which the others are accepted, if it is not the usual one.
 	answer string
+	// template is the element with which notices name a preconfigured group, if they do.
+	template string
 }
 
 func sipField(message, name string) string {
@@ -150,7 +152,7 @@ func (r *regrouper) ask(method, earlier string, parts ...string) (answer string)
 
 func (r *regrouper) notify(action string) {
 	r.t.Helper()
-	r.ask("MESSAGE", "", "vnd.3gpp.mcptt-regroup+xml", "<mcpttregroup><mcptt-regroup-uri>"+temporaryURI+"</mcptt-regroup-uri><groups-for-regroup>"+
+	r.ask("MESSAGE", "", "vnd.3gpp.mcptt-regroup+xml", "<mcpttregroup>"+r.template+"<mcptt-regroup-uri>"+temporaryURI+"</mcptt-regroup-uri><groups-for-regroup>"+
 		"<group>sip:fire-1@example.org</group><group>sip:theirs@example.org</group><group>sip:ems-2@example.org</group>"+
 		"</groups-for-regroup><regroup-action>"+action+"</regroup-action></mcpttregroup>")
 }

@@ -2,7 +2,12 @@ package calls
 
 import (
 	"bytes"
+	"net/http"
+	"os"
+	"path/filepath"
+	"regexp"
 	"strings"
+	"syscall"
 	"testing"
 
 	"floorwatch/e2e/rig"
@@ -156,4 +161,107 @@ func TestBroadcastGroupsCallIsHeardBesideTheGroupsOwn(t *testing.T) {
 	// Whoever is limited to one group is shown an alarm that belongs to none.
 	r.ask("MESSAGE", "", "vnd.3gpp.mcptt-info+xml", "<i><mcptt-calling-group-id>sip:x@example.org</mcptt-calling-group-id><alert-ind>true</alert-ind></i>")
 	awaitAlarmGroups(t, c.Token("ems", "dispatcher", "--groups", "ems-2"), floor.Outside("sip:x@example.org"))
+}
+
+func TestOneAcknowledgementCoversARegroupsEmergency(t *testing.T) {
+	r, c, api := startRegrouper(t, "prearranged", nil)
+	const sounding, answered = "emergency " + medicID, "emergency " + medicID + " by desk"
+	api.AwaitState("fire-1", "idle")
+	r.notify("create")
+	call := r.invite("", r.sdp(), temporaryURI, "<emergency-ind>true</emergency-ind>")
+	api.ActOnAlarm(api.AwaitAlarms(sounding, sounding)[0], "ack")
+	api.AwaitAlarms(answered, answered)
+	r.invite(call, r.sdp(), temporaryURI, "<emergency-ind>false</emergency-ind>")
+	api.AwaitAlarms()
+
+	// Nobody silences a group that is out of their sight.
+	r.invite(call, r.sdp(), temporaryURI, "<emergency-ind>true</emergency-ind>")
+	c.Token("fire", "dispatcher", "--groups", "fire-1").ActOnAlarm(api.AwaitAlarms(sounding, sounding)[0], "ack")
+	api.AwaitAlarms(sounding+" by fire", sounding)
+}
+
+func TestRegroupOutlastsARestartAndAReload(t *testing.T) {
+	r, c, api := startRegrouper(t, "prearranged", nil)
+	api.AwaitState("fire-1", "idle")
+	r.notify("create")
+	c.Stop()
+	c.Start()
+	awaitConcern(t, api, "ems-2", temporaryURI+" before the console restarted", true)
+	api.AwaitState("fire-1", "idle")
+	r.invite("", r.sdp(), temporaryURI, "")
+	r.peer.Taken(medicID, "")
+	api.AwaitTalkers("ems-2", medicID)
+	awaitConcern(t, api, "ems-2", "talk goes to all", true)
+
+	config, err := os.ReadFile(c.ConfigFile)
+	if err != nil {
+		t.Fatal(err)
+	}
+	changed := strings.NewReplacer(`id = "ems-2"`, `id = "medics"`, "sip:police-3@", "sip:theirs@").Replace(string(config))
+	rig.WriteFile(t, filepath.Dir(c.ConfigFile), filepath.Base(c.ConfigFile), changed)
+	c.Signal(syscall.SIGHUP)
+	awaitConcern(t, api, "police-3", "Regrouped", true)
+	api.AwaitTalkers("medics", medicID)
+
+	r.notify("remove")
+	c.Stop()
+	c.Start()
+	api.AwaitState("fire-1", "idle")
+	awaitConcern(t, api, "fire-1", temporaryURI, false)
+}
+
+func TestRegroupThatEndedWhileTheConsoleWasDownTakesNoTalk(t *testing.T) {
+	t.Parallel()
+	for _, join := range []string{"prearranged", "chat"} {
+		t.Run(join, func(t *testing.T) {
+			r, c, api := startRegrouper(t, join, nil)
+			r.await("PUBLISH ", "sip:fire-1@")
+			r.notify("create")
+			c.Stop()
+			r.mu.Lock()
+			r.refusals, r.received = map[string]string{temporaryURI: "403 Forbidden"}, nil
+			r.mu.Unlock()
+			c.Start()
+			own := []string{"INVITE ", "sip:fire-1@example.org</mcpttURI></mcptt-request-uri>"}
+			if join == "chat" {
+				r.await("INVITE ", temporaryURI)
+				awaitConcern(t, api, "fire-1", temporaryURI, false)
+				r.attend(r.await(own...))
+				r.peer.Idle()
+			}
+			api.AwaitState("fire-1", "idle")
+			outcome := api.PressLater("fire-1", "normal")
+			if join != "chat" {
+				r.attend(r.await(own...))
+			}
+			r.peer.Expect(mcpt.Request)
+			r.peer.Grant()
+			rig.Equal(t, "the first press", outcome().Outcome, "granted")
+		})
+	}
+}
+
+func TestRegroupOfAnUnknownKindIsNotIdle(t *testing.T) {
+	r, _, api := startRegrouper(t, "prearranged", map[string]string{"prearranged<": "404 Not Found\r\nWarning: 399 x \"118 chat\""})
+	r.template = "<preconfigured-group>sip:template@example.org</preconfigured-group>"
+	api.AwaitState("fire-1", "idle")
+	r.notify("create")
+	awaitConcern(t, api, "fire-1", "sip:template@example.org to the configuration", true)
+	api.AwaitState("fire-1", "unknown")
+
+	outcome := api.PressLater("fire-1", "normal")
+	r.attend(r.await("INVITE ", temporaryURI, "<session-type>chat<"))
+	r.peer.Expect(mcpt.Request)
+	r.peer.Grant()
+	rig.Equal(t, "the press", outcome().Outcome, "granted")
+	api.Release("fire-1")
+	r.peer.Idle()
+	api.AwaitState("ems-2", "idle")
+
+	// Following a regroup is no problem.
+	_, metrics := api.Do(http.MethodGet, "/metrics", nil)
+	count := func(group string) string {
+		return regexp.MustCompile(`_concerns\{group="` + group + `"\} (\d+)`).FindStringSubmatch(string(metrics))[1]
+	}
+	rig.Equal(t, "the concerns of a constituent, beside another group's", count("ems-2"), count("police-3"))
 }

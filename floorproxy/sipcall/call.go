@@ -78,6 +78,9 @@ func (g *Group) enter(c *call) {
 	c.probeAt = c.began.Add(g.client.account.KeepAlive)
 	g.call, g.joinProblem, g.refusedAsRegrouped, g.superseded = c, "", false, false
 	g.dropBroken()
+	if g.regroup != nil {
+		g.confirmRegroup()
+	}
 }
 
 // beginCall reports the concerns first, so that no press goes on air in a call that takes no speech.

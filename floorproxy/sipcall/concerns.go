@@ -24,6 +24,7 @@ const (
 	causeAssumedCodec = "codec_assumed"
 	causeLesserOffer  = "offer_reduced"
 	causeRegroup      = "regroup_not_followed"
+	causeKindUnknown  = "kind_unknown"
 	causeNoCSK        = "key_missing_csk"
 	causeNoGMK        = "key_missing_gmk"
 	causeCSKRefused   = "key_refused_csk"
@@ -113,7 +114,7 @@ func (c *call) shortcomings() (found []floor.Concern) {
 	}
 	if c.media.assumed {
 		found = append(found, floor.Concern{
-			Cause: causeAssumedCodec, Remedy: "If speech is missing or garbled, change codec",
+			Cause: causeAssumedCodec, Informs: true, Remedy: "If speech is missing or garbled, change codec",
 			Words: fmt.Sprintf("The server names no codec for payload type %d, so the console takes it for %s", channel.Format.PayloadType, channel.Format.Codec),
 		})
 	}
@@ -127,7 +128,8 @@ func (g *Group) judgeOffers() {
 	}
 	words, settings := g.offers.givenUp()
 	g.raise(floor.Concern{
-		Cause: causeLesserOffer, Words: "The server refused the console's offer with 488, and took one " + words, Remedy: "To offer that from the start, set " + settings,
+		Cause: causeLesserOffer, Informs: true,
+		Words: "The server refused the console's offer with 488, and took one " + words, Remedy: "To offer that from the start, set " + settings,
 	})
 }
 

@@ -7,6 +7,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/emiago/sipgo/sip"
+
 	"floorwatch/internal/config"
 	"floorwatch/internal/floor"
 	"floorwatch/internal/wire/sipbody"
@@ -29,6 +31,8 @@ type Regroup struct {
 	Constituents []string
 	// Announced is set if a notice told of it, and not just an invitation.
 	Announced bool
+	// Recalled is set while only an earlier run has heard of it, so that talk had better try the constituents' own calls.
+	Recalled bool
 }
 
 // regroup is what a temporary group knows of itself.
@@ -40,6 +44,10 @@ type regroup struct {
 	lender string
 	// join is the way to try first.
 	join config.Join
+	// recalledAt is set while nothing in this run has shown that it still stands.
+	recalledAt time.Time
+	// unknownTemplate is set while nothing has shown that the server would invite to its calls.
+	unknownTemplate string
 
 	// The rest belongs to the group's goroutine.
 	idleSince time.Time
@@ -50,7 +58,9 @@ type regroup struct {
 // outside is what the client knows of groups that are not configured. The client's lock guards it.
 type outside struct {
 	// changing is held, before that lock, while the host is told of a temporary group.
-	changing  sync.Mutex
+	changing sync.Mutex
+	// noticing is held, before both, while notices are read or kept.
+	noticing  sync.Mutex
 	temporary []*Group
 	// expected is the temporary group that the host is about to Add.
 	expected    *regroup
@@ -69,88 +79,17 @@ func (c *Client) temporaryGroup(id string) *Group {
 	return nil
 }
 
-// takeNotice follows TS 24.379 16.2.1.3 and 16.2.1.4. Some servers list no groups, and name one in the mcptt-info.
-func (c *Client) takeNotice(document []byte, about sipbody.Info) error {
-	notice, err := sipbody.ParseRegroup(document)
-	if err != nil {
-		return err
-	}
-	if notice.Removed {
-		if g := c.temporaryGroup(notice.URI); g != nil {
-			c.ungroup(g)
-			return nil
-		}
-		for _, g := range slices.DeleteFunc(c.allGroups(), (*Group).busy) {
-			g.post(func() { g.unfollowedRegroupEnded(notice.URI) })
-		}
-		return nil
-	}
-	if c.configured(notice.URI) != nil {
-		return nil
-	}
-	var ours []*Group
-	for _, id := range append(notice.Groups[:min(len(notice.Groups), maxListed)], about.CallingGroup, about.AssociatedGroup) {
-		if g := c.configured(id); g != nil && !slices.Contains(ours, g) {
-			ours = append(ours, g)
-		}
-	}
-	concern := floor.Concern{Cause: causeRegroup, Lasts: passingConcern}
-	if len(ours) == 0 {
-		concern.Words = fmt.Sprintf("The console was put in the temporary group %s, which holds none of its groups", printable(notice.URI, nil))
-		concern.Remedy = "To hear it, add it to the configuration"
-		c.tellOneOf(nil, concern)
-		return nil
-	}
-	template := cmp.Or(c.configured(notice.Template), likeliestTemplate(ours)).config
-	if join := config.Join(about.SessionType); join.BySIP() {
-		template.Join = join
-	}
-	if _, err := c.regroup(notice.URI, ours, &template, notice.Template); err != nil {
-		concern.Harm, concern.Lasts, concern.Remedy = floor.Deaf, 0, remedyFor(err)
-		concern.Words = fmt.Sprintf("This group is regrouped into %s, and %v", printable(notice.URI, nil), err)
-		for _, g := range slices.DeleteFunc(ours, (*Group).busy) {
-			g.post(func() {
-				g.unfollowed = notice.URI
-				g.raise(concern)
-			})
-		}
-	}
-	return nil
-}
-
-// unfollowedRegroupEnded lets a group that is regrouped into that one, or into one unknown, try its own call again.
-func (g *Group) unfollowedRegroupEnded(uri string) {
-	if g.concerns[causeRegroup] == unknownRegroup || g.unfollowed == uri {
-		g.resolve(causeRegroup)
-		g.unfollowed, g.joinAt = "", time.Time{}
-	}
-}
-
-// likeliestTemplate never lets a clear group stand for a protected one. It prefers a chat group, since
-// the server corrects a wrong join, and says nothing to a console that waits in vain to be invited.
-func likeliestTemplate(groups []*Group) *Group {
-	rank := func(g *Group) (n int) {
-		if len(g.config.MediaKeys)+len(g.config.FloorKeys) > 0 || g.config.Protection != (config.Protection{}) {
-			n += 2
-		}
-		if g.config.Join == config.JoinChat {
-			n++
-		}
-		return n
-	}
-	return slices.MaxFunc(groups, func(a, b *Group) int { return cmp.Compare(rank(a), rank(b)) })
-}
-
 // regroup begins a temporary group, or adds to it. The template is nil unless a notice told of it.
-func (c *Client) regroup(uri string, constituents []*Group, template *config.Group, lender string) (*Group, error) {
+func (c *Client) regroup(uri string, constituents []*Group, template *template, lender string) (*Group, error) {
 	c.outside.changing.Lock()
 	defer c.outside.changing.Unlock()
 	g, r := c.temporaryGroup(uri), &regroup{}
-	settings := *cmp.Or(template, &constituents[0].config)
-	// To its host it is pre-arranged, since a press may have to start the call.
-	if settings.URI, settings.Join, r.join = uri, config.JoinPrearranged, config.JoinPrearranged; template != nil {
-		r.join = template.Join
+	settings := constituents[0].config
+	if r.join = config.JoinPrearranged; template != nil {
+		settings, r.join, r.unknownTemplate = template.Group, template.Join, template.unknown
 	}
+	// To its host it is pre-arranged, since a press may have to start the call.
+	settings.URI, settings.Join = uri, config.JoinPrearranged
 	if settings.Protection.Unknown {
 		settings.Protection = config.Protection{Floor: true, Media: true} // The default of TS 24.481 7.2.8.
 	}
@@ -158,7 +97,7 @@ func (c *Client) regroup(uri string, constituents []*Group, template *config.Gro
 		r, settings = g.regroup, g.config
 	}
 
-	var full, newlyAnnounced bool
+	var full, newlyAnnounced, recalled bool
 	c.update(func() {
 		for _, member := range constituents {
 			if !slices.Contains(r.uris, member.config.URI) {
@@ -167,6 +106,13 @@ func (c *Client) regroup(uri string, constituents []*Group, template *config.Gro
 		}
 		newlyAnnounced = !r.announced && template != nil
 		r.announced, r.lender = r.announced || newlyAnnounced, cmp.Or(r.lender, lender)
+		if template == nil || !template.recalled {
+			r.recalledAt = time.Time{}
+		} else if g == nil {
+			r.recalledAt = time.Now()
+		}
+		// Where the kind is unknown, a press has to go to the temporary group to find it out.
+		recalled = !r.recalledAt.IsZero() && r.unknownTemplate == ""
 		if g == nil {
 			full = c.host == nil || c.outside.closed || len(c.outside.temporary) >= maxRegroups
 			c.outside.expected, c.outside.expectedURI = r, uri
@@ -177,7 +123,7 @@ func (c *Client) regroup(uri string, constituents []*Group, template *config.Gro
 		return nil, fmt.Errorf("%w: it follows at most %d temporary groups", errDeclined, maxRegroups)
 	}
 	ids, announced := c.constituents(r)
-	if err := c.host.Regroup(Regroup{Group: settings, Constituents: ids, Announced: announced}); err != nil {
+	if err := c.host.Regroup(Regroup{Group: settings, Constituents: ids, Announced: announced, Recalled: recalled}); err != nil {
 		return nil, fmt.Errorf("%w: %w", errDeclined, err)
 	}
 	if g != nil && newlyAnnounced {
@@ -311,6 +257,14 @@ func (g *Group) followRegroup(due func(time.Time) bool) {
 		return
 	}
 	constituents, announced := g.client.constituents(r)
+	if recalledAt := g.recalledAt(); !recalledAt.IsZero() && due(recalledAt.Add(recalledFor)) {
+		announced = false
+	}
+	if unknown := locked(g.client, func() string { return r.unknownTemplate }); unknown != "" {
+		g.raise(kindUnknown(unknown))
+	} else {
+		g.resolve(causeKindUnknown)
+	}
 	_, unheard := g.concerns[causeDeclined]
 	linger := regroupLinger
 	if unheard {
@@ -328,6 +282,10 @@ func (g *Group) followRegroup(due func(time.Time) bool) {
 	}
 }
 
+func (g *Group) recalledAt() time.Time {
+	return locked(g.client, func() time.Time { return g.regroup.recalledAt })
+}
+
 // refusedInRegroup learns from a refused call of a regroup whose notice, or whose removal, was missed.
 func (g *Group) refusedInRegroup(s *service, err error) {
 	switch r := refusalIn(err); {
@@ -340,7 +298,8 @@ func (g *Group) refusedInRegroup(s *service, err error) {
 			s.mending.Do(s.affiliation.redo)
 			g.raise(unknownRegroup)
 		}
-	case r.warning == warnNoSuchRegroup || r.warning == warnNoSuchGroup || r.warning == 0 && r.noSuchCall():
+	case r.warning == warnNoSuchRegroup || r.warning == warnNoSuchGroup || r.warning == 0 && r.noSuchCall(),
+		r.status == sip.StatusForbidden && refusesTheCall(err) && !g.recalledAt().IsZero():
 		g.client.ungroup(g)
 	}
 }

@@ -373,6 +373,8 @@ func (h *testHost) Distress(d floor.Distress) {
 }
 func (h *testHost) Regroup(Regroup) error { return errors.New("no port is free") }
 func (h *testHost) Ungroup(string)        {}
+func (h *testHost) Keep(Notice)           {}
+func (h *testHost) Notices() []Notice     { return nil }
 
 // member is a group of the console's, with the events that it has had.
 type member struct {

@@ -39,6 +39,9 @@ func (s *service) concerns() (all []floor.Concern) {
 	add := func(cause string, harm floor.Harm, words, remedy string) {
 		all = append(all, floor.Concern{Cause: cause, Harm: harm, Words: words, Remedy: remedy})
 	}
+	inform := func(cause, words, remedy string) {
+		all = append(all, floor.Concern{Cause: cause, Informs: true, Words: words, Remedy: remedy})
+	}
 	if s.rival != "" {
 		add("second_registration", floor.Deaf, "Calls may go to "+s.rival+", which is registered with this console's client ID",
 			"Give each console its own sip.client_id, or have that registration removed")
@@ -48,10 +51,10 @@ func (s *service) concerns() (all []floor.Concern) {
 			"Set sip.advertise")
 	}
 	if s.link.Transport() != c.account.Transport {
-		add("sip_over_udp", 0, "The server took no TCP connection, so the console uses UDP", `Set sip.transport = "udp" to do so from the start`)
+		inform("sip_over_udp", "The server took no TCP connection, so the console uses UDP", `Set sip.transport = "udp" to do so from the start`)
 	}
 	if c.habits.tokenInRegister {
-		add("token_in_register", 0, "The server did not take the access token in PUBLISH alone, so the console sends it in REGISTER",
+		inform("token_in_register", "The server did not take the access token in PUBLISH alone, so the console sends it in REGISTER",
 			"Set sip.token_in_register = true to do so from the start")
 	}
 	switch affiliation := s.affiliation.result; {

@@ -24,8 +24,11 @@ type Host interface {
 	Distress(floor.Distress)
 	// Regroup is called when a temporary group begins or changes. The first time it must Add one with that URI, or fail.
 	Regroup(Regroup) error
-	// Ungroup says that the temporary group has ended. It must not wait for the group.
+	// Ungroup says that the temporary group has ended, and its notice with it. It must not wait for the group.
 	Ungroup(uri string)
+	// Keep stores a notice in place of any with its URI, and Notices returns them all, an earlier run's too.
+	Keep(Notice)
+	Notices() []Notice
 }
 
 func (in opened) private() bool {
@@ -52,7 +55,7 @@ func (c *Client) configured(id string) *Group {
 	if len(alike) != 1 {
 		return nil
 	}
-	alike[0].tell(floor.Concern{Cause: causeSpelling, Words: "The server calls this group " + printable(id, nil)})
+	alike[0].tell(floor.Concern{Cause: causeSpelling, Informs: true, Words: "The server calls this group " + printable(id, nil)})
 	return alike[0]
 }
 
