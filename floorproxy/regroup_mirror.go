@@ -113,7 +113,8 @@ func (r *regroup) Publish(picture floor.Picture) {
 
 // distress passes on an end only if it is news: a calm call here says nothing of a constituent's own emergency.
 func (r *regroup) distress(d floor.Distress) {
-	if !d.Active && !d.Grounds.Signalled() && !r.raised[d.Kind] {
+	wasRaised := r.raised[d.Kind]
+	if !d.Active && !d.Grounds.Signalled() && !wasRaised {
 		return
 	}
 	r.raised[d.Kind], d.Regroup = d.Active, r.uri
@@ -127,17 +128,26 @@ func (r *regroup) distress(d floor.Distress) {
 			r.proxy.options.Distress(d)
 		case d.Active || !floor.Indicators(l.signalling.ownIndicators.Load()).Has(distressBits[d.Kind]):
 			l.reportDistress(d)
+		case wasRaised:
+			l.signalling.withheld.Or(uint32(distressBits[d.Kind]))
 		}
 	}
 }
 
 var distressBits = map[floor.AlarmKind]floor.Indicators{floor.AlarmEmergency: floor.Emergency, floor.AlarmImminentPeril: floor.ImminentPeril}
 
-// reportDistress lets no call end an alarm that another of the group's calls still shows. Any goroutine may call it.
+// reportDistress lets no call end an alarm that another of the group's calls still shows. What follows such
+// an end may be a new emergency. Any goroutine may call it.
 func (l *leg) reportDistress(d floor.Distress) {
-	if d.Active || l.regroups.first(l.group.ID, func(r *regroup) bool { return r.picture.Indicators.Has(distressBits[d.Kind]) }) == nil {
-		l.options.Distress(d)
+	bit, withheld := distressBits[d.Kind], &l.signalling.withheld
+	if !d.Active && l.regroups.first(l.group.ID, func(r *regroup) bool { return r.picture.Indicators.Has(bit) }) != nil {
+		withheld.Or(uint32(bit))
+		return
 	}
+	if floor.Indicators(withheld.And(^uint32(bit))).Has(bit) {
+		d.AfterBreak = true
+	}
+	l.options.Distress(d)
 }
 
 // followRegroups makes the temporary groups' concerns the constituent's own, and says that it is in them.

@@ -38,6 +38,8 @@ type signalling struct {
 	// mirrored are the concerns taken over from temporary groups, and ownIndicators the picture's without theirs.
 	mirrored      map[string]floor.Concern
 	ownIndicators atomic.Uint32
+	// withheld are the indicators whose end in one call was not reported, since another call still had them.
+	withheld atomic.Uint32
 }
 
 type earlyDatagram struct {

@@ -265,3 +265,19 @@ func TestRegroupOfAnUnknownKindIsNotIdle(t *testing.T) {
 	}
 	rig.Equal(t, "the concerns of a constituent, beside another group's", count("ems-2"), count("police-3"))
 }
+
+func TestEmergencyThatEndsAndReturnsBesideAnotherCallsSoundsAgain(t *testing.T) {
+	r, _, api := startRegrouper(t, "prearranged", nil)
+	const own, raised, ended = "sip:fire-1@example.org", "<emergency-ind>true</emergency-ind>", "<emergency-ind>false</emergency-ind>"
+	const sounding, answered = "emergency " + medicID, "emergency " + medicID + " by desk"
+	api.AwaitState("fire-1", "idle")
+	r.invite("", r.sdp(), "sip:all@example.org", raised+"<associated-group-id>"+own+"</associated-group-id>")
+	api.AwaitAlarms(sounding)
+	call := r.invite("", r.sdp(), own, raised)
+	r.peer.Taken(medicID, "")
+	api.AwaitTalkers("fire-1", medicID)
+	api.ActOnAlarm(api.AwaitAlarms(sounding)[0], "ack")
+	r.invite(call, r.sdp(), own, ended)
+	r.invite(call, r.sdp(), own, raised)
+	api.AwaitAlarms(answered, sounding)
+}
