@@ -56,6 +56,7 @@ func TestRenumberedSpeechIsRecordedAndAnUnaskedGrantReleased(t *testing.T) {
 	r.peer.Taken(medicID, "")
 	api.AwaitTalkers("fire-1", medicID)
 	r.speak(7, 0)
+	awaitHeard(t, api, 7)
 	r.peer.Idle()
 	burst := api.AwaitTurns("fire-1", rig.Ended(medicID, "released"))[0]
 	rig.FetchSpeech(t, api, burst, "recording", func(speech []byte) bool { return bytes.Contains(speech, frameOfSpeech) })

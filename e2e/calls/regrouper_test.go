@@ -182,6 +182,15 @@ func (r *regrouper) speak(ssrc uint32, payloadType uint8) {
 	}
 }
 
+// awaitHeard comes between speech and its Floor Idle, which goes to another socket and could overtake all of it.
+func awaitHeard(t *testing.T, api *rig.Client, ssrc uint32) {
+	t.Helper()
+	testenv.Eventually(t, "the speech to be heard", func() bool {
+		_, groups := api.Do("GET", "/api/v1/groups", nil)
+		return bytes.Contains(groups, fmt.Appendf(nil, `"ssrc":%d,`, ssrc))
+	})
+}
+
 func awaitConcern(t *testing.T, api *rig.Client, group, words string, stands bool) {
 	t.Helper()
 	rig.Await(t, fmt.Sprintf("%s to say %q: %t", group, words, stands), func() string {

@@ -29,6 +29,7 @@ func TestPrearrangedRegroupIsFollowedOnEveryConstituent(t *testing.T) {
 		rig.Equal(t, "indicators", api.AwaitTalkers(group, medicID).Indicators, []string{"emergency"})
 	}
 	r.speak(7, 0)
+	awaitHeard(t, api, 7)
 	r.invite(call, r.sdp(), temporaryURI, "<emergency-ind>false</emergency-ind>")
 	awaitAlarmGroups(t, api)
 	r.peer.Idle()
