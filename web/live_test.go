@@ -86,7 +86,7 @@ func TestGroupsHaveTheDocumentedShape(t *testing.T) {
 		`{"groups":[{"id":"fire-1","name":"Fire 1","state":"taken","indicators":["emergency"],"talkers":[`+
 			`{"user_id":"sip:a@x","functional_alias":"sip:b@x","name":"B","ssrc":7,"since":"2026-03-01T13:32:05.123456Z","location":{"lat":51.5,"lon":-0.25},"dispatcher":""},`+
 			`{"user_id":"","functional_alias":"","name":"","ssrc":null,"since":"2026-03-01T13:32:05.123456Z","location":null,"dispatcher":""}]`,
-		`{"id":"rail-1","name":"Rail 1","state":"idle","indicators":[],"talkers":[],"reason":"","unavailable":"","queue":[],"concerns":[]}]}`)
+		`{"id":"rail-1","name":"Rail 1","state":"idle","indicators":[],"talkers":[],"reason":"","unavailable":"","queue":[],"concerns":[],"protected":[]}]}`)
 	c.want(c.get("/api/v1/groups/fire-1/participants"), http.StatusOK, `{"participants":["sip:a@x"]}`)
 	c.want(c.get("/api/v1/groups/rail-1/participants"), http.StatusOK, `{"participants":[]}`)
 }

@@ -73,6 +73,9 @@ func TestProtectedStaticLeg(t *testing.T) {
 
 	c.Stop()
 	shown := c.Log() + c.Run("export", "--data", c.Data, "--format", "pcapng") + c.Run("check", "--config", c.ConfigFile)
+	if !strings.Contains(shown, "Protected by CSK 2a0b0c0d") {
+		t.Error("the export does not say that the messages were protected")
+	}
 	if strings.Contains(shown, string(secret)) || strings.Contains(shown, fmt.Sprintf("%x", secret)) {
 		t.Error("the key is in the log, an export or the output of check")
 	}

@@ -25,6 +25,7 @@ type groupJSON struct {
 	Unavailable string        `json:"unavailable"`
 	Queue       []waitingJSON `json:"queue"`
 	Concerns    []concernJSON `json:"concerns"`
+	Protected   []string      `json:"protected"`
 }
 
 type concernJSON struct {
@@ -71,7 +72,7 @@ func groupAsJSON(p floor.Picture) groupJSON {
 	group := groupJSON{
 		ID: p.Group, Name: p.Name, URI: p.URI, State: p.State, Indicators: p.Indicators.Names(),
 		Reason: p.Reason, Unavailable: p.Unavailable, Talkers: []talkerJSON{}, Queue: []waitingJSON{},
-		Concerns: concernsAsJSON(p.Concerns),
+		Concerns: concernsAsJSON(p.Concerns), Protected: p.Protected.Names(),
 	}
 	for _, b := range p.Talkers {
 		group.Talkers = append(group.Talkers, talkerJSON{

@@ -107,6 +107,9 @@ func writeCapture(ctx context.Context, w io.Writer, store history.Reader, filter
 			return err
 		}
 		options := pcapgo.NgPacketOptions{Comments: notes.due(e), Flags: &pcapgo.NgEpbFlags{Direction: pcapgo.NgEpbFlagDirectionInbound}}
+		if e.Kind != floor.EventMalformed && e.Detail != "" {
+			options.Comments = append(options.Comments, e.Detail) // It names the key that protected the packet.
+		}
 		if e.Kind == floor.EventSent {
 			options.Flags.Direction = pcapgo.NgEpbFlagDirectionOutbound
 		}
