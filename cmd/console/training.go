@@ -5,6 +5,7 @@ import (
 	"net"
 	"net/netip"
 
+	"floorwatch/db"
 	"floorwatch/internal/config"
 	"floorwatch/internal/training"
 )
@@ -30,6 +31,17 @@ func (c *trainingCommand) Run(env *environment) error {
 	cfg := trainingConfig(network)
 	cfg.Listen, cfg.Data = c.Listen, c.Data
 	return serve(env, cfg, nil)
+}
+
+// giveTrainingNames fills a directory that nobody has changed yet, so that a trainee's own names last.
+func giveTrainingNames(env *environment, store *db.Store) {
+	plan, revision, err := store.PlanNames(env.ctx, training.Directory())
+	if err == nil && revision == 0 {
+		err = store.ImportNames(env.ctx, "training", plan, revision)
+	}
+	if err != nil {
+		env.log.Warn("the training network goes without its names", "error", err)
+	}
 }
 
 func checkLoopback(listen string) error {

@@ -62,7 +62,11 @@ func openForServing(env *environment, cfg *config.Config, training bool) (*db.St
 	if training {
 		purpose = db.Training
 	}
-	return db.Open(env.ctx, cfg.Data, db.Options{Serve: purpose, Log: env.log, Now: env.now})
+	store, err := db.Open(env.ctx, cfg.Data, db.Options{Serve: purpose, Log: env.log, Now: env.now})
+	if err == nil && training {
+		giveTrainingNames(env, store)
+	}
+	return store, err
 }
 
 func startConsole(env *environment, cfg *config.Config, store *db.Store) (_ *console, err error) {

@@ -23,7 +23,7 @@ func TestTrainingNetworkTalksOnEveryGroupAndCanBePreempted(t *testing.T) {
 	rig.Equal(t, "groups", len(groups), 8)
 
 	radio := api.AwaitState("fire-1", "taken").Talkers[0]
-	if !strings.HasSuffix(radio.Alias, "@training.example") || radio.Location == nil {
+	if !strings.HasSuffix(radio.Alias, "@training.example") || radio.Location == nil || radio.Name != "Incident Commander" {
 		t.Errorf("the first talker: %+v", radio)
 	}
 	api.AwaitOutcome("fire-1", "priority", "granted")

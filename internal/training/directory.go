@@ -1,0 +1,33 @@
+package training
+
+import (
+	"strings"
+	"unicode"
+
+	"floorwatch/internal/room/directory"
+)
+
+// Directory names the network's roles as a control room would: "driver-1a24" is Driver 1A24.
+func Directory() directory.Table {
+	var table directory.Table
+	for _, g := range scenario {
+		for _, c := range g.crew {
+			if c.role != "" {
+				table.Entries = append(table.Entries, directory.Entry{ID: uri(c.role), Name: properName(c.role)})
+			}
+		}
+	}
+	return table
+}
+
+func properName(role string) string {
+	words := strings.Split(role, "-")
+	for i, word := range words {
+		if unicode.IsDigit(rune(word[0])) {
+			words[i] = strings.ToUpper(word)
+		} else {
+			words[i] = strings.ToUpper(word[:1]) + word[1:]
+		}
+	}
+	return strings.Join(words, " ")
+}
