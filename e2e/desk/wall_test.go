@@ -196,7 +196,7 @@ func TestTheWallFillsAnyScreen(t *testing.T) {
 	b := browser.Start(t)
 	for _, groups := range []int{1, 4, 12, 64} {
 		peers, config := rig.NewPeers(t, groups)
-		c := rig.Serve(t, config...)
+		c := rig.Serve(t, append([]string{`map_url = "https://maps.example.org/{lat}/{lon}"`}, config...)...)
 		page := b.Open(c, "hallway", "wall")
 		for i, peer := range peers {
 			peer.Taken(alarmAnswerer, aliases[(i+1)%3])
@@ -205,7 +205,7 @@ func TestTheWallFillsAnyScreen(t *testing.T) {
 				peer.Taken(alarmUser, aliases[2], mcpt.EmergencyCall, mcpt.At(-33.4489, -70.66932))
 			}
 		}
-		page.WaitUntil(fmt.Sprintf(`document.querySelectorAll(".tile .aside").length === %d && document.querySelector(".alarm")`, groups))
+		page.WaitUntil(fmt.Sprintf(`document.querySelectorAll('.tile .talker[title*="fire-2107"]').length === %d && document.querySelector(".alarm")`, groups))
 		page.Eval(`document.fonts.ready.then(() => {})`)
 		for _, size := range [][2]int64{{1366, 768}, {3840, 2160}, {1080, 1920}, {1920, 1080}} {
 			page.Resize(size[0], size[1])

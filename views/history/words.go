@@ -152,21 +152,6 @@ func groupNames(ids []string, groups review.Groups) string {
 	return cmp.Or(strings.Join(names, ", "), "All groups")
 }
 
-// identities returns a talker's name, alias and user ID in full, as far as they are known.
-func identities(t floor.Talker) []string {
-	c := common.CaptionOf(t)
-	if c.Anonymous {
-		return []string{c.Lead}
-	}
-	var known []string
-	for _, identity := range []string{t.Name, t.Alias, t.UserID} {
-		if identity != "" {
-			known = append(known, identity)
-		}
-	}
-	return known
-}
-
 func lineClass(line review.Line) string {
 	switch {
 	case line.Burst != nil:
