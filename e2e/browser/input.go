@@ -55,6 +55,18 @@ func (p *Page) Click(selector string) {
 	p.Hold(selector)()
 }
 
+// Aim brings the mouse to rest on an element, and returns what clicks that place, whatever is there by then.
+func (p *Page) Aim(selector string) (click func()) {
+	p.t.Helper()
+	at := p.reach(selector)
+	call(p, input.DispatchMouseEvent, input.DispatchMouseEventParams{Type: input.DispatchMouseEventTypeMouseMoved, X: at.X, Y: at.Y})
+	return func() {
+		p.t.Helper()
+		p.mouse(input.DispatchMouseEventTypeMousePressed, at)
+		p.mouse(input.DispatchMouseEventTypeMouseReleased, at)
+	}
+}
+
 // Touch puts a finger on an element, and returns what ends the touch in the given way.
 func (p *Page) Touch(selector string) (end func(input.DispatchTouchEventType)) {
 	p.t.Helper()

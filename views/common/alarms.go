@@ -2,7 +2,6 @@ package common
 
 import (
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -35,6 +34,8 @@ type AlarmBoard struct {
 	MayAct       bool
 	Base, MapURL string
 	Zone         *time.Location
+	// MayCancel is set for those who may ask the network to end an emergency.
+	MayCancel bool
 }
 
 // sound names the tone that the board calls for, or is empty.
@@ -45,18 +46,6 @@ func (b AlarmBoard) sound() (tone string) {
 		}
 	}
 	return tone
-}
-
-func (b AlarmBoard) shown() []Alarm { return b.Alarms[:min(mostAlarms, len(b.Alarms))] }
-
-// endedIDs lists the alarms that only wait to be acknowledged.
-func (b AlarmBoard) endedIDs() (ids []string) {
-	for _, a := range b.shown() {
-		if !a.Active() {
-			ids = append(ids, strconv.FormatInt(a.ID, 10))
-		}
-	}
-	return ids
 }
 
 // alertedGroups lists the groups on which an alert is active.

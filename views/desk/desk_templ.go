@@ -484,7 +484,23 @@ func talkBar(rights DeskRights) templ.Component {
 					return templ_7745c5c3_Err
 				}
 			}
-			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 43, "<div class=\"talkbar-targets\"><ul id=\"chips\" tabindex=\"0\" aria-label=\"Selected groups\" aria-live=\"polite\"></ul><p id=\"talk-hint\" role=\"status\"></p></div>")
+			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 43, "<div class=\"talkbar-targets\"><p id=\"talk-to\"></p><ul id=\"chips\" tabindex=\"0\" aria-label=\"Selected groups\" aria-live=\"polite\"></ul>")
+			if templ_7745c5c3_Err != nil {
+				return templ_7745c5c3_Err
+			}
+			if rights.Talk {
+				templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 44, "<button id=\"go-back\" type=\"button\" class=\"button\" title=\"Restore the selection that you had before Answer\" hidden><span class=\"clip\">Back to <bdi></bdi></span> <kbd data-key-of=\"back\"></kbd></button> ")
+				if templ_7745c5c3_Err != nil {
+					return templ_7745c5c3_Err
+				}
+			}
+			if rights.allows(floor.LevelEmergency) {
+				templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 45, "<button id=\"cancel-emergency\" type=\"button\" class=\"button\" hidden>Cancel the emergency</button>")
+				if templ_7745c5c3_Err != nil {
+					return templ_7745c5c3_Err
+				}
+			}
+			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 46, "<p id=\"talk-hint\" role=\"status\"></p></div>")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
@@ -492,7 +508,7 @@ func talkBar(rights DeskRights) templ.Component {
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}
-			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 44, "</section><template id=\"chip\"><li class=\"chip\"><bdi></bdi> <b></b> <span></span></li></template>")
+			templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 47, "</section><template id=\"chip\"><li class=\"chip\"><bdi></bdi> <b></b> <span></span></li></template>")
 			if templ_7745c5c3_Err != nil {
 				return templ_7745c5c3_Err
 			}

@@ -86,11 +86,12 @@ func (h *Handlers) actOnAlarm(w http.ResponseWriter, r *http.Request, act func(i
 // alarmBoard goes by the viewer's rights alone: a wall shows alarms on groups that its layout leaves out.
 func (h *Handlers) alarmBoard(v viewer, content any) templ.Component {
 	board := common.AlarmBoard{Base: h.BasePath, MapURL: h.MapURL, Zone: h.TimeZone, MayAct: v.rights.Has(auth.Dispatcher)}
+	board.MayCancel = board.MayAct && v.rights.MaxLevel >= floor.LevelEmergency
 	alarms, _ := content.([]alarm.Alarm)
 	for _, a := range slices.SortedFunc(slices.Values(alarms), alarm.ByUrgency) {
 		if a.SeenBy(v.rights.MaySee) {
 			picture, _ := h.Hub.Picture(a.Group)
-			board.Alarms = append(board.Alarms, common.Alarm{Alarm: a, GroupName: cmp.Or(picture.Name, a.Group)})
+			board.Alarms = append(board.Alarms, common.Alarm{Alarm: a, GroupName: cmp.Or(picture.Name, common.LegibleID(a.Group))})
 		}
 	}
 	switch v.view {

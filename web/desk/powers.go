@@ -2,6 +2,7 @@ package desk
 
 import (
 	"net/http"
+	"slices"
 
 	"floorwatch/internal/floor"
 	"floorwatch/web/site"
@@ -10,8 +11,14 @@ import (
 func (h *Handlers) CutOff(w http.ResponseWriter, r *http.Request) {
 	var body struct {
 		UserID string `json:"user_id"`
+		// Burst keeps the act from whoever talks next, where the talker has no ID to name.
+		Burst int64 `json:"burst"`
 	}
 	h.usePower(w, r, floor.LevelPriority, &body, func(group string, by floor.Press) (string, error) {
+		picture, _ := h.Hub.Picture(group)
+		if body.Burst != 0 && !slices.ContainsFunc(picture.Talkers, func(b floor.Burst) bool { return b.ID == body.Burst }) {
+			return "The talker has stopped", nil
+		}
 		return h.Legs.CutOff(r.Context(), group, by, body.UserID)
 	})
 }

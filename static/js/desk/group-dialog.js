@@ -57,9 +57,9 @@ grid.addEventListener("click", (event) => {
 details.addEventListener("click", async (event) => {
   const button = closest(event, "[data-power]");
   if (!button) return;
-  const { power, user } = button.dataset;
+  const { power, user, burst } = button.dataset;
   const asked = group;
-  const body = power === "cut-off" ? { user_id: user } : { user_ids: user ? [user] : [] };
+  const body = power === "cut-off" ? { user_id: user, burst: Number(burst) } : { user_ids: user ? [user] : [] };
   tell("Waiting for the network…");
   try {
     const answer = await (await request("POST", `api/v1/groups/${encodeURIComponent(asked)}/${power}`, body)).json();

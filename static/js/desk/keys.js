@@ -1,5 +1,6 @@
 // Keys and pedals, and the actions that they are bound to. A key is named by KeyboardEvent.code.
 
+import { closest } from "../dom.js";
 import { Signal } from "../signal.js";
 import { nameOf, tiles } from "../tiles.js";
 import { changeSettings, settings, settingsChanged } from "./settings.js";
@@ -12,6 +13,7 @@ import { down, release, up } from "./talk.js";
  * @property {string} code the usual key, or ""
  * @property {() => void} run
  * @property {boolean} [talks] the key is push-to-talk, so its coming up matters too
+ * @property {boolean} [urgent] it works while a dialog is open, as talk keys do
  */
 
 const groupPrefix = "group:";
@@ -89,9 +91,9 @@ export function keyName(code) {
 /** Why the keyboard is not listened to just now, or "" if it is. */
 export function whyDeaf() {
   if (!document.hasFocus()) return "unfocused";
-  if (document.querySelector("dialog:modal")) return "dialog";
-  const typing = "textarea, select, [contenteditable], input:not([type=range], [type=checkbox], [type=radio], [type=button])";
-  return document.activeElement?.matches(typing) ? "typing" : "";
+  const typing = "textarea, select, [contenteditable], input:not([type=range], [type=checkbox], [type=radio], [type=button], [type=submit], [type=file])";
+  if (document.activeElement?.matches(typing)) return "typing";
+  return document.querySelector("dialog:modal") ? "dialog" : "";
 }
 
 /**
@@ -125,11 +127,12 @@ export function pedalMoved(code, isDown) {
 const taken = new Set();
 
 addEventListener("keydown", (event) => {
-  if (event.repeat) {
-    if (taken.has(event.code)) event.preventDefault();
-    return;
-  }
-  taken.delete(event.code);
+  if (!event.repeat) taken.delete(event.code);
+  const action = event.key === "?" ? undefined : actionOn(event.code);
+  // Even where it does not talk, the talk key never presses the focused button.
+  if (action?.talks && ["Space", "Enter"].includes(event.code) && whyDeaf() !== "typing") taken.add(event.code);
+  if (taken.has(event.code)) event.preventDefault();
+  if (event.repeat) return;
   if (chooser) {
     if (event.code === "Tab" || !event.code || event.metaKey) return;
     event.preventDefault();
@@ -140,11 +143,11 @@ addEventListener("keydown", (event) => {
   if (event.key === "Escape") release();
   // macOS sends no keyup for other keys while Command is down.
   if (event.key === "Meta") release("The Command key was pressed");
-  if (whyDeaf() && !typesNothing(event)) return;
+  const deaf = whyDeaf();
+  if (deaf && !typesNothing(event) && !(deaf === "dialog" && (action?.talks || action?.urgent))) return;
 
   const isModifier = /^(Control|Alt|Shift)/.test(event.code);
   if (!isModifier && (event.ctrlKey || event.altKey || event.metaKey)) return;
-  const action = event.key === "?" ? undefined : actionOn(event.code);
   if (!action) {
     otherKey.emit(event);
     return;
@@ -159,6 +162,14 @@ addEventListener("keyup", (event) => {
   else if (whyDeaf() === "typing") return;
   if (actionOn(event.code)?.talks) up();
 }, true);
+
+// Space, which would tick a box, is the talk key.
+document.addEventListener("keydown", (event) => {
+  const box = closest(event, 'input:is([type="checkbox"], [type="radio"])');
+  if (event.key !== "Enter" || !box || event.defaultPrevented) return;
+  event.preventDefault();
+  box.click();
+});
 
 settingsChanged.on(() => {
   release("The keys were changed");

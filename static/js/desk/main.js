@@ -1,4 +1,3 @@
-import "./alarms.js";
 import { closest, setText } from "../dom.js";
 import "../recent.js";
 import "./buttons.js";
@@ -7,7 +6,9 @@ import "./pages.js";
 import "./pedals.js";
 import { select, selected, selectionChanged } from "./selection.js";
 import "./shortcuts.js";
+import "./alarms.js";
 import "./side.js";
+import "./steady.js";
 import "./tab-dialog.js";
 import { shownChanged, shownGroups } from "./tabs.js";
 import "./talkbar.js";

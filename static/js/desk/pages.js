@@ -211,10 +211,6 @@ page.addEventListener("keydown", (event) => {
     if (field) event.preventDefault();
     closest(event, "dialog[open]")?.closest("dialog")?.close();
     if (field && !field.closest("details")) scroller.focus({ preventScroll: true });
-  } else if (event.key === "Enter" && field?.matches('[type="checkbox"], [type="radio"]')) {
-    // Space is the talk key.
-    event.preventDefault();
-    field.click();
   }
 });
 

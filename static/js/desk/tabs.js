@@ -7,10 +7,14 @@ import { faceOf, facesChanged, grid, groupsChanged, nameOf, tiles } from "../til
 import { select } from "./selection.js";
 import { settings, settingsChanged } from "./settings.js";
 
-/** The bounds of a tile in rem, with its share of the gap. */
-const smallest = { width: 16.5, height: 12 };
+/** The least size of a tile in rem, with its share of the gap, and its best shape. Many groups get compact tiles. */
+const roomy = { width: 16.5, height: 12, shape: 1.45 };
+const compact = { width: 13.5, height: 7.625, shape: 2 };
+/** What a tile needs more for keys that a finger can hit. */
+const fingerRoom = 1.75;
+/** On a phone, two tiles stand side by side. */
+const narrowest = 11;
 const tallest = 28;
-const tileShape = 1.45;
 
 const storageKey = `floorwatch.tab.${document.body.dataset.user}`;
 const bar = find("#tabs", HTMLElement);
@@ -88,13 +92,22 @@ function fit() {
   const rem = parseFloat(getComputedStyle(document.documentElement).fontSize);
   const [width, height] = [area.clientWidth / rem - 0.75, area.clientHeight / rem - 0.75];
   const count = Math.max(tabGroups().length, 4);
-  const mostColumns = Math.max(1, Math.floor(width / smallest.width));
-  const best = bestGrid(count, width, height, tileShape);
-  const fits = best.columns <= mostColumns && height / best.rows >= smallest.height;
-  const columns = fits ? best.columns : mostColumns;
+  const small = { ...compact, height: compact.height + (matchMedia("(pointer: coarse)").matches ? fingerRoom : 0) };
+  const [fitting] = [roomy, small].flatMap((least) => {
+    const { columns, rows } = bestGrid(count, width, height, least.shape, Math.floor(width / least.width), Math.floor(height / least.height));
+    return width / columns >= least.width && height / rows >= least.height ? [columns] : [];
+  });
+  const columns = fitting ?? Math.max(width >= 2 * narrowest ? 2 : 1, Math.floor(width / small.width));
   const rowHeight = Math.min(height / Math.ceil(count / columns), width / columns / 1.2, tallest);
   grid.style.setProperty("--columns", String(columns));
-  grid.style.setProperty("--row", `${Math.max(rowHeight, smallest.height)}rem`);
+  grid.style.setProperty("--row", `${Math.max(rowHeight, small.height)}rem`);
+}
+
+/** @param {string} group comes into view, whatever tab or search had hidden it */
+export function reveal(group) {
+  openTab(tabGroups().includes(group) ? activeID : "");
+  search.blur();
+  tiles.get(group)?.scrollIntoView({ block: "nearest" });
 }
 
 function showTabs() {
@@ -119,7 +132,8 @@ function showTabUrgency() {
     const mark = find("span", HTMLElement, bar.children[index]);
     mark.hidden = !urgency;
     mark.className = `badge ${urgency ?? ""}`;
-    setText(mark, urgency === "peril" ? "Peril" : "Emergency");
+    mark.title = urgency === "peril" ? "Peril" : "Emergency";
+    setText(mark, mark.title);
   });
 }
 

@@ -3,6 +3,7 @@
 import { now } from "../clock.js";
 import { link } from "../live.js";
 import { Signal } from "../signal.js";
+import { arm, disarm } from "./arming.js";
 import { say } from "./hint.js";
 import { settings } from "./settings.js";
 
@@ -74,13 +75,17 @@ export function down(groups, level) {
     release();
   } else if (groups.length === 0) {
     say("Select a group first: click its tile.");
+  } else if (link.up && level === "emergency") {
+    arm(groups, settings.toggle, () => press(groups, level));
   } else if (link.up) {
+    disarm();
     press(groups, level);
   }
 }
 
 /** A talk key, button or pedal came up. */
 export function up() {
+  if (disarm()) say(settings.toggle ? "Press again to start an emergency." : "Nothing was sent. To start an emergency, hold it for a second.");
   if (settings.toggle || !held) return;
   if (performance.now() - held.started < 250) say("Keep it held down while you talk.");
   release();
@@ -115,6 +120,7 @@ function press(groups, level) {
  * @param {string} [why] for when the dispatcher did not ask for it
  */
 export function release(why = "") {
+  if (disarm()) say("");
   if (!held) return;
   held = null;
   const releasing = pressCount;
@@ -189,6 +195,7 @@ if (["dispatcher", "admin"].includes(document.body.dataset.role ?? "")) {
 }
 
 link.changed.on(() => {
+  disarm();
   held = null;
   for (const group of groupsWhere(isAlive)) letGo(group, "The connection was lost");
 });

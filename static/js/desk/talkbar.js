@@ -13,6 +13,7 @@ import { isAlive, isHeld, onAir, outcomeChanged, targets } from "./talk.js";
 
 /** How long a refusal stays in view. */
 const linger = 8000;
+const namedInHint = 3;
 
 const outcomeWords = {
   requesting: "Requesting",
@@ -27,8 +28,8 @@ const outcomeWords = {
 /** @type {Record<string, string>} */
 const deafWords = {
   unfocused: "This window does not have the focus and cannot hear the talk key. Click it.",
-  dialog: "Keys are off while a dialog is open.",
   typing: "Keys are off while you type. Escape brings them back.",
+  dialog: "Only the talk keys and Answer work while a dialog is open.",
 };
 
 /** The chips by group. @type {Map<string, HTMLElement>} */
@@ -102,6 +103,7 @@ function showChip(group) {
   const target = targets.get(group);
   setData(chip, "group", group);
   setData(chip, "outcome", target?.outcome);
+  chip.toggleAttribute("data-selected", selected().includes(group));
   setText(find("bdi", HTMLElement, chip), nameOf(group));
   if (target) showOutcome(chip, group, target);
   else showWords(chip, "", faceOf(group)?.dataset.unavailable ?? "Selected");
@@ -116,8 +118,13 @@ function usualHint(mayTalk) {
   if (isHeld()) return settings.toggle ? "Press again to stop." : "Let go to stop.";
   if (count === 0) return "Click a tile to select its group.";
   if (!mayTalk) return "This account can listen, but not talk.";
-  const whom = count === 1 ? "the selected group" : `all ${count} selected groups`;
+  const whom = count <= namedInHint ? new Intl.ListFormat("en-GB").format(selected().map(nameOf)) : `all ${count} selected groups`;
   return settings.toggle ? `Press to talk to ${whom}, and again to stop.` : `Hold to talk to ${whom}.`;
+}
+
+/** @param {number} count */
+function countInWords(count) {
+  return count === 1 ? "1 group" : `${count || "no"} groups`;
 }
 
 /** @param {number} pressed */
@@ -159,6 +166,7 @@ function show(bar) {
   setData(bar, "pressed", alive?.level);
   setData(bar, "outcome", granted > 0 ? "granted" : alive?.outcome);
   setData(bar, "deaf", deaf || undefined);
+  setText(find("#talk-to", HTMLElement, bar), `${mayTalk ? "Talk to" : "Selected"}\n${countInWords(alive ? groups.length : selected().length)}`);
   setText(find("#talk-hint", HTMLElement, bar), (deaf === "unfocused" && deafWords[deaf]) || lastSaid() || deafWords[deaf] || reach + usualHint(mayTalk));
 }
 
