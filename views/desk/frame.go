@@ -20,6 +20,7 @@ func Around(rights DeskRights, groups []floor.Picture, mapURL string, settings f
 		desk.Scripts = append(desk.Scripts, "audio/main.js")
 		desk.Signs = silenceSigns()
 	}
+	desk.Styles = append(desk.Styles, "desk/small.css", "desk/compact.css")
 	return desk
 }
 
