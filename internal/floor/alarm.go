@@ -26,6 +26,8 @@ type Distress struct {
 	Grounds Grounds
 	// AfterBreak says that an end of this kind may have been missed since the leg's last report of it.
 	AfterBreak bool
+	// AfterOutage says that the break was a lost link, in which call control could tell nothing either.
+	AfterOutage bool
 	// Regroup is the temporary group that it happened in, if any. Each of its groups has the same report.
 	Regroup string
 }

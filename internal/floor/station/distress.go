@@ -28,6 +28,8 @@ type alarmState struct {
 	named [2]map[int64]floor.Talker
 	// followed holds the kinds of which no end can have been missed since their last report.
 	followed map[floor.AlarmKind]bool
+	// linked holds the kinds since whose last report the link has not been lost.
+	linked []floor.AlarmKind
 	// lastWord is when the floor was last said to be someone's, and then held is set, or to be free.
 	lastWord time.Time
 	held     bool
@@ -71,7 +73,7 @@ func (a *alarmState) loseCall() {
 }
 
 func (a *alarmState) loseLink() {
-	a.doubted = a.signalled
+	a.doubted, a.linked = a.signalled, nil
 	delete(a.followed, floor.AlarmAlert)
 	a.loseCall()
 }
@@ -216,6 +218,9 @@ func (s *Station) reportDistress(report floor.Distress, now time.Time) {
 	report.At, report.Group = now, s.config.Group
 	if report.Active {
 		report.AfterBreak, s.alarm.followed[report.Kind] = !s.alarm.followed[report.Kind], true
+		if report.AfterOutage = !slices.Contains(s.alarm.linked, report.Kind); report.AfterOutage {
+			s.alarm.linked = append(s.alarm.linked, report.Kind)
+		}
 	}
 	s.effects.Distress = append(s.effects.Distress, report)
 }

@@ -146,6 +146,13 @@ func TestCallControlDecidesWhoIsInDistress(t *testing.T) {
 			rejoin("ana").sounds("ana heard_again").gets(d.idle(1), d.taken(2, "ana")).sounds()
 			rejoin("").sounds("?")
 		},
+		"a dispatcher who calls back": func(r *room, d distress) {
+			for _, named := range []string{"ana", ""} {
+				declared(r, d).Leave(floor.CallEnded, floor.StateIdle, "over", r.now)
+				r.after(aWhile).told(d.kind, named, floor.Recalled).Join(Call{}, r.now)
+				r.flush().sounds()
+			}
+		},
 		"an alert": func(r *room, _ distress) {
 			alert := func() *room { return r.told(floor.AlarmAlert, "ana", floor.DeclaredAnew) }
 			alert().sounds("ana declared")

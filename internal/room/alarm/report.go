@@ -36,8 +36,8 @@ func (k *Keeper) Report(d floor.Distress) {
 		return
 	}
 	about := subject{d.Group, d.Kind}
-	// What the console finds on joining is news only after a break in this run: a restart alone sounds nothing.
-	expected := d.Grounds == floor.Recalled && (k.shown[about] == nil || !d.AfterBreak)
+	// What the console finds on joining is news only after an outage in this run: a restart alone sounds nothing.
+	expected := d.Grounds == floor.Recalled && (k.shown[about] == nil || !d.AfterOutage)
 	if k.shown[about] == nil || d.AfterBreak || len(active) == 0 && d.Kind != floor.AlarmAlert {
 		k.shown[about] = people{}
 	}
@@ -61,7 +61,7 @@ func (k *Keeper) merge(active []*Alarm, d floor.Distress, shown people, expected
 	case d.Grounds == floor.Answers && (own == nil || own.Source != Declared):
 		return
 	case expected && own != nil && !own.Unacknowledged():
-		// After a restart, their next turn will sound.
+		// Their next turn will sound, if there has been a break.
 		k.refresh(own, d)
 		return
 	}
