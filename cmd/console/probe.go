@@ -19,6 +19,7 @@ import (
 
 type probeCommand struct {
 	Config  string `required:"" placeholder:"FILE" help:"The configuration file."`
+	Data    string `type:"path" placeholder:"DIR" help:"Data folder, in place of the file's. No console may be serving from it."`
 	JSON    bool   `name:"json" help:"Print the steps as JSON."`
 	Capture string `type:"path" placeholder:"FILE" help:"Write the exchange as pcapng, with secrets blanked."`
 }
@@ -74,8 +75,8 @@ func (c *probeCommand) load(env *environment, report func(floor.Check)) *config.
 	for _, warning := range cfg.Warnings {
 		fmt.Fprintln(env.stderr, "warning:", warning)
 	}
-	if db.Served(cfg.Data) {
-		check.Detail = "A console is serving from " + cfg.Data + ", and a probe would take its registration and affiliations away"
+	if data := cmp.Or(c.Data, cfg.Data); db.Served(data) {
+		check.Detail = "A console is serving from " + data + ", and a probe would take its registration and affiliations away"
 		check.Remedy = "Its Status page shows the same steps. To probe, stop it first"
 		return nil
 	}
