@@ -119,7 +119,13 @@ func (c *console) showGroups(groups []config.Group) {
 	}
 	c.hub.SetGroups(ids)
 	if len(ids) > 0 {
-		c.recallOnce.Do(func() { c.recallBursts(ids) })
+		c.recallOnce.Do(func() {
+			// The recent bursts take their groups' names from the pictures, which no leg has published yet.
+			for _, group := range groups {
+				c.hub.Publish(floor.Picture{Group: group.ID, Name: group.Name, URI: group.URI, State: floor.StateUnknown})
+			}
+			c.recallBursts(ids)
+		})
 	}
 	c.voice.SetGroups(heard)
 	c.groupNames.set(names)

@@ -162,7 +162,9 @@ func (s *Session) update(change func()) {
 	defer s.mu.Unlock()
 	change()
 	groups := s.arrangeGroups()
-	if next := (told{s.facts(groups), groups, s.token.value, s.checks(groups)}); !reflect.DeepEqual(next, s.told) {
+	next := told{s.facts(groups), groups, s.token.value, s.checks(groups)}
+	// Other keys must not be looked into: they are in use on other goroutines.
+	if next.facts.Keys != s.told.facts.Keys || !reflect.DeepEqual(next, s.told) {
 		s.told = next
 		close(s.changed)
 		s.changed = make(chan struct{})

@@ -43,11 +43,17 @@ func judge(account config.SIP, groups []config.Group, legs []floor.LegStatus) (c
 	return checks
 }
 
-// stuck fails a step if the leg has a problem with it, and otherwise leaves it under way.
+// stuck says why a leg does not get past a step. With no reason to give, it leaves the step under way.
 func stuck(check floor.Check, leg floor.LegStatus) floor.Check {
+	needsServers := check.Step != floor.StepConnecting && check.Step != floor.StepRegistering
 	for _, concern := range leg.Concerns {
-		if concern.Cause == "joining" {
+		switch {
+		case needsServers && concern.Harm != 0 && slices.Contains(reported, concern.Cause) && (check.Group != "" || concern.Cause != network.CauseGroupDocument):
+			return floor.Check{Step: check.Step, Group: check.Group, Detail: "Waits for a step above"}
+		case concern.Cause == "joining":
 			check.Failed, check.Detail, check.Remedy = true, concern.Words, remedies[check.Step]
+		case check.Step == floor.StepAuthorising && concern.Harm != 0 && !check.Failed && !slices.Contains(reported, concern.Cause):
+			check.Failed, check.Detail, check.Remedy = true, concern.Words, concern.Remedy
 		}
 	}
 	return check
@@ -55,7 +61,7 @@ func stuck(check floor.Check, leg floor.LegStatus) floor.Check {
 
 func judgeGroup(g config.Group, leg floor.LegStatus) []floor.Check {
 	affiliation := stuck(floor.Check{Step: floor.StepAffiliating, Group: g.ID}, leg)
-	if affiliation.Failed || leg.Step == floor.StepAffiliating {
+	if !underWay(affiliation) || leg.Step == floor.StepAffiliating {
 		return []floor.Check{affiliation}
 	}
 	affiliation.Passed, affiliation.Detail = true, "With "+g.URI
@@ -64,7 +70,9 @@ func judgeGroup(g config.Group, leg floor.LegStatus) []floor.Check {
 	for _, key := range leg.Keys {
 		held, keys.Expires = append(held, fmt.Sprintf("%s %08x", key.Kind, key.ID)), floor.Earliest(keys.Expires, key.Expires)
 	}
-	keys.Detail = strings.Join(held, ", ")
+	if keys.Passed {
+		keys.Detail = strings.Join(held, ", ")
+	}
 
 	for _, concern := range leg.Concerns {
 		check := &affiliation

@@ -121,7 +121,8 @@ func trySIP(ctx context.Context, options floorproxy.Options, groups []config.Gro
 	return checks
 }
 
-func underWay(check floor.Check) bool { return !check.Passed && !check.Failed }
+// underWay is false also for a step that says what it waits for, since that will not come.
+func underWay(check floor.Check) bool { return !check.Passed && !check.Failed && check.Detail == "" }
 
 // nowhere takes what the legs would record, show and play.
 type nowhere struct{}

@@ -144,7 +144,7 @@ func (c *Client) Keys(ctx context.Context, period uint64) (*mikey.Identity, erro
 	if period == certificate.PeriodAt(c.now()) {
 		paths[0], paths[1] = paths[1], paths[0]
 	}
-	var first error
+	var telling error
 	for _, path := range paths {
 		keys, err := c.provide(ctx, path, certificate, period)
 		if err == nil {
@@ -153,14 +153,15 @@ func (c *Client) Keys(ctx context.Context, period uint64) (*mikey.Identity, erro
 			c.held = append(c.held[max(len(c.held)+1-keptPeriods, 0):], keys)
 			return keys, nil
 		}
-		if first == nil {
-			first = err
+		// An answer says more than a path that the server does not know.
+		if telling == nil || fetch.Explain(err).Status == http.StatusOK {
+			telling = err
 		}
 		if !slices.Contains([]int{http.StatusOK, http.StatusBadRequest, http.StatusNotFound, http.StatusMethodNotAllowed}, fetch.Explain(err).Status) {
 			return nil, err
 		}
 	}
-	return nil, first
+	return nil, telling
 }
 
 func (c *Client) provide(ctx context.Context, path string, certificate mikey.Certificate, period uint64) (*mikey.Identity, error) {
