@@ -77,16 +77,16 @@ func takenBy(group, user string) floor.Picture {
 func TestGroupsHaveTheDocumentedShape(t *testing.T) {
 	ts := newTestServer(t)
 	since := time.Date(2026, 3, 1, 14, 32, 5, 123456789, time.FixedZone("", 3600))
-	ts.Hub.Publish(floor.Picture{Group: "fire-1", Name: "Fire 1", State: floor.StateTaken, Indicators: floor.Emergency, Talkers: []floor.Burst{
+	ts.Hub.Publish(floor.Picture{Group: "fire-1", Name: "Fire 1", URI: "sip:fire-1@x", State: floor.StateTaken, Indicators: floor.Emergency, Talkers: []floor.Burst{
 		{Talker: floor.Talker{UserID: "sip:a@x", Alias: "sip:b@x", Name: "B", SSRC: new(uint32(7)), Location: &floor.Location{Lat: 51.5, Lon: -0.25}}, Start: since},
 		{Start: since},
 	}, Participants: []string{"sip:a@x"}})
 	c := ts.token("screen", auth.Wall)
 	c.want(c.get("/api/v1/groups"), http.StatusOK,
-		`{"groups":[{"id":"fire-1","name":"Fire 1","state":"taken","indicators":["emergency"],"talkers":[`+
+		`{"groups":[{"id":"fire-1","name":"Fire 1","uri":"sip:fire-1@x","state":"taken","indicators":["emergency"],"talkers":[`+
 			`{"user_id":"sip:a@x","functional_alias":"sip:b@x","name":"B","ssrc":7,"since":"2026-03-01T13:32:05.123456Z","location":{"lat":51.5,"lon":-0.25},"dispatcher":""},`+
 			`{"user_id":"","functional_alias":"","name":"","ssrc":null,"since":"2026-03-01T13:32:05.123456Z","location":null,"dispatcher":""}]`,
-		`{"id":"rail-1","name":"Rail 1","state":"idle","indicators":[],"talkers":[],"reason":"","unavailable":"","queue":[],"concerns":[],"protected":[]}]}`)
+		`{"id":"rail-1","name":"Rail 1","uri":"","state":"idle","indicators":[],"talkers":[],"reason":"","unavailable":"","queue":[],"concerns":[],"protected":[]}]}`)
 	c.want(c.get("/api/v1/groups/fire-1/participants"), http.StatusOK, `{"participants":["sip:a@x"]}`)
 	c.want(c.get("/api/v1/groups/rail-1/participants"), http.StatusOK, `{"participants":[]}`)
 }

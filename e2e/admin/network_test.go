@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 	"testing"
 
 	"floorwatch/e2e/browser"
@@ -166,6 +167,9 @@ func TestGroupsFollowTheProfileWithoutDisturbingACall(t *testing.T) {
 	ems.AwaitLinks(1)
 	n.Servers.SetGroup(servers.Group{URI: fire.URI, Name: "<i>Renamed", Encoding: "PCMU"})
 	api.AwaitGroup(id, "the new name", func(g rig.Group) bool { return g.Name == "<i>Renamed" })
+	c.Signal(syscall.SIGHUP)
+	c.AwaitLog("configuration reloaded")
+	awaitGroups(id, "ems.example.org")
 	n.Servers.RemoveGroup(ems.URI)
 	awaitGroups(id)
 	ems.AwaitLinks(0)
