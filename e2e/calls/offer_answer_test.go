@@ -14,7 +14,7 @@ func TestCallsThatLackFloorControlOrADirection(t *testing.T) {
 	api.AwaitState("fire-1", "idle")
 	speechAlone, _, _ := strings.Cut(r.sdp(), "m=application")
 	call := r.invite("", speechAlone+"a=sendonly\r\n", "sip:fire-1@example.org", "")
-	r.speak(7, 0)
+	r.speak(7)
 	api.AwaitTalkers("fire-1", "")
 	awaitConcern(t, api, "fire-1", "no floor control", true)
 
@@ -33,7 +33,7 @@ func TestCallsThatLackFloorControlOrADirection(t *testing.T) {
 	awaitConcern(t, api, "ems-2", "receive-only", true)
 	rig.Equal(t, "a press that nobody would hear", api.Press("ems-2", "emergency").Outcome, "denied")
 	rig.Await(t, "the unannounced talker to be explained", func() string {
-		r.speak(8, 0)
+		r.speak(8)
 		_, answer := api.Do("GET", "/api/v1/groups", nil)
 		return string(answer)
 	}, func(groups string) bool { return strings.Contains(groups, "no Floor Taken") })
@@ -55,7 +55,7 @@ func TestRenumberedSpeechIsRecordedAndAnUnaskedGrantReleased(t *testing.T) {
 	r.peer.Expect(mcpt.Release)
 	r.peer.Taken(medicID, "")
 	api.AwaitTalkers("fire-1", medicID)
-	r.speak(7, 0)
+	r.speak(7)
 	awaitHeard(t, api, 7)
 	r.peer.Idle()
 	burst := api.AwaitTurns("fire-1", rig.Ended(medicID, "released"))[0]

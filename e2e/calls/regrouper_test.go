@@ -176,9 +176,9 @@ func (r *regrouper) attend(sdp string) {
 
 var frameOfSpeech = bytes.Repeat([]byte{0x55}, 160)
 
-func (r *regrouper) speak(ssrc uint32, payloadType uint8) {
+func (r *regrouper) speak(ssrc uint32) {
 	for n := range uint16(5) {
-		r.peer.SendRTP(rtp.Header{Version: 2, PayloadType: payloadType, SSRC: ssrc, SequenceNumber: n, Timestamp: 160 * uint32(n)}, frameOfSpeech)
+		r.peer.SendRTP(rtp.Header{Version: 2, SSRC: ssrc, SequenceNumber: n, Timestamp: 160 * uint32(n)}, frameOfSpeech)
 	}
 }
 

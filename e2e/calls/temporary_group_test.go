@@ -28,7 +28,7 @@ func TestPrearrangedRegroupIsFollowedOnEveryConstituent(t *testing.T) {
 		awaitConcern(t, api, group, "[map[cause:regrouped ", true) // It comes first, so the tile shows it.
 		rig.Equal(t, "indicators", api.AwaitTalkers(group, medicID).Indicators, []string{"emergency"})
 	}
-	r.speak(7, 0)
+	r.speak(7)
 	awaitHeard(t, api, 7)
 	r.invite(call, r.sdp(), temporaryURI, "<emergency-ind>false</emergency-ind>")
 	awaitAlarmGroups(t, api)
