@@ -3,6 +3,7 @@ package sipcall
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 
@@ -45,8 +46,13 @@ func (c *Client) protect(request outgoing) (siplink.Content, error) {
 	return siplink.Content{Headers: request.Headers, Type: body.Type, Body: body.Data}, err
 }
 
-func partsOf(message sip.Message, protection sipbody.Protection) (sipbody.Parts, error) {
-	return protection.Split(siplink.Header(message, "Content-Type"), message.Body())
+// partsOf numbers the bodies that fail their protection, since the journal takes a concern only when its words change.
+func (c *Client) partsOf(message sip.Message, protection sipbody.Protection) (sipbody.Parts, error) {
+	parts, err := protection.Split(siplink.Header(message, "Content-Type"), message.Body())
+	if unproven(err) {
+		err = fmt.Errorf("%w (%d so far)", err, c.unproven.Add(1))
+	}
+	return parts, err
 }
 
 // unproven reports a body that failed its signature, or could not be decrypted.
@@ -58,7 +64,7 @@ func unproven(err error) bool {
 // One that is unproven may be a real emergency under a wrong key, or a forgery: it sounds the alarm on the
 // group that it names, but names nobody and ends nothing.
 func (c *Client) read(message sip.Message) (body sipbody.Parts, about sipbody.Info, err error) {
-	body, fault := partsOf(message, c.protection())
+	body, fault := c.partsOf(message, c.protection())
 	if body == nil {
 		return nil, sipbody.Salvage(message.Body()), fault
 	}

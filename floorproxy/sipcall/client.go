@@ -67,8 +67,8 @@ type Client struct {
 	source   access.Source
 	ring     *keyring.Ring
 	probing  bool
-	// downloads counts the keys that are being opened.
-	downloads atomic.Int32
+	// downloads counts the keys that are being opened, and unproven the bodies that failed their protection.
+	downloads, unproven atomic.Int32
 
 	credentials credentials
 	// locator, lastContact and connected belong to the goroutine that connects.

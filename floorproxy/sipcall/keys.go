@@ -153,23 +153,18 @@ func (g *Group) followKeys() {
 		if lack, remedy := g.lackOfCSK(len(csks.XML) > 0, engaged); lack != "" {
 			concerns = append(concerns, floor.Concern{
 				Cause: causeNoCSK, Harm: floor.Deaf | floor.Mute, Remedy: remedy,
-				Words: "The client-server key (CSK) is missing, which protects signalling and floor control: " + lack,
+				Words: "The client-server key (CSK) is missing: " + lack,
 			})
 		}
 	}
+	held := g.config.Protection.Unknown
 	if g.config.NeedsGMK() {
 		g.tendFeeds()
 		found, awaited := g.chooseGMKs(&keys, engaged)
-		if concerns = append(concerns, found...); awaited && g.ready {
-			if g.ready = false; g.State == floor.StateIdle {
-				g.State, g.Step = floor.StateUnknown, floor.StepAffiliating
-			}
-		}
+		concerns, held = append(concerns, found...), held || awaited
 	}
-	if g.config.Protection.Unknown {
-		if g.ready = false; g.State == floor.StateIdle {
-			g.State, g.Step = floor.StateUnknown, floor.StepAffiliating
-		}
+	if g.ready = g.ready && !held; held && g.State == floor.StateIdle {
+		g.State, g.Step = floor.StateUnknown, floor.StepAffiliating
 	}
 	if g.regroup == nil {
 		concerns = slices.Concat(concerns, facts.Concerns, facts.GroupConcerns[g.config.URI])
@@ -242,7 +237,7 @@ func (g *Group) chooseGMKs(keys *Keys, engaged bool) (concerns []floor.Concern, 
 		return nil, true
 	case keys.Media.ReceiveOnly:
 		lack, remedy := c.lackOfGMK(first, refused, failed, settled)
-		concern = floor.Concern{Cause: causeNoGMK, Harm: floor.Deaf | floor.Mute, Words: "The group's key (GMK) is missing, which protects its speech: " + lack, Remedy: remedy}
+		concern = floor.Concern{Cause: causeNoGMK, Harm: floor.Deaf | floor.Mute, Words: "The speech key (GMK) is missing: " + lack, Remedy: remedy}
 	case lacking:
 		concern.Words, concern.Leads = "There is no key (GMK) for all of it, so talk goes under one group's, and the other groups may not hear it", true
 	case refused != nil:

@@ -223,7 +223,7 @@ func TestAnUnprovenEmergencySoundsButNamesNobodyAndEndsNothing(t *testing.T) {
 		await[Concerned](m, "refused the server's MESSAGE", "signature is not valid")
 	}
 	s.newDialog().ask(403, "MESSAGE", body(sipbody.TypeInfo, alert(false)))
-	if await[Concerned](m, "not signed"); had[Distress](m) != 3 {
+	if await[Concerned](m, "not signed (3 so far)"); had[Distress](m) != 3 {
 		t.Error("an unsigned request ended an alert")
 	}
 

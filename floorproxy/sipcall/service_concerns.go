@@ -125,7 +125,7 @@ func (c *Client) ignored(stranger siplink.Stranger) {
 	}
 	limit := &c.strangers
 	if request := stranger.Request; request != nil {
-		body, _ := partsOf(request, sipbody.Protection{})
+		body, _ := c.partsOf(request, sipbody.Protection{})
 		isMCPTT := body[sipbody.TypeInfo] != nil
 		if !stranger.Plausible && !isMCPTT || request.Method == sip.OPTIONS || !slices.Contains(strings.Split(allowedMethods, ", "), string(request.Method)) {
 			return

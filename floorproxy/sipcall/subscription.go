@@ -206,7 +206,7 @@ func (u *subscription) receive(d *siplink.Dialog, request *siplink.Incoming) {
 	c := u.service.client
 	protection := c.protection()
 	protection.Sign = protection.Sign && !u.unprotected.Load()
-	body, err := partsOf(request.Request, protection)
+	body, err := c.partsOf(request.Request, protection)
 	if event := siplink.Token(siplink.Header(request.Request, "Event")); event != "" && event != u.event && body[u.accept] == nil {
 		respond(request, statusBadEvent)
 		return

@@ -17,6 +17,8 @@ import (
 
 	"github.com/beevik/etree"
 	"golang.org/x/text/encoding/ianaindex"
+
+	"floorwatch/internal/wire/mikey"
 )
 
 const (
@@ -41,16 +43,9 @@ type secret struct{ encryption, signing []byte }
 
 // NewKey derives the keys of TS 33.180 F.1.4. Both directions use the client's MCPTT ID.
 func NewKey(csk []byte, id uint32, mcpttID string) Key {
-	derive := func(function byte) []byte {
-		input := binary.BigEndian.AppendUint16(append([]byte{function}, mcpttID...), uint16(len(mcpttID)))
-		sum := sumOf(csk, append(binary.BigEndian.AppendUint32(input, id), 0, 4))
-		return sum[len(sum)-min(len(csk), len(sum)):]
-	}
-	return Key{id, &secret{encryption: derive(0x51), signing: derive(0x52)}}
+	encryption, signing := mikey.XMLKeys(csk, id, mcpttID)
+	return Key{id, &secret{encryption, signing}}
 }
-
-// ID is that of the CSK.
-func (k Key) ID() uint32 { return k.id }
 
 func (k Key) name() string { return encode(binary.BigEndian.AppendUint32(nil, k.id)) }
 
