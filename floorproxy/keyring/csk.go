@@ -106,7 +106,7 @@ func (r *Ring) hold(k key, sending bool) {
 	others = others[:min(len(others), maxCSKs-1)]
 	if len(others) > 0 && !sending && others[0].until.IsZero() {
 		next.until = now.Add(grace)
-		r.csks = append(others, next)
+		r.csks = slices.Insert(others, len(others), next)
 		return
 	}
 	if len(others) > 0 && others[0].until.IsZero() {

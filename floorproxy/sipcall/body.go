@@ -16,8 +16,8 @@ import (
 
 // outgoing is a request before its body is protected, which is done as it leaves, under the key of that moment.
 type outgoing struct {
-	siplink.Headers
-	parts []sipbody.Part
+	Headers siplink.Headers
+	parts   []sipbody.Part
 	// unprotected is for a server that shares no key with the console.
 	unprotected bool
 }

@@ -186,7 +186,7 @@ func (g *Group) lackOfCSK(held, engaged bool) (lack, remedy string) {
 	switch c := g.client; {
 	case c.network.KMS == "":
 		return "no key server is configured", "Set network.kms"
-	case !c.ring.CanShare() && (engaged || g.registered && !c.facts().Signalling.Unknown) && !(held && g.call != nil):
+	case !c.ring.CanShare() && (engaged || g.registered && !c.facts().Signalling.Unknown) && (!held || g.call == nil):
 		return keyring.ErrNoKeySet.Error(), "See the key server's step on the Status page"
 	case !held && (engaged || g.ready && g.authorised), g.unauthorisable:
 		return "the server has not been given one", "See the authorisation's step on the Status page"

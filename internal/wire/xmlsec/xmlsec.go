@@ -47,6 +47,9 @@ func NewKey(csk []byte, id uint32, mcpttID string) Key {
 	return Key{id, &secret{encryption, signing}}
 }
 
+// ID is that of the key from which the pair was derived.
+func (k Key) ID() uint32 { return k.id }
+
 func (k Key) name() string { return encode(binary.BigEndian.AppendUint32(nil, k.id)) }
 
 func keyNamed(name string, keys []Key) (Key, error) {
