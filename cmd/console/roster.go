@@ -146,11 +146,18 @@ func (c *console) applySession() error {
 		c.legs.SetIdentity(config.Identity{MCPTTID: facts.MCPTTID, FunctionalAlias: c.cfg.Identity.FunctionalAlias})
 	}
 	c.legs.SetSIP(account)
-	return c.legs.SetGroups(groups, func() {
-		r.joined = groups
+	taken := false
+	err := c.legs.SetGroups(groups, func() {
+		taken, r.joined = true, groups
 		r.waiting.Store(nil)
 		c.showGroups(groups)
 	})
+	// One group too many in the profile must not stop the console. Its tile says why it is offline.
+	if taken && err != nil {
+		c.env.log.Error("some groups could not be joined", "error", err)
+		return nil
+	}
+	return err
 }
 
 // showWaiting stands in for the legs, so that the groups are seen to be out of service, in history too.

@@ -25,7 +25,7 @@ type document[T any] struct {
 type groupDocument struct {
 	document[xcapdoc.Group]
 	tried   bool
-	problem *fetch.Problem
+	problem *fetch.Error
 	// due is when it is next asked for, and retry the last pause after a failure.
 	due   time.Time
 	retry time.Duration
@@ -55,7 +55,7 @@ func get[T any](s *Session, at place, held document[T], parse func([]byte) (T, e
 	}
 	value, err := parse(answer.Body)
 	if err != nil {
-		return held, &fetch.Problem{Words: "the document cannot be used: " + err.Error(), Remedy: at.remedy}
+		return held, &fetch.Error{Words: "the document cannot be used: " + err.Error(), Remedy: at.remedy}
 	}
 	return document[T]{&value, answer.Header.Get("ETag")}, nil
 }
@@ -87,7 +87,7 @@ func (s *Session) readProfile() (time.Duration, error) {
 	}
 	s.update(func() { s.profile = profile })
 	if profile.value.Disabled {
-		return s.Config.SIP.KeepAlive, &fetch.Problem{Words: "the profile is disabled", Remedy: "Have the operator enable it, or choose another with sip.profile_index"}
+		return s.Config.SIP.KeepAlive, &fetch.Error{Words: "the profile is disabled", Remedy: "Have the operator enable it, or choose another with sip.profile_index"}
 	}
 	return s.Config.SIP.KeepAlive, nil
 }
@@ -117,7 +117,7 @@ func (s *Session) readGroups() (time.Duration, error) {
 	pause, now := never, time.Now()
 	s.update(func() {
 		poll := max(s.Config.SIP.KeepAlive, time.Duration(len(s.documents))*perGroup)
-		logged := map[fetch.Problem]bool{}
+		logged := map[fetch.Error]bool{}
 		for _, r := range round {
 			d, problem, wait := r.of, s.explain(r.err), poll
 			if problem == nil {

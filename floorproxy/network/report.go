@@ -47,7 +47,7 @@ func (s *Session) facts(groups []config.Group) access.Facts {
 }
 
 // concern is harmless while the console has what it last got from the server.
-func concern(cause string, problem *fetch.Problem, has bool, stale, missing string) floor.Concern {
+func concern(cause string, problem *fetch.Error, has bool, stale, missing string) floor.Concern {
 	if has {
 		return floor.Concern{Cause: cause, Words: stale + ": " + problem.Words, Remedy: problem.Remedy}
 	}

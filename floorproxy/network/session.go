@@ -176,7 +176,7 @@ type keeper struct {
 	step    string
 	bell    chan struct{}
 	tried   bool
-	problem *fetch.Problem
+	problem *fetch.Error
 }
 
 // wake has the step done now. It may be called on nil.
@@ -214,7 +214,7 @@ func (s *Session) keep(step string, attempt func() (time.Duration, error)) *keep
 	return k
 }
 
-func (s *Session) backOff(last time.Duration, problem *fetch.Problem) time.Duration {
+func (s *Session) backOff(last time.Duration, problem *fetch.Error) time.Duration {
 	limit := s.Config.SIP.KeepAlive
 	if !problem.Unreachable && !fetch.Passing(problem.Status) {
 		limit *= 4 // It waits for a person.
@@ -232,7 +232,7 @@ func (s *Session) sleep(pause time.Duration, bell <-chan struct{}) bool {
 }
 
 // explain returns nil for nil.
-func (s *Session) explain(err error) *fetch.Problem {
+func (s *Session) explain(err error) *fetch.Error {
 	if err == nil {
 		return nil
 	}
@@ -241,7 +241,7 @@ func (s *Session) explain(err error) *fetch.Problem {
 	return &problem
 }
 
-func (s *Session) judge(k *keeper, problem *fetch.Problem) {
+func (s *Session) judge(k *keeper, problem *fetch.Error) {
 	switch {
 	case problem != nil && (k.problem == nil || *problem != *k.problem):
 		s.Log.Warn("a step with the network failed", "step", k.step, "problem", problem.Words, "remedy", problem.Remedy)

@@ -78,7 +78,7 @@ func (s *Session) tokenKeeper() func() (time.Duration, error) {
 func (s *Session) readTokenFile() (time.Duration, error) {
 	value, err := config.ReadSecret(s.Config.SIP.AccessTokenFile)
 	if err != nil {
-		return filePoll, &fetch.Problem{Words: err.Error(), Remedy: "Check sip.access_token_file, and the program that writes it"}
+		return filePoll, &fetch.Error{Words: err.Error(), Remedy: "Check sip.access_token_file, and the program that writes it"}
 	}
 	s.http.Secrets.Add(value)
 	s.setToken(value, time.Time{}, "")
@@ -89,15 +89,15 @@ func (s *Session) readTokenFile() (time.Duration, error) {
 func (s *Session) checkIdentity(claimed string) error {
 	switch known := locked(s, func() string { return s.mcpttID }); {
 	case claimed == "" && known == "":
-		return &fetch.Problem{Words: "the ID token has no mcptt_id", Remedy: "Set identity.mcptt_id"}
+		return &fetch.Error{Words: "the ID token has no mcptt_id", Remedy: "Set identity.mcptt_id"}
 	case claimed == "" || claimed == known:
 		return nil
 	case s.Config.Identity.MCPTTID != "":
-		return &fetch.Problem{Words: fmt.Sprintf("the login is for %.255q, not %s", claimed, known), Remedy: "Correct or remove identity.mcptt_id"}
+		return &fetch.Error{Words: fmt.Sprintf("the login is for %.255q, not %s", claimed, known), Remedy: "Correct or remove identity.mcptt_id"}
 	case known != "":
-		return &fetch.Problem{Words: fmt.Sprintf("the login is now for %.255q, and was for %s", claimed, known), Remedy: "If that is meant, restart the console"}
+		return &fetch.Error{Words: fmt.Sprintf("the login is now for %.255q, and was for %s", claimed, known), Remedy: "If that is meant, restart the console"}
 	case !config.IsURI(claimed):
-		return &fetch.Problem{Words: fmt.Sprintf("the ID token's mcptt_id, %.255q, is not a URI", claimed), Remedy: "Show this to the network's operator"}
+		return &fetch.Error{Words: fmt.Sprintf("the ID token's mcptt_id, %.255q, is not a URI", claimed), Remedy: "Show this to the network's operator"}
 	}
 	return nil
 }

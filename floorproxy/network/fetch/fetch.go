@@ -27,22 +27,22 @@ const (
 	AtOnce = 8
 )
 
-// Problem is a failure in words for an installer, with what to do about it.
-type Problem struct {
+// Error is a failure in words for an installer, with what to do about it.
+type Error struct {
 	Words, Remedy string
 	// Status is that of the HTTP answer, or 0. Unreachable is set if none came.
 	Status      int
 	Unreachable bool
 }
 
-func (p *Problem) Error() string { return p.Words }
+func (e *Error) Error() string { return e.Words }
 
 // Explain returns the problem within any error.
-func Explain(err error) Problem {
-	if problem, ok := errors.AsType[*Problem](err); ok {
+func Explain(err error) Error {
+	if problem, ok := errors.AsType[*Error](err); ok {
 		return *problem
 	}
-	return Problem{Words: err.Error(), Remedy: "Show this to the network's operator"}
+	return Error{Words: err.Error(), Remedy: "Show this to the network's operator"}
 }
 
 // Exchange is one request and its answer, secrets and all. Response is nil if none came.
@@ -78,7 +78,7 @@ func New(network config.Network, account config.SIP, tap func(Exchange)) *Client
 	c.transport.DialTLSContext = func(ctx context.Context, protocol, address string) (net.Conn, error) {
 		authorities, err := network.Authorities()
 		if err != nil {
-			return nil, &Problem{Words: err.Error(), Remedy: "Check network.ca_file", Unreachable: true}
+			return nil, &Error{Words: err.Error(), Remedy: "Check network.ca_file", Unreachable: true}
 		}
 		ctx, stop := context.WithTimeout(ctx, patience)
 		defer stop()
@@ -100,7 +100,7 @@ func (c *Client) CloseIdleConnections() { c.transport.CloseIdleConnections() }
 // RoundTrip reads the whole answer before it returns, so that libraries too are held to the limits.
 func (c *Client) RoundTrip(request *http.Request) (*http.Response, error) {
 	if !config.CarriesSecrets(request.URL) {
-		return nil, &Problem{Words: origin(request.URL) + " is not an HTTPS address", Remedy: "Ask the network's operator to use HTTPS"}
+		return nil, &Error{Words: origin(request.URL) + " is not an HTTPS address", Remedy: "Ask the network's operator to use HTTPS"}
 	}
 	ctx, stop := context.WithTimeout(request.Context(), patience)
 	defer stop()
@@ -122,7 +122,7 @@ func (c *Client) RoundTrip(request *http.Request) (*http.Response, error) {
 		return nil, unreachable(request.URL, err)
 	}
 	if len(body) > maxAnswer {
-		return nil, &Problem{Words: fmt.Sprintf("the answer of %s is over the limit of %d MiB", request.URL.Host, maxAnswer>>20), Remedy: "Check the server's address"}
+		return nil, &Error{Words: fmt.Sprintf("the answer of %s is over the limit of %d MiB", request.URL.Host, maxAnswer>>20), Remedy: "Check the server's address"}
 	}
 	answer := *response
 	answer.Body, exchange.Response, exchange.Received = io.NopCloser(bytes.NewReader(body)), response, body
@@ -130,11 +130,11 @@ func (c *Client) RoundTrip(request *http.Request) (*http.Response, error) {
 }
 
 func unreachable(address *url.URL, err error) error {
-	if problem, ok := errors.AsType[*Problem](err); ok {
+	if problem, ok := errors.AsType[*Error](err); ok {
 		return problem
 	}
 	if verification, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
-		return &Problem{
+		return &Error{
 			Words: fmt.Sprintf("the certificate of %s was not accepted (%v)", address.Host, verification.Err), Unreachable: true,
 			Remedy: "Put the operator's certificate authority in network.ca_file, and use the name that the certificate has",
 		}
@@ -146,7 +146,7 @@ func unreachable(address *url.URL, err error) error {
 	} else if socket, ok := errors.AsType[*net.OpError](err); ok {
 		why = socket.Err.Error()
 	}
-	return &Problem{Words: fmt.Sprintf("cannot reach %s (%s)", address.Host, why), Remedy: "Check its address and the firewall, and that it is running", Unreachable: true}
+	return &Error{Words: fmt.Sprintf("cannot reach %s (%s)", address.Host, why), Remedy: "Check its address and the firewall, and that it is running", Unreachable: true}
 }
 
 // Answer is a response that has been read.
@@ -177,11 +177,11 @@ func Send(ctx context.Context, client *http.Client, method, address string, body
 }
 
 // Refusal is the problem of an answer with an unwanted status.
-func Refusal(status int, remedy string) *Problem {
+func Refusal(status int, remedy string) *Error {
 	if Passing(status) {
 		remedy = "If it lasts, tell the network's operator"
 	}
-	return &Problem{Words: strings.TrimSpace(fmt.Sprintf("the server answered %d %s", status, http.StatusText(status))), Remedy: remedy, Status: status}
+	return &Error{Words: strings.TrimSpace(fmt.Sprintf("the server answered %d %s", status, http.StatusText(status))), Remedy: remedy, Status: status}
 }
 
 // Passing reports whether a status speaks of the server's state, rather than of the request.
@@ -190,8 +190,8 @@ func Passing(status int) bool {
 }
 
 // Misdirected is the problem of a server that sends the console elsewhere, or in circles.
-func Misdirected(from, to *url.URL) *Problem {
-	return &Problem{
+func Misdirected(from, to *url.URL) *Error {
+	return &Error{
 		Words:  fmt.Sprintf("%s redirects to %.200s, where the console does not follow", from.Host, origin(to)),
 		Remedy: "Credentials go only to configured servers: if the operator confirms that one, configure its address",
 	}

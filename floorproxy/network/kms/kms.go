@@ -103,14 +103,14 @@ func (c *Client) Init(ctx context.Context) error {
 	}
 	switch certificate := response.Certificate; {
 	case certificate == nil:
-		return &fetch.Problem{Words: "the answer has no certificate", Remedy: askOperator}
+		return &fetch.Error{Words: "the answer has no certificate", Remedy: askOperator}
 	case certificate.Revoked:
-		return &fetch.Problem{Words: "the key server's certificate is revoked", Remedy: askOperator}
+		return &fetch.Error{Words: "the key server's certificate is revoked", Remedy: askOperator}
 	case !certificate.ValidTo.IsZero() && c.now().After(certificate.ValidTo):
-		return &fetch.Problem{Words: "the key server's certificate expired on " + certificate.ValidTo.Format(time.DateOnly), Remedy: "Check this machine's clock. " + askOperator}
+		return &fetch.Error{Words: "the key server's certificate expired on " + certificate.ValidTo.Format(time.DateOnly), Remedy: "Check this machine's clock. " + askOperator}
 	}
 	if err := response.Certificate.Check(); err != nil {
-		return &fetch.Problem{Words: "the key server's certificate is not valid: " + err.Error(), Remedy: askOperator}
+		return &fetch.Error{Words: "the key server's certificate is not valid: " + err.Error(), Remedy: askOperator}
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -175,11 +175,11 @@ func (c *Client) provide(ctx context.Context, path string, certificate mikey.Cer
 		}
 		keys, err := mikey.NewIdentity(certificate, set.KeySet)
 		if err != nil {
-			return nil, &fetch.Problem{Words: "the key set is not valid under the key server's certificate", Remedy: askOperator}
+			return nil, &fetch.Error{Words: "the key set is not valid under the key server's certificate", Remedy: askOperator}
 		}
 		return keys, nil
 	}
-	return nil, &fetch.Problem{
+	return nil, &fetch.Error{
 		Words: fmt.Sprintf("the answer has no keys for %s in period %d", c.mcpttID, period), Status: http.StatusOK,
 		Remedy: "Check this machine's clock, and that the key server spells the MCPTT ID the same",
 	}
@@ -205,7 +205,7 @@ func (c *Client) ask(ctx context.Context, path string) (kmsdoc.Response, error) 
 		if errors.Is(err, kmsdoc.ErrWrapped) || errors.Is(err, xmlsec.ErrSignature) || errors.Is(err, xmlsec.ErrDecryption) {
 			remedy = "Ask the operator for the keys of network.transport_key_file and any integrity_key_file"
 		}
-		return kmsdoc.Response{}, &fetch.Problem{Words: "the answer cannot be used: " + err.Error(), Remedy: remedy}
+		return kmsdoc.Response{}, &fetch.Error{Words: "the answer cannot be used: " + err.Error(), Remedy: remedy}
 	}
 	c.extension.Transport = putFirst(response.NewTransportKey, c.extension.Transport)
 	c.extension.Integrity = putFirst(response.NewIntegrityKey, c.extension.Integrity)

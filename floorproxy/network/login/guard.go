@@ -61,7 +61,7 @@ func openGuard(cfg config.Login, folder string) guard {
 // allows returns why the password may not be tried now, or nil.
 func (g *guard) allows(password string, now time.Time) error {
 	if password != g.password {
-		mark, err := pbkdf2.Key(sha256.New, password, []byte(g.account), 20_000, 3)
+		mark, err := pbkdf2.Key(sha256.New, password, []byte(g.account), 10_000, 3)
 		if err != nil {
 			return err
 		}
@@ -81,12 +81,12 @@ func (g *guard) allows(password string, now time.Time) error {
 
 func (g *guard) holding(now time.Time) error {
 	t, since := g.tries, now.Sub(g.tries.Last).Abs()
-	var problem *fetch.Problem
+	var problem *fetch.Error
 	switch {
 	case t.Refused >= maxRefusals || t.Refused > 0 && since < refusedPause:
-		problem = &fetch.Problem{Words: t.Words, Remedy: t.Remedy + ". So as not to lock the account, the console waits for login.password_file to be saved again"}
+		problem = &fetch.Error{Words: t.Words, Remedy: t.Remedy + ". So as not to lock the account, the console waits for login.password_file to be saved again"}
 	case t.Pending > freeTries && since < unansweredPause:
-		problem = &fetch.Problem{
+		problem = &fetch.Error{
 			Words: "the server keeps failing when it is given the password", Remedy: "Tell the network's operator. So as not to lock the account, the console tries only every 5 minutes",
 		}
 	default:

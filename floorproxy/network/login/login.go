@@ -78,7 +78,7 @@ func (c *Client) Renew(ctx context.Context) (Grant, error) {
 func (c *Client) secret(key, path string) (string, error) {
 	secret, err := config.ReadSecret(path)
 	if err != nil {
-		return "", &fetch.Problem{Words: err.Error(), Remedy: "Check login." + key}
+		return "", &fetch.Error{Words: err.Error(), Remedy: "Check login." + key}
 	}
 	c.http.Secrets.Add(secret)
 	return secret, nil
@@ -118,7 +118,7 @@ func (c *Client) logIn(ctx context.Context, password string) (Grant, error) {
 		return Grant{}, tokenProblem(err)
 	}
 	if id, _ := token.Extra("id_token").(string); id == "" {
-		return Grant{}, &fetch.Problem{Words: "the server gave no ID token", Remedy: `Keep "openid" in login.scopes`}
+		return Grant{}, &fetch.Error{Words: "the server gave no ID token", Remedy: `Keep "openid" in login.scopes`}
 	}
 	return c.accept(ctx, token, nonce, asked)
 }
@@ -174,7 +174,7 @@ var remedies = map[string]string{
 const checkClient = "Check that login.client_id and redirect_uri are exactly as the operator registered them"
 
 // coded repeats only the code of an OAuth error, since its description could echo a secret.
-func coded(code string, status int) *fetch.Problem {
+func coded(code string, status int) *fetch.Error {
 	problem := fetch.Refusal(status, cmp.Or(remedies[code], checkClient))
 	if errorCode.MatchString(code) {
 		problem.Words = "the server answered " + code
@@ -182,12 +182,12 @@ func coded(code string, status int) *fetch.Problem {
 	return problem
 }
 
-func tokenProblem(err error) *fetch.Problem {
-	if problem, ok := errors.AsType[*fetch.Problem](err); ok {
+func tokenProblem(err error) *fetch.Error {
+	if problem, ok := errors.AsType[*fetch.Error](err); ok {
 		return problem
 	}
 	if refusal, ok := errors.AsType[*oauth2.RetrieveError](err); ok {
 		return coded(refusal.ErrorCode, refusal.Response.StatusCode)
 	}
-	return &fetch.Problem{Words: "the token endpoint's answer holds no access token", Remedy: "Check login.token_url"}
+	return &fetch.Error{Words: "the token endpoint's answer holds no access token", Remedy: "Check login.token_url"}
 }

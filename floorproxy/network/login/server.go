@@ -37,7 +37,7 @@ func (c *Client) discover(ctx context.Context) (*server, error) {
 		issuer, _ := url.Parse(cfg.Issuer) // The configuration has been checked.
 		for _, endpoint := range []string{found.Auth, found.Token} {
 			if address, err := url.Parse(endpoint); cfg.AuthURL == "" && (err != nil || !fetch.SameOrigin(address, issuer)) {
-				return nil, &fetch.Problem{
+				return nil, &fetch.Error{
 					Words:  fmt.Sprintf("the issuer names an endpoint on another server, %.200q", endpoint),
 					Remedy: "Credentials go only to configured servers: if the operator confirms that one, set login.auth_url and token_url",
 				}
@@ -73,9 +73,9 @@ func (c *Client) readDiscovery(ctx context.Context) (found discovery, _ error) {
 	case answer.Status != http.StatusOK:
 		return found, fetch.Refusal(answer.Status, remedy)
 	case json.Unmarshal(answer.Body, &found) != nil || found.Keys == "":
-		return found, &fetch.Problem{Words: "the issuer's answer is not a discovery document", Remedy: remedy}
+		return found, &fetch.Error{Words: "the issuer's answer is not a discovery document", Remedy: remedy}
 	case strings.TrimSuffix(found.Issuer, "/") != issuer:
-		return found, &fetch.Problem{Words: fmt.Sprintf("the issuer calls itself %.200q", found.Issuer), Remedy: remedy}
+		return found, &fetch.Error{Words: fmt.Sprintf("the issuer calls itself %.200q", found.Issuer), Remedy: remedy}
 	}
 	return found, nil
 }
@@ -83,7 +83,7 @@ func (c *Client) readDiscovery(ctx context.Context) (found discovery, _ error) {
 // verify returns the MCPTT ID in an ID token, which may have none.
 func (s *server) verify(ctx context.Context, raw, nonce string) (string, error) {
 	refuse := func(why, remedy string) (string, error) {
-		return "", &fetch.Problem{Words: "the ID token was not accepted: " + why, Remedy: remedy}
+		return "", &fetch.Error{Words: "the ID token was not accepted: " + why, Remedy: remedy}
 	}
 	const remedy = "Check login.issuer and client_id with the operator"
 	token, err := s.verifier.Verify(ctx, raw)

@@ -17,7 +17,7 @@ const (
 	byFile = "Ask the operator for an account that needs only a password, or use sip.access_token_file in place of [login]"
 )
 
-var errWrongPassword = &fetch.Problem{Words: "the server refused the user name or password", Remedy: "Check login.username and the password"}
+var errWrongPassword = &fetch.Error{Words: "the server refused the user name or password", Remedy: "Check login.username and the password"}
 
 // visit does what a browser and its user would, from the authorisation endpoint to the redirect URI.
 type visit struct {
@@ -45,7 +45,7 @@ type request struct {
 func (v *visit) code(ctx context.Context, start, state string) (string, error) {
 	home, err := url.Parse(start)
 	if err != nil {
-		return "", &fetch.Problem{Words: "the authorisation endpoint is not a URL", Remedy: "Check login.auth_url"}
+		return "", &fetch.Error{Words: "the authorisation endpoint is not a URL", Remedy: "Check login.auth_url"}
 	}
 	next := request{address: home}
 	for range maxSteps {
@@ -59,7 +59,7 @@ func (v *visit) code(ctx context.Context, start, state string) (string, error) {
 			return "", err
 		}
 	}
-	return "", &fetch.Problem{Words: "the server's pages go round in circles", Remedy: byFile}
+	return "", &fetch.Error{Words: "the server's pages go round in circles", Remedy: byFile}
 }
 
 // arrived reports whether a request would be to the redirect URI, where nothing need listen.
@@ -87,7 +87,7 @@ func codeIn(result url.Values, state string) (string, error) {
 	case code != "":
 		return "", coded(code, http.StatusBadRequest)
 	case result.Get("state") != state || result.Get("code") == "":
-		return "", &fetch.Problem{Words: "the server's redirect has no code, or belongs to another login", Remedy: checkClient}
+		return "", &fetch.Error{Words: "the server's redirect has no code, or belongs to another login", Remedy: checkClient}
 	}
 	return result.Get("code"), nil
 }
@@ -116,9 +116,9 @@ func (v *visit) step(ctx context.Context, r request) (request, error) {
 	case page.password == "" && answer.Status != http.StatusOK:
 		return request{}, fetch.Refusal(answer.Status, checkClient)
 	case !found:
-		return request{}, &fetch.Problem{Words: "the login page has no form that works without scripts", Remedy: byFile}
+		return request{}, &fetch.Error{Words: "the login page has no form that works without scripts", Remedy: byFile}
 	case v.passwordSent && page.user != "":
-		return request{}, &fetch.Problem{Words: "the server asks for more than a password", Remedy: byFile}
+		return request{}, &fetch.Error{Words: "the server asks for more than a password", Remedy: byFile}
 	}
 	return v.fill(page, r.address)
 }
@@ -126,7 +126,7 @@ func (v *visit) step(ctx context.Context, r request) (request, error) {
 func (v *visit) fill(page form, at *url.URL) (request, error) {
 	action, err := at.Parse(page.action)
 	if err != nil {
-		return request{}, &fetch.Problem{Words: "the login form leads nowhere", Remedy: byFile}
+		return request{}, &fetch.Error{Words: "the login form leads nowhere", Remedy: byFile}
 	}
 	if page.user != "" {
 		page.values.Set(page.user, v.config.Username)
