@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"os"
+	"path/filepath"
 
 	"floorwatch/db"
 	"floorwatch/internal/config"
@@ -12,8 +14,9 @@ import (
 
 // trainingCommand is what runs when no command is named.
 type trainingCommand struct {
-	Listen string `default:"127.0.0.1:8080" placeholder:"ADDR" help:"Loopback address for the pages (default ${default})."`
-	Data   string `default:"training-data" type:"path" placeholder:"DIR" help:"Folder for the training history (default ${default})."`
+	Listen    string `default:"127.0.0.1:8080" placeholder:"ADDR" help:"Loopback address for the pages (default ${default})."`
+	Data      string `default:"training-data" type:"path" placeholder:"DIR" help:"Folder for the training history (default ${default})."`
+	Protected bool   `help:"Train on a network that demands a login and keys, and encrypts everything."`
 }
 
 // Every training run starts alike, so that an exercise can be repeated.
@@ -23,12 +26,26 @@ func (c *trainingCommand) Run(env *environment) error {
 	if err := checkLoopback(c.Listen); err != nil {
 		return usageError{err}
 	}
-	network, err := training.Start(trainingSeed, env.log)
+	start := training.Start
+	if c.Protected {
+		start = training.StartProtected
+	}
+	network, err := start(trainingSeed, env.log)
 	if err != nil {
 		return err
 	}
 	defer network.Close()
 	cfg := trainingConfig(network)
+	if c.Protected {
+		folder, err := os.MkdirTemp("", "floorwatch-training-")
+		if err != nil {
+			return err
+		}
+		defer func() { _ = os.RemoveAll(folder) }()
+		if cfg, err = protectedConfig(network, folder); err != nil {
+			return err
+		}
+	}
 	cfg.Listen, cfg.Data = c.Listen, c.Data
 	return serve(env, cfg, nil)
 }
@@ -54,6 +71,25 @@ func checkLoopback(listen string) error {
 			"use 127.0.0.1, or `console serve` for other machines", listen)
 	}
 	return nil
+}
+
+// protectedConfig writes and loads the file that an installer would. Its groups are listed only so that they keep
+// their ids and the network's codec: all else about them is discovered.
+func protectedConfig(network *training.Network, folder string) (*config.Config, error) {
+	caFile, passwordFile, err := network.Servers.Files(folder)
+	if err != nil {
+		return nil, err
+	}
+	text := fmt.Sprintf("[identity]\nfunctional_alias = %q\n[sip]\nserver = %q\ntransport = \"tls\"\nca_file = %q\nuri = %q\nservice_uri = %q\n",
+		training.ConsoleAlias, network.SIPServer, caFile, training.ConsoleSIP, training.ServiceURI) + network.Servers.Config(caFile, passwordFile)
+	for _, g := range network.Groups {
+		text += fmt.Sprintf("[[group]]\nid = %q\nuri = %q\ncodec = %q\n", g.ID, g.URI, network.Format.Codec)
+	}
+	path := filepath.Join(folder, "console.toml")
+	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+		return nil, err
+	}
+	return config.Load(path)
 }
 
 func trainingConfig(network *training.Network) *config.Config {

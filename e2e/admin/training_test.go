@@ -93,3 +93,33 @@ func TestTrainingListensOnLoopbackOnlyAndKeepsItsOwnHistory(t *testing.T) {
 		t.Errorf("serving on the training folder: %+v", live)
 	}
 }
+
+func TestOneFlagTrainsOnAProtectedNetwork(t *testing.T) {
+	t.Parallel()
+	console := rig.New(t)
+	scratch := t.TempDir()
+	console.Args, console.Env = []string{"--protected", "--listen", console.Address, "--data", console.Data}, []string{"TMPDIR=" + scratch}
+	console.Start()
+	api := console.Token("newcomer", "dispatcher")
+	type group struct {
+		Name      string
+		Protected []string
+	}
+	groups := rig.Await(t, "eight groups with their names, the first protected", func() []group {
+		var answer struct{ Groups []group }
+		api.JSON(http.MethodGet, "/api/v1/groups", nil, &answer)
+		return answer.Groups
+	}, func(all []group) bool {
+		return len(all) == 8 && all[7].Name == "Major Incident" && len(all[0].Protected) == 2
+	})
+	rig.Equal(t, "the first group", groups[0], group{"Fire 1", []string{"floor", "media"}})
+	if radio := api.AwaitState("fire-1", "taken").Talkers[0]; !strings.HasSuffix(radio.Alias, "@training.example") {
+		t.Errorf("the first talker: %+v", radio)
+	}
+	api.AwaitOutcome("fire-1", "priority", "granted")
+
+	console.Stop()
+	if left, _ := filepath.Glob(filepath.Join(scratch, "floorwatch-*")); left != nil {
+		t.Errorf("the network's password was left in %s", left)
+	}
+}

@@ -39,13 +39,14 @@ const (
 
 // xmlProtection is for a user with these CSKs. The caller holds the lock.
 func (f *Front) xmlProtection(mcpttID string, csks []mikey.Key) (p sipbody.Protection) {
-	if f.protection.Servers == nil || f.protection.Servers.ClearXML() {
+	if f.protection.Servers == nil {
 		return p
 	}
 	for _, csk := range csks {
 		p.Keys = append(p.Keys, xmlsec.NewKey(csk.Secret, csk.ID, mcpttID))
 	}
-	p.Encrypt, p.Sign = true, true
+	p.Sign = !f.protection.Servers.ClearXML()
+	p.Encrypt = p.Sign
 	return p
 }
 
