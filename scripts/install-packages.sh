@@ -3,7 +3,7 @@
 set -euo pipefail
 
 packages=(
-	chromium espeak-ng ffmpeg fonts-dejavu-core gcc git iproute2 kamailio kamailio-tls-modules libc6-dev
+	chromium espeak-ng ffmpeg firefox-esr fonts-dejavu-core gcc git iproute2 kamailio kamailio-tls-modules libc6-dev
 	libopencore-amrwb0 libvo-amrwbenc0 libwolfssl-dev nginx-light openssl poppler-utils sip-tester sox sqlite3 systemd
 	tshark xmlsec1
 )

@@ -19,9 +19,20 @@ func reportPercentile(b *testing.B, delays []time.Duration, percent int, unit st
 
 // BenchmarkDeskInChromium times a key going down to its Floor Request at the peer, and a Floor Taken
 // to the animation frame that draws the changed tile. Both ends read this machine's clock.
-func BenchmarkDeskInChromium(b *testing.B) {
+func BenchmarkDeskInChromium(b *testing.B) { timeDesk(b, false) }
+
+// BenchmarkDeskWithHistoryOpen times the same under a full page of History.
+func BenchmarkDeskWithHistoryOpen(b *testing.B) { timeDesk(b, true) }
+
+func timeDesk(b *testing.B, withHistory bool) {
 	peer := rig.NewPeer(b, "fire-1")
-	desk := browser.Start(b).Open(rig.Serve(b, peer.Config(), rig.PatientTimers), "north", "dispatcher")
+	console := rig.Serve(b, peer.Config(), rig.PatientTimers)
+	desk := browser.Start(b).Open(console, "north", "dispatcher")
+	if withHistory {
+		fillAPage(console, peer)
+		desk.Click(`.topbar a[href="/history"]`)
+		desk.WaitFor(".timeline")
+	}
 	desk.Eval(`window.epoch = (at) => Date.now() - performance.now() + at;
 		addEventListener("keydown", (event) => { window.pressedAt = epoch(event.timeStamp); }, true);
 		window.drawn = (name) => new Promise((resolve) => new MutationObserver((_, observer) => {

@@ -15,19 +15,23 @@ type point struct {
 	Y float64 `json:"y"`
 }
 
-// reach waits until the first match is shown and uncovered, and gives its centre.
-func (p *Page) reach(selector string) point {
-	p.t.Helper()
-	script := `(() => {
+// centreOf is a JavaScript expression for the first match's centre, or null unless it is shown and uncovered.
+func centreOf(selector string) string {
+	return `(() => {
 		const element = ` + visible(selector) + `[0];
 		if (!element || document.readyState !== "complete") return null;
 		element.scrollIntoView({block: "nearest", inline: "nearest"});
 		const box = element.getBoundingClientRect(), x = box.x + box.width / 2, y = box.y + box.height / 2;
 		return element.contains(document.elementFromPoint(x, y)) ? {x, y} : null;
 	})()`
+}
+
+// reach waits for centreOf.
+func (p *Page) reach(selector string) point {
+	p.t.Helper()
 	var centre *point
 	testenv.Eventually(p.t, selector+" to be within reach of the pointer", func() bool {
-		centre, _ = try(p, chromedp.Evaluate[*point](script))
+		centre, _ = try(p, chromedp.Evaluate[*point](centreOf(selector)))
 		return centre != nil
 	})
 	return *centre

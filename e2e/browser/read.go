@@ -84,8 +84,11 @@ func (p *Page) WaitGone(selector string) {
 // ignored, since style sheets change it.
 func (p *Page) WaitText(selector, text string) {
 	p.t.Helper()
-	p.waitUntil(fmt.Sprintf("%s to read %q", selector, text),
-		fmt.Sprintf(`%s.some((e) => e.innerText.toLowerCase().includes(%s.toLowerCase()))`, visible(selector), Quote(text)))
+	p.waitUntil(fmt.Sprintf("%s to read %q", selector, text), showsText(selector, text))
+}
+
+func showsText(selector, text string) string {
+	return fmt.Sprintf(`%s.some((e) => e.innerText.toLowerCase().includes(%s.toLowerCase()))`, visible(selector), Quote(text))
 }
 
 // Text waits for the selector and gives the text that its first match shows.

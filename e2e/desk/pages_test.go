@@ -89,6 +89,18 @@ func TestTheDeskHearsTalksAndAlarmsOnEveryPage(t *testing.T) {
 	desk.Click(`.alarm [data-act="ack"]`)
 	desk.WaitText(".alarm", "Acknowledged by north")
 	rig.Equal(t, "the title", browser.Value[string](desk, `neverUnloaded && document.title`), "History · Floorwatch")
+
+	// What was being written waits while the dispatcher attends to the tiles.
+	desk.Fill("#new-incident [name=notes]", "Half a sent")
+	desk.Click(`.topbar nav a[href="/"]`)
+	desk.WaitText(deskTile("rail-1"), "engine-7")
+	desk.Click(navLink("/history"))
+	desk.WaitFor("#new-incident")
+	rig.Equal(t, "the notes", browser.Value[string](desk, `document.querySelector("#new-incident [name=notes]").value + location.search`), "Half a sent?q=engine+")
+	desk.Fill("#new-incident [name=title]", "Derailment")
+	desk.Click("#new-incident .primary")
+	desk.WaitText(".incident", "Half a sent")
+	desk.WaitUntil(`neverUnloaded && location.search === "?incident=1"`)
 }
 
 func TestPagesInTheDeskKeepTheirAddressesAndForms(t *testing.T) {
@@ -221,4 +233,22 @@ func TestAReplayDucksUnderSpeechAndYieldsToAnAlarm(t *testing.T) {
 	desk.WaitUntil(`window.cue?.volume < 0.3`)
 	desk.Click(navLink("/status"))
 	desk.WaitUntil(`cue.paused && !cue.hasAttribute("src")`)
+}
+
+func TestEveryPageIsWithinReachOnASmallScreen(t *testing.T) {
+	t.Parallel()
+	console := rig.Training(t)
+	desk := browser.Start(t).NewPage()
+	desk.SignInAs(console.URL, "admin")
+	desk.Click(navLink("/history"))
+	desk.WaitFor("#filter")
+	for _, size := range [][2]int64{{1366, 768}, {1024, 768}, {768, 1024}, {390, 844}} {
+		desk.Resize(size[0], size[1])
+		rig.Await(t, fmt.Sprint("a whole top bar at ", size), func() string {
+			return browser.Value[string](desk, `[...document.querySelectorAll(".topbar nav a, .topbar button, .whoami")].filter((control) => {
+				const { left, right, y, height } = control.getBoundingClientRect();
+				return ![left + 2, right - 2].every((x) => control.contains(document.elementFromPoint(x, y + height / 2)));
+			}).map((control) => control.outerHTML).join()`)
+		}, func(cutOff string) bool { return cutOff == "" })
+	}
 }

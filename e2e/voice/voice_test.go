@@ -252,7 +252,7 @@ func TestADeskThatCannotSpeakSaysWhyAndCanStillPreEmpt(t *testing.T) {
 			desk.WaitUntil(`(() => { const sound = new Float32Array(2048); analyser.getFloatTimeDomainData(sound); return sound.some((sample) => sample > 0.001); })()`)
 			defer desk.Hold(`[data-group="fire-1"] [data-level="priority"]`)()
 			rig.AwaitMessage(t, radio, mcpt.Revoke)
-			desk.WaitText("#chips", "on air")
+			desk.WaitText("#chips", "Floor held")
 		})
 	}
 }

@@ -8,6 +8,7 @@ import { link } from "../live.js";
 import { contentOnly, inDesk, page, replacePage } from "../page.js";
 import { inWords } from "../request.js";
 
+const deskTitle = "Desk · Floorwatch";
 const sections = ["", "history", "status", "admin", "account"];
 
 const { base = "/" } = document.body.dataset;
@@ -16,6 +17,12 @@ const scroller = page.parentElement ?? page;
 
 /** Counts visits, so that a slow answer cannot replace a later one. */
 let latest = 0;
+/**
+ * A page with a form that has been filled in and not sent. It waits behind the tiles, since an alarm may call the dispatcher away at any word.
+ * @type {{address: URL, title: string} | null}
+ */
+let unfinished = null;
+let shownTitle = document.title;
 
 /**
  * The first part of the path, or null for an address that is not the console's.
@@ -61,22 +68,33 @@ async function read(response) {
   const styles = findAll("link[data-of-page]", fetched).map((style) => style.getAttribute("href") ?? "");
   const scripts = findAll('head script[type="module"]', fetched).map((script) => script.getAttribute("src") ?? "");
   await Promise.all([...styles.map(loadStyle), ...scripts.map((script) => import(script))]);
-  return { title: fetched.title, placing: fresh.dataset.placing, styles, content: [...document.importNode(fresh, true).childNodes] };
+  return { title: fetched.title, placing: fresh.dataset.placing, styles, content: [...fresh.childNodes] };
 }
 
 /** @param {Content} next */
 function show({ title, placing = "", styles = [], content }) {
   for (const style of findAll("link[data-of-page]")) style.setAttribute("media", styles.includes(style.getAttribute("href") ?? "") ? "all" : "not all");
+  unfinished = null;
+  page.dataset.placing = placing;
+  desk.toggleAttribute("data-page", content.length > 0);
+  replacePage(content);
+  showTimes(page);
+  arrive(title, content.length > 0);
+}
+
+/**
+ * @param {string} title
+ * @param {boolean} isOpen whether the page is to cover the tiles
+ */
+function arrive(title, isOpen) {
   for (const entry of document.querySelectorAll(".topbar nav a")) {
     if (entry instanceof HTMLAnchorElement) entry.ariaCurrent = sectionOf(entry) === sectionOf(location) ? "page" : null;
   }
-  retitle(title);
-  page.dataset.placing = placing;
-  const isOpen = desk.toggleAttribute("data-page", content.length > 0);
-  replacePage(content);
-  showTimes(page);
+  retitle((shownTitle = title));
+  desk.toggleAttribute("data-page", isOpen);
+  if (!isOpen) return;
   scroller.scrollTop = history.state?.scrolled ?? 0;
-  if (isOpen) (findAll("[autofocus]", page).find((field) => field.checkVisibility()) ?? scroller).focus({ preventScroll: true });
+  (findAll("[autofocus]", page).find((field) => field.checkVisibility()) ?? scroller).focus({ preventScroll: true });
 }
 
 /** @param {string} address */
@@ -119,15 +137,24 @@ async function load(address, options = {}, isNew = true) {
   }
 }
 
+/** @param {URL} address the unfinished page's own, or that of its section, leads back to it */
+function unfinishedAt(address) {
+  return unfinished && [unfinished.address.href, location.origin + base + sectionOf(unfinished.address)].includes(address.href) ? unfinished : null;
+}
+
 /**
  * @param {URL} address
  * @param {boolean} [isNew]
  */
 function visit(address, isNew = true) {
-  if (sectionOf(address) === "") {
+  const toTiles = sectionOf(address) === "";
+  const resumed = desk.hasAttribute("data-page") || toTiles ? null : unfinishedAt(address);
+  if (toTiles || resumed) {
     latest++;
-    if (isNew) remember(address.href);
-    show({ title: "Desk · Floorwatch", content: [] });
+    page.ariaBusy = null;
+    if (isNew) remember((resumed?.address ?? address).href);
+    if (unfinished) arrive(resumed?.title ?? deskTitle, !toTiles);
+    else show({ title: deskTitle, content: [] });
     return;
   }
   load(address, {}, isNew).catch((error) => {
@@ -215,6 +242,9 @@ page.addEventListener("keydown", (event) => {
 });
 
 if (inDesk) {
+  page.addEventListener("input", (event) => {
+    if (closest(event, 'form[method="post"]')) unfinished = { address: new URL(location.href), title: shownTitle };
+  });
   // On the window, so that a page's own script has had its turn.
   addEventListener("click", followLink);
   addEventListener("submit", sendForm);

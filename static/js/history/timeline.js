@@ -38,7 +38,7 @@ function scale() {
 
 /** @param {number | null} time */
 export function showPlayhead(time) {
-  const drawn = isDrawn() ? scale() : null;
+  const drawn = time !== null && isDrawn() ? scale() : null;
   if (drawn && time !== null && time >= drawn.from && time <= drawn.to) drawn.place(playhead, time, time);
   else playhead.remove();
 }
