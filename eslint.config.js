@@ -2,7 +2,7 @@ import js from "@eslint/js";
 import globals from "globals";
 
 export default [
-  { ignores: ["bin/", "data/", "dist/", "tmp/"] },
+  { ignores: ["bin/", "data/", "dist/", "static/vendor/", "tmp/"] },
   js.configs.recommended,
   {
     linterOptions: { reportUnusedDisableDirectives: "error" },

@@ -35,6 +35,7 @@ licences() {
 	{
 		echo "Go $(go env GOROOT)"
 		echo "Inter static/fonts"
+		for folder in static/vendor/*; do echo "${folder##*/} $folder"; done
 		go list -deps -f '{{with .Module}}{{if not .Main}}{{.Path}} {{.Dir}}{{end}}{{end}}' ./cmd/console | sort -u
 	} | while read -r module folder; do
 		find "$folder/" -maxdepth 1 -type f -iregex '.*/\(licen[cs]e\|copying\|notice\)[^/]*' | sort | while read -r file; do

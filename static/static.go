@@ -1,5 +1,6 @@
 // Package static embeds the style sheets, scripts and fonts. Under css and js, desk, wall, history and admin
-// each hold one part's own files, and the rest is common. Nothing here may load from another host.
+// each hold one part's own files, and the rest is common; vendor is made by scripts/vendor.sh.
+// Nothing here may load from another host.
 package static
 
 import (
@@ -12,7 +13,7 @@ import (
 	"sync"
 )
 
-//go:embed css js fonts favicon.svg
+//go:embed css js fonts vendor favicon.svg
 var files embed.FS
 
 // Version changes whenever a file does, so that an open page can tell that it is out of date.
