@@ -25,6 +25,10 @@ type Config struct {
 	TrustedProxies []netip.Prefix
 	// MapURL holds {lat} and {lon}, or is empty.
 	MapURL string
+	// MapFile is a PMTiles file, or empty.
+	MapFile string
+	// KeepPositions is how long units' last positions are kept; zero means for ever.
+	KeepPositions time.Duration
 
 	TLS       TLS
 	Retention Retention
@@ -183,6 +187,9 @@ func Default() *Config {
 		Data:     "data",
 		TimeZone: time.Local,
 		BasePath: "/",
+
+		KeepPositions: day,
+
 		Timers: Timers{
 			T100: 500 * time.Millisecond,
 			T101: 500 * time.Millisecond,

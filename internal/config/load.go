@@ -53,7 +53,9 @@ func readConfig(top *table) *Config {
 	c.readWeb(top)
 	top.readPath("data", &c.Data)
 	c.TLS.read(top.section("tls"))
-	c.Retention.read(top.section("retention"))
+	retention := top.section("retention")
+	c.Retention.read(retention)
+	read(retention, "positions", &c.KeepPositions, keepingTime)
 	c.Timers.read(top.section("timers"))
 	identity := top.section("identity")
 	c.Identity.read(identity)
@@ -83,6 +85,7 @@ func (c *Config) readWeb(t *table) {
 	read(t, "time_zone", &c.TimeZone, timeZone)
 	read(t, "base_path", &c.BasePath, basePath)
 	read(t, "map_url", &c.MapURL, mapURL)
+	c.readMapFile(t)
 	readList(t, "hosts", &c.Hosts, host)
 	readList(t, "trusted_proxies", &c.TrustedProxies, ipPrefix)
 }

@@ -27,6 +27,7 @@ type Names struct {
 	store Store
 	log   *slog.Logger
 	byKey atomic.Pointer[map[string]string]
+	ids   atomic.Pointer[[]string]
 
 	refreshing sync.Mutex
 	revision   int64
@@ -53,6 +54,10 @@ func (n *Names) Name(userID, alias string) string {
 	}
 	return byKey[Key(alias)]
 }
+
+// IDs returns every ID that has a name and is not marked as an alias, as it was entered.
+// The list must not be changed.
+func (n *Names) IDs() []string { return *n.ids.Load() }
 
 // Refresh takes up a change at once. If that fails, Watch does it later.
 func (n *Names) Refresh(ctx context.Context) { _ = n.refresh(ctx) }
@@ -86,12 +91,16 @@ func (n *Names) refresh(ctx context.Context) error {
 		return err
 	}
 	byKey := make(map[string]string, len(table.Entries))
+	var ids []string
 	for _, entry := range table.Entries {
 		byKey[Key(entry.ID)] = entry.Name
 		if entry.isAlias() {
 			byKey[floor.ClaimedAlias+Key(entry.ID)] = entry.Name
+		} else {
+			ids = append(ids, entry.ID)
 		}
 	}
+	n.ids.Store(&ids)
 	n.byKey.Store(&byKey)
 	n.revision = revision
 	return nil

@@ -183,7 +183,11 @@ func locationOf(data []byte) *Location {
 	if data == nil || decodeXML("location", data, &root) != nil {
 		return nil
 	}
-	coordinate := root.find("CurrentCoordinate")
+	return root.point()
+}
+
+func (e element) point() *Location {
+	coordinate := e.find("CurrentCoordinate")
 	if coordinate == nil {
 		return nil
 	}
