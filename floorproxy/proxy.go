@@ -10,6 +10,7 @@ import (
 	"log/slog"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"floorwatch/floorproxy/access"
@@ -59,6 +60,8 @@ type Options struct {
 	Room     Room
 	Sound    Sound
 	Distress func(floor.Distress)
+	// Units is told who is affiliated, and of location reports; it may be nil.
+	Units sipcall.Units
 	// NameOf looks a talker up in the directory; it may be nil.
 	NameOf func(userID, alias string) string
 	Log    *slog.Logger
@@ -75,6 +78,8 @@ type Proxy struct {
 	regroups regroups
 	ledger   *protect.Ledger
 	heldFile *liveFile[heldNote]
+	// locator is sip, for those who must not wait for changing.
+	locator atomic.Pointer[sipcall.Client]
 
 	// changing is held while legs start or stop, which can take a while; mu only while they are looked up.
 	changing sync.Mutex
@@ -156,11 +161,12 @@ func (p *Proxy) prepare(joining []config.Group, leaving []*leg) (err error) {
 	}
 	p.sip, err = sipcall.Start(sipcall.Options{
 		SIP: p.options.SIP, Identity: p.options.Identity, Log: p.options.Log, Tap: p.options.Tap, Host: sipHost{p},
-		Network: p.options.Network, Access: p.options.Access, Ledger: p.ledger, Probing: p.options.Probing,
+		Network: p.options.Network, Access: p.options.Access, Ledger: p.ledger, Probing: p.options.Probing, Units: p.options.Units,
 	})
 	if err != nil {
 		return fmt.Errorf("[sip]: %w", err)
 	}
+	p.locator.Store(p.sip)
 	return nil
 }
 

@@ -224,7 +224,9 @@ func (s *server) subscribe(m *message) {
 		s.respond(m, 480, []string{"Retry-After", "1"})
 		return
 	default:
-		s.require(about.RequestURI == rig.ConsoleID && strings.Contains(m.get("Accept"), typePresence), "SUBSCRIBE is incomplete: %v %v", m.header, m.parts)
+		// It cannot list a group's users, and takes that request for one more about the console.
+		ofGroup := slices.ContainsFunc(s.groups, func(g *group) bool { return g.goesBy(about.RequestURI) })
+		s.require((about.RequestURI == rig.ConsoleID || ofGroup) && strings.Contains(m.get("Accept"), typePresence), "SUBSCRIBE is incomplete: %v %v", m.header, m.parts)
 		sub = &subscription{dialog: s.accept(m, s.uri("presence"), headers), toAliases: toAliases}
 		s.subscriptions[sub.id] = sub
 	}

@@ -50,6 +50,8 @@ type Options struct {
 	Log     *slog.Logger
 	// Host may be nil, and then calls outside the groups are declined and only logged.
 	Host Host
+	// Units may be nil, and then nothing is asked about other users.
+	Units Units
 	// Resolver is nil for the machine's own.
 	Resolver *net.Resolver
 	// Tap may be nil.
@@ -62,6 +64,7 @@ type Client struct {
 	identity config.Identity
 	log      *slog.Logger
 	host     Host
+	units    Units
 	tap      siplink.Tap
 	network  config.Network
 	source   access.Source
@@ -114,6 +117,7 @@ func Start(options Options) (*Client, error) {
 		identity:     options.Identity,
 		log:          options.Log,
 		host:         options.Host,
+		units:        options.Units,
 		tap:          options.Tap,
 		network:      options.Network,
 		source:       options.Access,

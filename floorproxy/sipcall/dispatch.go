@@ -56,6 +56,9 @@ func (c *Client) dispatch(request *siplink.Incoming) {
 
 // dispatchToGroup takes the group from mcptt-info, never from From (TS 24.379 10.1.1.2.1.2, 12.1.1.3).
 func (c *Client) dispatchToGroup(in opened) {
+	if c.takeReports(in) {
+		return
+	}
 	if notice := in.body[sipbody.TypeRegroup]; notice != nil && !in.IsInvite() && in.fault == nil {
 		if in.fault = c.takeNotice(notice, in.about); in.fault == nil && !in.about.InDistress() {
 			respond(in.Incoming, sip.StatusOK)

@@ -27,7 +27,9 @@ func TestTsharkFindsNothingMalformed(t *testing.T) {
 			m.reply("200 OK")
 		}
 	})
+	s.units = &testUnits{}
 	m := s.standingBy()
+	s.next("SUBSCRIBE presence", fireURI)
 	m.Request(floor.LevelNormal)
 	await[CallUp](m)
 	m.Request(floor.LevelEmergency)
@@ -43,6 +45,8 @@ func TestTsharkFindsNothingMalformed(t *testing.T) {
 	g.Codec, g.PayloadType = "pcma", 8
 	await[CallUp](add(t, m.client, g))
 	s.next("SUBSCRIBE conference")
+	m.client.Locate([]string{"sip:engine7@example.org", "sip:a&b@example.org"}, func(error) {})
+	s.next("MESSAGE", "RequestId")
 	m.client.Close()
 
 	s.mu.Lock()

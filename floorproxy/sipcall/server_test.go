@@ -111,6 +111,7 @@ type server struct {
 	log      lockedBuffer
 	serial   atomic.Int64
 	host     testHost
+	units    Units
 
 	mu       sync.Mutex
 	handlers map[string]func(*message)
@@ -353,7 +354,7 @@ func writeFile(path, contents string) {
 }
 
 func (s *server) start() *Client {
-	c := must(Start(Options{SIP: s.account, Identity: s.identity, Host: &s.host, Log: slog.New(slog.NewTextHandler(&s.log, nil))}))
+	c := must(Start(Options{SIP: s.account, Identity: s.identity, Host: &s.host, Units: s.units, Log: slog.New(slog.NewTextHandler(&s.log, nil))}))
 	s.t.Cleanup(func() {
 		c.Close()
 		if s.t.Failed() {

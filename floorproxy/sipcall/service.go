@@ -78,6 +78,8 @@ type service struct {
 	overdue bool
 	// turn counts the looks for missing groups.
 	turn int
+	// noLocation is the server's word that it takes no location requests.
+	noLocation lack
 }
 
 // serve returns the step at which the service ended, and why.
@@ -106,6 +108,7 @@ func (c *Client) serve(ctx context.Context, link *siplink.Link) (string, error) 
 
 	s.keepers.Go(func() { repeat(s.ctx, refreshIn, s.registration.again, s.refreshRegistration) })
 	s.keepers.Go(s.keepPresence)
+	s.keepers.Go(s.keepAffiliates)
 	s.keepers.Go(s.watchToken)
 	if link.Transport() != "udp" {
 		s.keepers.Go(func() { repeat(s.ctx, c.account.KeepAlive, nil, s.probe) })
