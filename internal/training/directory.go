@@ -9,11 +9,11 @@ import (
 
 // Directory names the network's roles as a control room would: "driver-1a24" is Driver 1A24.
 func Directory() directory.Table {
-	var table directory.Table
+	table := directory.Table{Columns: []string{"kind"}}
 	for _, g := range scenario {
-		for _, c := range g.crew {
+		for _, c := range g.everyone() {
 			if c.role != "" {
-				table.Entries = append(table.Entries, directory.Entry{ID: uri(c.role), Name: properName(c.role)})
+				table.Entries = append(table.Entries, directory.Entry{ID: uri(c.role), Name: properName(c.role), Details: map[string]string{"kind": "alias"}})
 			}
 		}
 	}

@@ -66,8 +66,8 @@ type Network struct {
 	cleanups []func()
 }
 
-// Start opens the network's sockets and sets its radios talking. The seed fixes their pauses,
-// their movements and the order of their emergencies. The network must be closed.
+// Start opens the network's sockets and sets its radios talking. The seed fixes their pauses
+// and the order of their emergencies. The network must be closed.
 func Start(seed uint64, log *slog.Logger) (*Network, error) { return start(seed, nil, log) }
 
 // StartProtected is Start for a network as it is delivered: the console must log in, and fetch its groups
@@ -99,6 +99,7 @@ func start(seed uint64, operator *servers.Servers, log *slog.Logger) (*Network, 
 	if audio.Available() != nil {
 		n.Format = audio.Format{Codec: audio.PCMU}
 	}
+	front.AnswerLocationRequests(whereIs)
 	seeds := rand.New(rand.NewPCG(seed, 0))
 	for _, g := range scenario {
 		if err := n.add(g, seeds.Uint64()); err != nil {
@@ -143,7 +144,9 @@ func (n *Network) add(g group, seed uint64) error {
 		s.radios = append(s.radios, radio)
 	}
 	if g.join != Static {
-		s.control = n.front.AddGroup(offered.URI, string(g.join), call, priorityCap)
+		control := n.front.AddGroup(offered.URI, string(g.join), call, priorityCap)
+		control.Affiliate(g.affiliates()...)
+		s.control = control
 	} else if err := n.addStaticLeg(call, &offered); err != nil {
 		return err
 	}

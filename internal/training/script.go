@@ -97,7 +97,7 @@ func (s *script) say(ctx context.Context, l line) (time.Duration, error) {
 	}
 	if ctx.Err() == nil {
 		s.radios[l.by].Press(groupcall.Turn{
-			Priority: cmp.Or(l.priority, routine), Kind: l.kind, Location: s.locate(l.by), Speech: s.speech[l.clip],
+			Priority: cmp.Or(l.priority, routine), Kind: l.kind, Location: s.crew[l.by].at(time.Now()), Speech: s.speech[l.clip],
 		})
 	}
 	return time.Duration(len(s.speech[l.clip])) * audio.FrameDuration, nil
@@ -105,7 +105,7 @@ func (s *script) say(ctx context.Context, l line) (time.Duration, error) {
 
 // raiseAlarm declares the group's trouble, says it twice, and stands down.
 func (s *script) raiseAlarm(ctx context.Context) error {
-	who, where := s.radios[s.trouble.by].Station, s.locate(s.trouble.by)
+	who, where := s.radios[s.trouble.by].Station, s.crew[s.trouble.by].at(time.Now())
 	if s.alerts {
 		s.control.Alert(ctx, true, who, where)
 		s.pause(ctx, 2, 3)
@@ -129,16 +129,6 @@ func (s *script) raiseAlarm(ctx context.Context) error {
 	}
 	s.pause(ctx, 2, 4)
 	return nil
-}
-
-// locate puts a radio within some tens of metres of its post.
-func (s *script) locate(by int) mcpt.Location {
-	post := s.crew[by]
-	if post.role == "" {
-		return mcpt.Location{}
-	}
-	const wander = 0.0002
-	return mcpt.At(post.lat+wander*s.random.NormFloat64(), post.lon+wander*s.random.NormFloat64())
 }
 
 const glance = 100 * time.Millisecond

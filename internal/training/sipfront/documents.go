@@ -37,6 +37,7 @@ type parts struct {
 	presence *presence
 	media    *description
 	list     resourceList
+	location locationRequest
 }
 
 // info is an mcptt-info document (TS 24.379 F.1).
@@ -111,6 +112,8 @@ func (p *parts) read(kind string, text []byte) (err error) {
 	case typePresence:
 		p.presence = &presence{}
 		err = xml.Unmarshal(text, p.presence)
+	case typeLocation:
+		err = xml.Unmarshal(text, &p.location)
 	case typeList:
 		err = xml.Unmarshal(text, &p.list)
 	case typeSDP:
@@ -149,14 +152,11 @@ func callInfo(g *Group, to *user, by caller, indications ...string) content {
 
 // withLocation adds a location report to a body's parts, if the location is a point.
 func withLocation(at mcpt.Location, all ...content) content {
-	if _, _, ok := at.Degrees(); !ok {
-		return mixed(all...)
+	if place := coordinate(at); place != "" {
+		all = append(all, content{typeLocation, `<location-info xmlns="urn:3gpp:ns:mcpttLocationInfo:1.0"><Report ReportType="Emergency">` +
+			"<CurrentLocation>" + place + "</CurrentLocation></Report></location-info>"})
 	}
-	code := func(b []byte) int { return int(b[0])<<16 | int(b[1])<<8 | int(b[2]) }
-	return mixed(append(all, content{"application/vnd.3gpp.mcptt-location-info+xml", fmt.Sprintf(
-		`<location-info xmlns="urn:3gpp:ns:mcpttLocationInfo:1.0"><Report ReportType="Emergency"><CurrentLocation><CurrentCoordinate>`+
-			`<longitude type="Normal"><threebytes>%d</threebytes></longitude><latitude type="Normal"><threebytes>%d</threebytes></latitude>`+
-			`</CurrentCoordinate></CurrentLocation></Report></location-info>`, code(at.Value[3:]), code(at.Value))})...)
+	return mixed(all...)
 }
 
 func affiliationStatus(u *user) content {

@@ -18,6 +18,7 @@ import (
 	"github.com/emiago/sipgo/sip"
 
 	"floorwatch/internal/training/loopback"
+	"floorwatch/internal/wire/mcpt"
 	"floorwatch/internal/wire/sipbody"
 )
 
@@ -55,6 +56,7 @@ type Front struct {
 	groups        map[string]*Group
 	legs          map[string]*leg
 	subscriptions map[string]*subscription
+	whereIs       func(userID string) mcpt.Location
 }
 
 // Listen starts a front without groups, on a free port. It must be closed. The proxy, if valid, is a

@@ -34,6 +34,8 @@ type Group struct {
 	standing mcpt.Indicator
 	// declarer is who set standing.
 	declarer caller
+	// radios are those that are affiliated.
+	radios []groupcall.Station
 }
 
 // AddGroup lets consoles join a call by SIP, with floor priorities up to priorityCap.
@@ -219,6 +221,10 @@ func (g *Group) notice(to *user, by caller, at mcpt.Location, news string) func(
 
 // message takes a console's cancellation of an alert or of the group's emergency (12.1.1.2).
 func (f *Front) message(r *request) {
+	if r.location.Request != nil {
+		f.locate(r)
+		return
+	}
 	g := f.groups[r.info.RequestURI.value()]
 	if g == nil {
 		r.refuse(sip.StatusNotFound, noSuchGroup)

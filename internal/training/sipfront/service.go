@@ -129,7 +129,9 @@ type subscription struct {
 	event, subject string
 	// call is set for the conference event.
 	call *Group
-	over bool
+	// affiliates is the group whose radios are asked about.
+	affiliates *Group
+	over       bool
 	// entries are what an xcap-diff subscription selects, and told has the version of each that was last sent.
 	entries []string
 	told    map[string]string
@@ -167,6 +169,10 @@ func (f *Front) newSubscription(r *request) *subscription {
 		r.answer(sip.StatusBadRequest, content{})
 	case r.event() == "presence" && r.info.RequestType == "functional-alias-status-determination":
 		return &subscription{event: "presence", subject: "aliases"}
+	case r.event() == "presence" && f.groups[r.info.RequestURI.value()] != nil:
+		return &subscription{event: "presence", affiliates: f.groups[r.info.RequestURI.value()]}
+	case r.event() == "presence" && r.user.groups != nil && cmp.Or(r.info.RequestURI.value(), r.user.mcpttID) != r.user.mcpttID:
+		r.refuse(sip.StatusNotFound, noSuchGroup)
 	case r.event() == "presence":
 		r.introduce()
 		return &subscription{event: "presence", subject: "groups"}
@@ -212,6 +218,8 @@ func (s *subscription) notify() {
 	}
 	if s.call != nil {
 		body = conferenceInfo(s.call, s.sequence+1)
+	} else if s.affiliates != nil {
+		body = s.affiliates.affiliates()
 	} else if s.subject == "aliases" {
 		body = aliasStatus(s.user)
 	}
