@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"slices"
 
 	"floorwatch/internal/floor"
 	"floorwatch/internal/room/auth"
@@ -15,6 +16,9 @@ import (
 
 const errLayoutGone = auth.Refusal("there is no such layout: it may have been removed")
 
+// mapPlace is stored among a layout's groups if it shows the map. No group's ID has this form.
+const mapPlace = "~map"
+
 func readLayouts(ctx context.Context, from querier, clauses string, args ...any) ([]wall.Layout, error) {
 	return allRows(ctx, from, func(rows *sql.Rows) (wall.Layout, error) {
 		var l wall.Layout
@@ -22,7 +26,10 @@ func readLayouts(ctx context.Context, from querier, clauses string, args ...any)
 		if err := rows.Scan(&l.ID, &l.Name, &groups, &l.Columns, &l.Recent); err != nil {
 			return l, err
 		}
-		return l, json.Unmarshal(groups, &l.Groups)
+		err := json.Unmarshal(groups, &l.Groups)
+		l.Map = slices.Contains(l.Groups, mapPlace)
+		l.Groups = slices.DeleteFunc(l.Groups, func(place string) bool { return place == mapPlace })
+		return l, err
 	}, `SELECT id, name, group_ids, columns, recent FROM wall_layouts `+clauses, args...)
 }
 
@@ -49,7 +56,11 @@ func (s *Store) SaveWallLayout(ctx context.Context, by string, l wall.Layout) er
 	if err := l.Validate(); err != nil {
 		return err
 	}
-	groups, _ := json.Marshal(l.Groups) // Strings always marshal.
+	places := slices.Clone(l.Groups)
+	if l.Map {
+		places = append(places, mapPlace)
+	}
+	groups, _ := json.Marshal(places) // Strings always marshal.
 	return s.write(ctx, func(tx *sql.Tx) error {
 		var others, namesakes, itself int
 		err := tx.QueryRowContext(ctx, `SELECT count(*) FILTER (WHERE id != ?1), count(*) FILTER (WHERE id != ?1 AND name = ?2),

@@ -24,6 +24,7 @@ import (
 	"floorwatch/internal/room/alarm"
 	"floorwatch/internal/room/auth"
 	"floorwatch/internal/room/directory"
+	"floorwatch/internal/room/units"
 	"floorwatch/internal/room/voice"
 	"floorwatch/web/admin"
 	"floorwatch/web/desk"
@@ -51,6 +52,11 @@ type Options struct {
 	TimeZone *time.Location
 	// MapURL links to a talker's location; it holds {lat} and {lon}, or is empty.
 	MapURL string
+	// MapFile is the operator's PMTiles file, or empty.
+	MapFile string
+	// Units and Locator may be nil.
+	Units   *units.Registry
+	Locator units.Network
 
 	// Training marks every page, and offers one-click roles on loopback.
 	Training bool
@@ -118,6 +124,8 @@ func (s *Server) makeHandlers() {
 		Log: s.Log, Notices: s.Hub.Notices, Record: s.Recorder.Record,
 	}
 	s.desk = &desk.Handlers{Site: s.site, Hub: s.Hub, Legs: s.Legs, Checks: s.Checks, Alarms: s.Alarms, Voice: s.Voice, Store: s.Store, Recorder: s.Recorder}
+	s.desk.Units = cmp.Or(s.Units, units.Open(units.Options{Directory: s.Names, Record: s.Recorder.Record}))
+	s.desk.Locator, s.desk.MapFile = cmp.Or[units.Network](s.Locator, units.NoNetwork{}), s.MapFile
 	s.site.Desk = s.desk.Desk
 	s.wall = &wall.Handlers{Site: s.site, Hub: s.Hub, Store: s.Store, Gate: s.gate}
 	s.history = &history.Handlers{Site: s.site, Store: s.Store, NameOf: s.Names.Name, Joined: s.joinedGroups}

@@ -19,6 +19,7 @@ import (
 	"floorwatch/internal/room/alarm"
 	"floorwatch/internal/room/auth"
 	"floorwatch/internal/room/directory"
+	"floorwatch/internal/room/units"
 )
 
 const testPassword = "correct horse battery"
@@ -78,6 +79,8 @@ func testOptions(t *testing.T, adjust ...func(*Options)) Options {
 	options.Names = must(directory.NewNames(t.Context(), store, slog.New(slog.DiscardHandler)))
 	options.Alarms = must(alarm.Start(t.Context(), alarm.Options{Store: store, Recorder: recorder, Post: options.Hub.Post}))
 	t.Cleanup(func() { options.Alarms.Close() })
+	options.Units = units.Open(units.Options{Directory: options.Names, Record: recorder.Record})
+	options.Units.SetGroups([]units.Group{{ID: "fire-1"}, {ID: "rail-1"}})
 	options.Hub.SetGroups([]string{"fire-1", "rail-1"})
 	options.Hub.Publish(floor.Picture{Group: "fire-1", Name: "Fire 1", State: floor.StateIdle})
 	options.Hub.Publish(floor.Picture{Group: "rail-1", Name: "Rail 1", State: floor.StateIdle})

@@ -33,6 +33,9 @@ var policy = []struct {
 	{auth.Admin, `\w+ /(admin|api/v1/directory)(/.*)?`},
 	{auth.Wall, `GET /(|live|metrics|wall|wall/edition|groups/{group}/details)`},
 	{auth.Wall, `GET /api/v1/(groups|groups/{group}/participants|stream|alarms)`},
+	{auth.Wall, `GET /map/(marks|tiles\.pmtiles)`},
+	{auth.Reviewer, `GET /(api/v1/units|units/rows)`},
+	{auth.Dispatcher, `POST /api/v1/units/locate`},
 	{auth.Wall, `(GET|PUT) /api/v1/preferences/{key}`},
 	{auth.Dispatcher, `(POST|DELETE) /api/v1/(groups/{group}|alarms/{id})/.*`},
 	{auth.Reviewer, `\w+ /(account|history|incidents|api/v1/(incidents|imports))(/.*)?`},
@@ -192,6 +195,8 @@ func seedBothGroups(ts *testServer) (railBurst int64) {
 		ts.Recorder.SaveBurst(ended)
 		ts.Recorder.Record(floor.Event{At: start, Kind: floor.EventDenied, Group: group, Actor: seed[1]})
 		ts.Hub.Ended(ended)
+		ended.Location = &floor.Location{Lat: 51}
+		ts.Units.Heard(ended)
 		ts.Hub.Publish(floor.Picture{
 			Group: group, Name: group, State: floor.StateTaken, Participants: []string{talker.UserID},
 			Talkers: []floor.Burst{{ID: ts.Recorder.NewBurstID(), Group: group, Talker: talker, Start: time.Now()}},

@@ -162,6 +162,7 @@ func (c *console) reload(load func() (*config.Config, error)) {
 	default:
 	}
 	c.retention <- db.Retention(next.Retention)
+	c.units.SetRetention(unitRetention(next))
 	if !sameButForGroups(*c.cfg, *next) {
 		c.env.log.Warn("only the groups and retention were reloaded; the other changes need a restart")
 	}
@@ -175,6 +176,6 @@ func sameButForGroups(running, next config.Config) bool {
 	}
 	sameZone := running.TimeZone.String() == next.TimeZone.String()
 	next.Groups, next.Warnings, next.TimeZone = running.Groups, running.Warnings, running.TimeZone
-	next.Retention = running.Retention
+	next.Retention, next.KeepPositions = running.Retention, running.KeepPositions
 	return sameZone && reflect.DeepEqual(running, next)
 }

@@ -15,6 +15,7 @@ import (
 	"floorwatch/internal/metrics"
 	"floorwatch/internal/room/alarm"
 	"floorwatch/internal/room/directory"
+	"floorwatch/internal/room/units"
 	"floorwatch/internal/room/voice"
 	"floorwatch/internal/wire/audio"
 	"floorwatch/web"
@@ -32,6 +33,7 @@ type console struct {
 	metrics  *metrics.Metrics
 	names    *directory.Names
 	alarms   *alarm.Keeper
+	units    *units.Registry
 	voice    *voice.Service
 	legs     *floorproxy.Proxy
 	roster   roster
@@ -90,6 +92,8 @@ func startConsole(env *environment, cfg *config.Config, store *db.Store) (_ *con
 	c.chores.Go(func() { c.names.Watch(ctx) })
 	c.retention = make(chan db.Retention, 1)
 	c.chores.Go(func() { retain(ctx, store, db.Retention(cfg.Retention), c.retention) })
+	c.units = c.openUnits()
+	c.chores.Go(func() { c.units.Keep(ctx) })
 	c.groupNames = newGroupNames()
 	c.chores.Go(func() { c.groupNames.keep(ctx, store, env.log) })
 	c.voice = voice.Start(voice.Options{
@@ -98,7 +102,8 @@ func startConsole(env *environment, cfg *config.Config, store *db.Store) (_ *con
 	live := filepath.Join(store.Dir(), db.LiveFolder)
 	c.legs = floorproxy.New(floorproxy.Options{
 		Identity: cfg.Identity, Timers: cfg.Timers, SIP: cfg.SIP, Network: cfg.Network, Access: c.startSession(live), Folder: live,
-		Recorder: meteredRecorder{c.recorder, c.metrics}, Room: c.hub, Sound: c.voice, Distress: c.alarms.Report, NameOf: c.names.Name, Log: env.log, Now: env.now,
+		Recorder: meteredRecorder{c.recorder, c.metrics}, Room: watchedRoom{c.hub, c.units}, Sound: c.voice, Distress: c.distress,
+		Units: c.units, NameOf: c.names.Name, Log: env.log, Now: env.now,
 	})
 	if err := c.configure(cfg); err != nil {
 		return nil, errors.Join(err, c.close())
@@ -118,6 +123,7 @@ func (c *console) showGroups(groups []config.Group) {
 		}
 	}
 	c.hub.SetGroups(ids)
+	c.units.SetGroups(unitGroups(groups))
 	if len(ids) > 0 {
 		c.recallOnce.Do(func() {
 			// The recent bursts take their groups' names from the pictures, which no leg has published yet.
@@ -146,6 +152,7 @@ func (c *console) webServer(certificate *web.Certificate, training bool) *web.Se
 	return web.New(web.Options{
 		Store: c.store, Recorder: c.recorder, Hub: c.hub, Legs: allLegs{c.legs, &c.roster}, Names: c.names, Voice: c.voice, Alarms: c.alarms, Metrics: c.metrics, Log: c.env.log,
 		Checks: c.checks, TimeZone: c.cfg.TimeZone, MapURL: c.cfg.MapURL, Training: training,
+		Units: c.units, Locator: c.legs, MapFile: c.cfg.MapFile,
 		BasePath: c.cfg.BasePath, Hosts: c.cfg.Hosts, TrustedProxies: c.cfg.TrustedProxies, Certificate: certificate,
 	})
 }

@@ -33,6 +33,11 @@ func timeDesk(b *testing.B, withHistory bool) {
 		desk.Click(`.topbar a[href="/history"]`)
 		desk.WaitFor(".timeline")
 	}
+	timePressAndTile(b, desk, peer)
+}
+
+// timePressAndTile needs the peer's group to be fire-1, the first and the selected one.
+func timePressAndTile(b *testing.B, desk *browser.Page, peer *rig.Peer) {
 	desk.Eval(`window.epoch = (at) => Date.now() - performance.now() + at;
 		addEventListener("keydown", (event) => { window.pressedAt = epoch(event.timeStamp); }, true);
 		window.drawn = (name) => new Promise((resolve) => new MutationObserver((_, observer) => {

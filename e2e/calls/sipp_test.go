@@ -27,9 +27,11 @@ type sipp struct {
 	floor *rig.Peer
 }
 
-func startSIPp(t *testing.T) *sipp {
+func startSIPp(t *testing.T) *sipp { return startSIPpAs(t, "server") }
+
+func startSIPpAs(t *testing.T, scenario string) *sipp {
 	s := &sipp{t, testenv.Tool(t, "sipp"), rig.FreeAddress(t), rig.FreeAddress(t), rig.NewPeer(t, "fire-1")}
-	server := s.command("server", s.address, "-deadcall_wait", "0")
+	server := s.command(scenario, s.address, "-deadcall_wait", "0")
 	server.Stderr = t.Output()
 	if err := server.Start(); err != nil {
 		t.Fatal(err)

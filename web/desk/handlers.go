@@ -13,6 +13,7 @@ import (
 	"floorwatch/internal/floor"
 	"floorwatch/internal/history"
 	"floorwatch/internal/room/alarm"
+	"floorwatch/internal/room/units"
 	"floorwatch/internal/room/voice"
 	"floorwatch/web/site"
 )
@@ -28,6 +29,10 @@ type Handlers struct {
 	Recorder interface{ Problem() string }
 	// Checks may be nil.
 	Checks func() []floor.Check
+
+	Units   Units
+	Locator units.Network
+	MapFile string
 
 	leases leases
 }

@@ -114,6 +114,7 @@ func (h *Handlers) fillLayout(r *http.Request, layout *wall.Layout) error {
 		columns = -1
 	}
 	layout.Name, layout.Groups, layout.Columns, layout.Recent = strings.TrimSpace(form.Get("name")), form["group"], columns, form.Has("recent")
+	layout.Map = form.Has("map")
 	for _, group := range layout.Groups {
 		// A group that has left the configuration may come back, so it keeps its place.
 		if _, joined := h.Hub.Picture(group); !site.Principal(r).MaySee(group) || !joined && !slices.Contains(former, group) {

@@ -44,6 +44,9 @@ func (h *Handlers) WallPage(w http.ResponseWriter, r *http.Request) {
 	if picture.Layout.Recent {
 		page.Scripts = append(page.Scripts, "recent.js")
 	}
+	if picture.Layout.Map {
+		page.Styles, page.Scripts = append(page.Styles, "map.css"), append(page.Scripts, "wall/map.js")
+	}
 	h.Render(w, r, http.StatusOK, view.Wall(page, picture, h.MapURL))
 }
 
@@ -66,6 +69,7 @@ func (h *Handlers) arrange(w http.ResponseWriter, r *http.Request) (view.WallPic
 		h.SetSession(w, r, secret, p.Role)
 	}
 	picture, err := h.chooseLayout(r)
+	picture.Layout.Map = picture.Layout.Map || r.URL.Query().Has("map")
 	picture.Groups, picture.LeftOut = picture.Layout.Arrange(site.VisibleGroups(h.Hub, p))
 	// Groups beyond the viewer's limits are counted, and never named.
 	picture.Layout.Groups = slices.DeleteFunc(picture.Layout.Groups, func(group string) bool { return !p.MaySee(group) })

@@ -40,6 +40,8 @@ type Layout struct {
 	Columns int
 	// Recent adds the strip of recent talkers.
 	Recent bool
+	// Map gives half of the screen to the map.
+	Map bool
 }
 
 // Standard is the layout of a wall that has been given no other.
@@ -106,6 +108,9 @@ func (l Layout) String() string {
 	}
 	if l.Recent {
 		words += ", with recent talkers"
+	}
+	if l.Map {
+		words += ", with the map"
 	}
 	return words
 }

@@ -13,6 +13,7 @@ import "./tab-dialog.js";
 import { shownChanged, shownGroups } from "./tabs.js";
 import "./talkbar.js";
 import "./talking.js";
+import "./units.js";
 
 const selectAll = document.getElementById("select-all");
 if (selectAll) {
