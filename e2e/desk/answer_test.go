@@ -106,6 +106,27 @@ func TestAnEmergencyTakesAHoldAndItsCancelIsInSight(t *testing.T) {
 	}
 }
 
+func TestAPedalThatOnlyTapsConfirmsAnEmergencyWithASecondPress(t *testing.T) {
+	t.Parallel()
+	peer := rig.NewPeer(t, "fire-1")
+	desk := newDesk(browser.Start(t), rig.Serve(t, peer.Config(), rig.PatientTimers), "north")
+	peer.Idle()
+	desk.WaitText(".state", "Idle")
+	desk.Eval(`(async () => {
+		const {changeSettings} = await import("./static/js/desk/settings.js"), {pedalMoved} = await import("./static/js/desk/keys.js");
+		changeSettings(() => ({toggle: true, keys: {emergency: "Pad 0 Foot switch"}}));
+		const tap = () => [true, false].forEach((isDown) => pedalMoved("Pad 0 Foot switch", isDown));
+		const {targets} = await import("./static/js/desk/talk.js");
+		tap();
+		tap();
+		await new Promise((resolve) => setTimeout(resolve, 500));
+		window.pressesAfterABounce = targets.size;
+		tap();
+	})()`)
+	peer.Expect(mcpt.Request)
+	rig.Equal(t, "presses after a bounce", browser.Value[int](desk, "pressesAfterABounce"), 0)
+}
+
 func TestAClickActsOnWhatWasAimedAtOrOnNothing(t *testing.T) {
 	t.Parallel()
 	peers, config := rig.NewPeers(t, 4)

@@ -15,6 +15,10 @@ func Directory() directory.Table {
 			if c.role != "" {
 				table.Entries = append(table.Entries, directory.Entry{ID: uri(c.role), Name: properName(c.role), Details: map[string]string{"kind": "alias"}})
 			}
+			// An alias that comes through the console's relay lends no name.
+			if c.role != "" && c.behindConsole {
+				table.Entries = append(table.Entries, directory.Entry{ID: uri(c.user), Name: properName(c.role)})
+			}
 		}
 	}
 	return table

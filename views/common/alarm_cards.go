@@ -8,7 +8,7 @@ import (
 	"floorwatch/internal/floor"
 )
 
-// A card is one alarm, with its copies on the other groups of a regroup.
+// A card is one alarm, with its copies on the other groups of a regroup. An act on it is one on them all.
 type card struct {
 	Alarm
 	copies []Alarm
@@ -25,27 +25,17 @@ func (b AlarmBoard) cards() (cards []card) {
 	return cards
 }
 
-// isCopiedBy holds only for alarms that came of one report, which alone share their moment.
 func (c card) isCopiedBy(a Alarm) bool {
-	return a.Raised.Equal(c.Raised) && a.Group != c.Group && a.Kind == c.Kind && a.Talker.CouldBe(c.Talker) &&
-		a.Active() == c.Active() && a.Unacknowledged() == c.Unacknowledged()
+	return c.SameAs(&a.Alarm) && a.Active() == c.Active() && a.Unacknowledged() == c.Unacknowledged()
 }
 
 func shownOf(cards []card) []card { return cards[:min(mostAlarms, len(cards))] }
-
-func (c card) ids() string {
-	ids := strconv.FormatInt(c.ID, 10)
-	for _, a := range c.copies {
-		ids += " " + strconv.FormatInt(a.ID, 10)
-	}
-	return ids
-}
 
 // endedIDs lists the alarms that only wait to be acknowledged, card by card.
 func endedIDs(cards []card) (ids []string) {
 	for _, c := range shownOf(cards) {
 		if !c.Active() {
-			ids = append(ids, c.ids())
+			ids = append(ids, strconv.FormatInt(c.ID, 10))
 		}
 	}
 	return ids

@@ -35,7 +35,8 @@ func CaptionOf(t floor.Talker) Caption {
 		c.leadID, short, whole = cmp.Or(c.leadID, id), append(short, elideMiddle(brief)), append(whole, full)
 	}
 	if t.Name != "" {
-		add(t.Name, t.Name, t.Name)
+		name := LegibleWords(t.Name)
+		add(t.Name, name, name)
 	}
 	for _, id := range [...]string{t.Alias, t.UserID} {
 		if id != "" {
@@ -51,6 +52,15 @@ func CaptionOf(t floor.Talker) Caption {
 		return Caption{Lead: "Unknown talker", Under: "Not named by the network", Anonymous: true}
 	}
 	c.Lead, c.Under, c.Whole = short[0], strings.Join(short[1:], " · "), strings.Join(whole, "\n")
+	return c
+}
+
+// briefCaption leaves out the alias where the directory has a name, since a row has room for two things only.
+func briefCaption(t floor.Talker) Caption {
+	c := CaptionOf(t)
+	if t.Name != "" && t.UserID != "" {
+		c.Under = elideMiddle(UserPart(t.UserID))
+	}
 	return c
 }
 

@@ -31,7 +31,37 @@ var lookAlikeScripts = []struct {
 const asASCII = "ɑɡɩɪǀᴄᴏᴜᴠᴡᴢꜱ−․⁄∕"
 
 // LegibleID is a whole ID as people should read it: its escapes decoded, and nothing in it disguised.
-func LegibleID(id string) string { return undisguised(unescaped(id)) }
+// Where it only looks Latin, its script is named.
+func LegibleID(id string) string {
+	id = unescaped(id)
+	if isPlain(id) && !strings.Contains(id, " ") {
+		return id
+	}
+	letters := []rune(norm.NFC.String(id))
+	strays := strayLetters(letters)
+	wide := strings.ContainsFunc(id, func(r rune) bool { return unicode.In(r, unicode.Han, unicode.Hiragana, unicode.Katakana) })
+	shown := spellOut(letters, func(i int) bool { return strays[i] || unseen(letters, i) || !wide && passesForASCII(letters[i]) })
+	if script := latinOnlyInLooks(letters, strays); script != "" {
+		shown += " ‹" + script + "›"
+	}
+	return shown
+}
+
+// LegibleWords is the same for a name or a sentence that someone typed, which may well have dashes and symbols.
+func LegibleWords(text string) string {
+	if isPlain(text) {
+		return text
+	}
+	letters := []rune(norm.NFC.String(text))
+	strays := strayLetters(letters)
+	return spellOut(letters, func(i int) bool {
+		return strays[i] || unseen(letters, i) && !unicode.In(letters[i], unicode.White_Space, unicode.Variation_Selector)
+	})
+}
+
+func isPlain(text string) bool {
+	return !strings.ContainsFunc(text, func(r rune) bool { return r < ' ' || r > '~' })
+}
 
 // unescaped leaves an escaped @ alone, which could otherwise pass for the start of a domain.
 func unescaped(id string) string {
@@ -45,29 +75,19 @@ func unescaped(id string) string {
 	return plain
 }
 
-// undisguised spells out by number each character that cannot be seen, turns the text round, or passes for
-// another, and names the script of a text that only looks Latin.
-func undisguised(text string) string {
-	if !strings.ContainsFunc(text, func(r rune) bool { return r <= ' ' || r > '~' }) {
-		return text
-	}
-	letters := []rune(norm.NFC.String(text))
-	strays := strayLetters(letters)
-	wide := strings.ContainsFunc(text, func(r rune) bool { return unicode.In(r, unicode.Han, unicode.Hiragana, unicode.Katakana) })
+func spellOut(letters []rune, isSuspect func(i int) bool) string {
 	var out strings.Builder
 	for i, r := range letters {
-		if strays[i] || unseen(letters, i) || !wide && passesForASCII(r) {
+		if isSuspect(i) {
 			fmt.Fprintf(&out, "‹U+%04X›", r)
 		} else {
 			out.WriteRune(r)
 		}
 	}
-	if script := latinOnlyInLooks(letters, strays); script != "" {
-		out.WriteString(" ‹" + script + "›")
-	}
 	return out.String()
 }
 
+// unseen is true of a character that cannot be seen, turns the text round, or paints over its neighbours.
 func unseen(letters []rune, i int) bool {
 	switch r := letters[i]; {
 	case r == ' ':

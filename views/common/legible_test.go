@@ -38,6 +38,18 @@ func TestANameIsDecodedAndCannotBeDisguised(t *testing.T) {
 	}
 }
 
+func TestTypedWordsKeepTheirDashesButHideNothing(t *testing.T) {
+	for text, want := range map[string]string{
+		"Fire – North\u00a0№\u00a01": "Fire – North\u00a0№\u00a01",
+		"Fire \u202e21":              "Fire ‹U+202E›21",
+		"Fir\u0435 1":                "Fir‹U+0435› 1",
+	} {
+		if got := LegibleWords(text); got != want {
+			t.Errorf("%+q is shown as %+q, want %+q", text, got, want)
+		}
+	}
+}
+
 func FuzzLegibleID(f *testing.F) {
 	f.Add("sip:%E2%80%AEe\u0301\u0301\u0301\u0301\u0301 \u0441@example.org")
 	f.Fuzz(func(t *testing.T, id string) {

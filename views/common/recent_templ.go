@@ -33,7 +33,7 @@ func RecentRow(b floor.Burst, groupName string, zone *time.Location) templ.Compo
 		}
 		ctx = templ.InitializeContext(ctx)
 		ctx = templ.ClearChildren(ctx)
-		c := CaptionOf(b.Talker)
+		c := briefCaption(b.Talker)
 		templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 1, "<li data-burst=\"")
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err

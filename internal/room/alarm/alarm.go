@@ -81,8 +81,8 @@ func (a Alarm) Unacknowledged() bool { return a.Acknowledged.IsZero() }
 // Listed reports whether it still concerns the room.
 func (a Alarm) Listed() bool { return a.Active() || a.Unacknowledged() }
 
-// sameAs reports whether another is this alarm, or its copy on another group of a regroup.
-func (a Alarm) sameAs(other *Alarm) bool {
+// SameAs reports whether another is this alarm, or its copy on another group of a regroup.
+func (a Alarm) SameAs(other *Alarm) bool {
 	return a.ID == other.ID ||
 		a.Regroup != "" && a.Regroup == other.Regroup && a.Kind == other.Kind && a.Raised.Equal(other.Raised) && sameUser(a.Talker, other.Talker) && a.Group != other.Group
 }

@@ -133,7 +133,7 @@ func (k *Keeper) act(id int64, by Operator, change func(*Alarm)) error {
 		return ErrUnknown
 	}
 	for _, a := range seen {
-		if a.sameAs(seen[chosen]) {
+		if a.SameAs(seen[chosen]) {
 			change(a)
 		}
 	}
