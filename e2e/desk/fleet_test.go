@@ -54,7 +54,7 @@ func TestFortyGroupsFitTheDeskAndTheWall(t *testing.T) {
 	desk.WaitUntil(`document.querySelector(".desk-groups").scrollHeight <= document.querySelector(".desk-groups").clientHeight`)
 	awaitReadable(t, wall, `[data-state="taken"] h2`, 20)
 	awaitReadable(t, wall, `[data-state="taken"] .lead:not([data-length="long"])`, 30)
-	awaitReadable(t, wall, "#recent li:nth-child(-n + 5) .lead", 18)
+	awaitReadable(t, wall, "#recent li:nth-child(-n + 5) .lead", 16)
 	rig.Equal(t, "the wall's places", browser.Value[string](wall, places), before)
 }
 

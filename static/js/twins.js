@@ -111,7 +111,7 @@ function show(element, marks) {
 function showsBearer(lead) {
   const place = lead.closest(".talker, .alarm-who, .who");
   const under = place?.querySelector(".under");
-  if (!place || !(under instanceof HTMLElement) || !under.querySelector("[data-id]")) return false;
+  if (!place || !(under instanceof HTMLElement) || !under.querySelector("[data-id]") || !under.checkVisibility()) return false;
   // In a row of Recent, a user ID with too little room wraps out of sight.
   return !place.matches(".who") || (under.getBoundingClientRect().bottom <= place.getBoundingClientRect().bottom + 1 && !isCut(under));
 }
@@ -119,7 +119,7 @@ function showsBearer(lead) {
 function namesByEnding() {
   /** @type {Map<string, Name[]>} */
   const names = new Map();
-  for (const element of findAll("bdi[data-id]")) {
+  for (const element of findAll('bdi[data-id]:not([data-id=""])')) {
     const { id = "", bearer = "", ofGroup } = element.dataset;
     const look = lookOf(plainText(element));
     // An ID that is shown whole wraps, and is never cut.

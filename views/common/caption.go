@@ -22,17 +22,17 @@ type Caption struct {
 	Whole string
 	// Anonymous is set when Lead describes the talker rather than naming them.
 	Anonymous bool
-
-	// leadID is what Lead stands for: an ID, or a name from the directory. underID is the ID with which Under ends.
-	leadID, underID string
+	// LeadID is what Lead stands for, and UnderID the ID with which Under ends. They go in data-id and
+	// data-bearer, by which twins.js tells apart names that would look the same on one screen.
+	LeadID, UnderID string
 }
 
 // CaptionOf words a talker's identities, or why there are none.
 func CaptionOf(t floor.Talker) Caption {
 	var c Caption
-	var short, whole []string
+	short, whole := make([]string, 0, 3), make([]string, 0, 3)
 	add := func(id, brief, full string) {
-		c.leadID, short, whole = cmp.Or(c.leadID, id), append(short, elideMiddle(brief)), append(whole, full)
+		c.LeadID, short, whole = cmp.Or(c.LeadID, id), append(short, elideMiddle(brief)), append(whole, full)
 	}
 	if t.Name != "" {
 		name := LegibleWords(t.Name)
@@ -45,7 +45,7 @@ func CaptionOf(t floor.Talker) Caption {
 	}
 	switch {
 	case len(short) > 1:
-		c.underID = cmp.Or(t.UserID, t.Alias)
+		c.UnderID = cmp.Or(t.UserID, t.Alias)
 	case len(short) == 0 && t.Private:
 		return Caption{Lead: "Private talker", Under: "Identity withheld", Anonymous: true}
 	case len(short) == 0:
@@ -55,6 +55,11 @@ func CaptionOf(t floor.Talker) Caption {
 	return c
 }
 
+// LeadMarks are data-id and data-bearer together, for places where speed does not matter.
+func (c Caption) LeadMarks() templ.Attributes {
+	return templ.Attributes{"data-id": c.LeadID, "data-bearer": c.UnderID}
+}
+
 // briefCaption leaves out the alias where the directory has a name, since a row has room for two things only.
 func briefCaption(t floor.Talker) Caption {
 	c := CaptionOf(t)
@@ -62,26 +67,6 @@ func briefCaption(t floor.Talker) Caption {
 		c.Under = elideMiddle(UserPart(t.UserID))
 	}
 	return c
-}
-
-// LeadMarks are the attributes of the element that holds the lead. By them the page's script tells apart
-// names that would look the same on its screen, so that a rendering can be the same for all screens.
-func (c Caption) LeadMarks() templ.OrderedAttributes {
-	marks := templ.OrderedAttributes{{Key: "data-id", Value: c.leadID}, {Key: "data-bearer", Value: c.underID}}
-	switch {
-	case c.Anonymous:
-		return nil
-	case c.underID == "":
-		return marks[:1]
-	}
-	return marks
-}
-
-func (c Caption) underMarks() templ.OrderedAttributes {
-	if c.underID == "" {
-		return nil
-	}
-	return templ.OrderedAttributes{{Key: "data-id", Value: c.underID}}
 }
 
 // WaitingTalker is whoever holds a place in the queue.
