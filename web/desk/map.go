@@ -42,17 +42,23 @@ func (m *mark) stands() bool { return m.Talking || m.Urgency != "" }
 // marks go by directory.Key.
 type marks map[string]*mark
 
-// of returns someone's mark, which is made if need be. Without a position there is none.
+// of returns someone's mark, made or moved if the position is news. Without any position there is none.
 func (all marks) of(who floor.Talker, otherwise string, at *units.Position) *mark {
 	key := cmp.Or(who.UserID, otherwise)
-	if all[directory.Key(key)] == nil && at != nil {
-		metre := func(degrees float64) float64 { return math.Round(degrees*1e5) / 1e5 }
-		all[directory.Key(key)] = &mark{
-			Key: key, Nameless: who.UserID == "", Label: common.CaptionOf(who).Lead,
-			Lat: metre(at.Lat), Lon: metre(at.Lon), At: common.Stamp(at.At), Source: at.Source,
-		}
+	m := all[directory.Key(key)]
+	if at == nil {
+		return m
 	}
-	return all[directory.Key(key)]
+	metre := func(degrees float64) float64 { return math.Round(degrees*1e5) / 1e5 }
+	lat, lon, stamp := metre(at.Lat), metre(at.Lon), common.Stamp(at.At)
+	if m == nil {
+		m = &mark{Key: key, Nameless: who.UserID == "", Label: common.CaptionOf(who).Lead}
+		all[directory.Key(key)] = m
+	} else if stamp <= m.At || m.Lat == lat && m.Lon == lon {
+		return m
+	}
+	m.Lat, m.Lon, m.At, m.Source = lat, lon, stamp, at.Source
+	return m
 }
 
 // MapMarks gives what a map draws. A wall names its layout's groups, and gets the alarms of the others too.

@@ -94,10 +94,9 @@ func (r *Registry) save() error {
 	r.unsaved = false
 	r.mu.Unlock()
 
-	err := os.MkdirAll(filepath.Dir(r.options.File), 0o700)
-	if err == nil {
-		err = wholefile.Write(r.options.File, func(w io.Writer) error { return json.NewEncoder(w).Encode(records) })
-	}
+	// A data folder that has gone must not be made again. Writing reports any failure.
+	_ = os.Mkdir(filepath.Dir(r.options.File), 0o700)
+	err := wholefile.Write(r.options.File, func(w io.Writer) error { return json.NewEncoder(w).Encode(records) })
 	if err != nil {
 		if pruned {
 			_ = os.Remove(r.options.File) // A full disk must not keep positions past their time.

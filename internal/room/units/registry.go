@@ -77,6 +77,8 @@ type trace struct {
 	// Listed is set if the group's last list of affiliates had the user, and Left if one has dropped them since they were heard.
 	Listed bool `json:"listed,omitempty"`
 	Left   bool `json:"left,omitempty"`
+	// listedAlias is the one in the last list, which stands when a burst names none.
+	listedAlias string
 	// given is the location that this burst last gave. The same again is no news.
 	burst int64
 	given floor.Location
@@ -228,7 +230,7 @@ func (r *Registry) Heard(b floor.Burst) {
 		if t == nil {
 			return
 		}
-		t.Alias, t.Named = b.Alias, t.Heard
+		t.Alias, t.Named = cmp.Or(b.Alias, t.listedAlias), t.Heard
 		switch here := PositionOf(b.Location, b.Start, Talking); {
 		case here == nil:
 		case t.burst != b.ID:
@@ -269,15 +271,27 @@ func (r *Registry) Affiliates(a floor.Affiliates) {
 			if t := r.traceOf(a.Group, user, now); t != nil {
 				key := directory.Key(user.UserID)
 				t.Listed, t.Left, list.listed[key] = true, false, true
+				t.listAlias(user.Alias)
 				delete(dropped, key)
 			}
 		}
 		for key := range dropped {
 			if t := r.records[key].on(a.Group); t != nil {
 				t.Listed, t.Left, r.unsaved = false, true, true
+				t.listAlias("")
 			}
 		}
 	})
+}
+
+func (t *trace) listAlias(alias string) {
+	if len(alias) > maxIDBytes {
+		alias = ""
+	}
+	if t.Alias == t.listedAlias {
+		t.Alias = alias
+	}
+	t.listedAlias = alias
 }
 
 // Located takes a location report.

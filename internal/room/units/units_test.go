@@ -82,9 +82,9 @@ func (r *room) affiliate(group string, ids ...string) {
 	r.Affiliates(list)
 }
 
-func (r *room) report(user string, lat float64, age time.Duration) {
+func (r *room) report(lat float64, age time.Duration) {
 	r.now = r.now.Add(time.Second)
-	r.Located(floor.Report{UserID: user, Location: &floor.Location{Lat: lat}, At: r.now.Add(-age)})
+	r.Located(floor.Report{UserID: engine, Location: &floor.Location{Lat: lat}, At: r.now.Add(-age)})
 }
 
 // want compares each unit's user, alias, groups, affiliations, and latitude with its source and age.
@@ -124,6 +124,20 @@ func TestOneListFromDirectoryAffiliationAndTraffic(t *testing.T) {
 	}
 }
 
+func TestAnAliasLastsWhileTheNetworkGivesIt(t *testing.T) {
+	r := newRoom(t)
+	r.Affiliates(floor.Affiliates{Group: "fire", Users: []floor.Talker{{UserID: engine, Alias: "e7"}}})
+	r.talk("fire", engine, "", 0)
+	r.want(everyone, Query{}, "engine e7[fire] [fire]")
+	r.affiliate("fire", engine)
+	r.want(everyone, Query{}, "engine [fire] [fire]")
+	r.talk("fire", engine, "e8", 0)
+	r.affiliate("fire", engine)
+	r.want(everyone, Query{}, "engine e8[fire] [fire]")
+	r.talk("fire", engine, "", 0)
+	r.want(everyone, Query{}, "engine [fire] [fire]")
+}
+
 func TestAClaimedAliasLendsNoName(t *testing.T) {
 	r := newRoom(t)
 	r.names["chief"] = "The Chief"
@@ -138,7 +152,7 @@ func TestAPositionIsNeverMadeUpNorMadeYounger(t *testing.T) {
 	burst := r.talk("fire", engine, "", 51)
 	r.now = r.now.Add(9 * time.Second)
 	r.Heard(burst)
-	r.report(engine, 50, time.Minute)
+	r.report(50, time.Minute)
 	for _, d := range []floor.Distress{{Active: true, Grounds: floor.Recalled}, {Grounds: floor.DeclaredAnew}} {
 		d.Group, d.Talker = "fire", floor.Talker{UserID: engine, Location: &floor.Location{Lat: 1}}
 		r.Distress(d)
@@ -147,7 +161,7 @@ func TestAPositionIsNeverMadeUpNorMadeYounger(t *testing.T) {
 	burst.Location = &floor.Location{Lat: 52}
 	r.Heard(burst)
 	r.want(everyone, Query{}, "engine [fire] [] 52 talking 0s")
-	r.report(engine, 53, -time.Hour)
+	r.report(53, -time.Hour)
 	r.want(everyone, Query{}, "engine [fire] [] 53 report 0s")
 	r.now = r.now.Add(time.Second)
 	r.Distress(floor.Distress{Group: "fire", Active: true, Grounds: floor.DeclaredAnew, Talker: floor.Talker{UserID: engine, Location: &floor.Location{Lat: 54}}})
@@ -172,7 +186,7 @@ func TestALimitedViewerLearnsNothingOfOtherGroups(t *testing.T) {
 			t.Errorf("locating %s: %v", id, err)
 		}
 	}
-	r.report(engine, 54, 0)
+	r.report(54, 0)
 	r.want(fireOnly, Query{}, "engine e7[fire] [fire] 54 report 0s")
 	r.affiliate("fire")
 	r.want(fireOnly, Query{}, "engine e7[] [] 51 talking 3s")
@@ -200,7 +214,7 @@ func TestARequestIsJournalledAndItsOutcomeShown(t *testing.T) {
 	shows("Not located: 403")
 	r.Located(floor.Report{UserID: engine})
 	shows("It answered without")
-	r.report(engine, 51, 0)
+	r.report(51, 0)
 	shows("")
 	if want := []string{"north: Asked for the position of " + engine, "north: Not located (403): " + engine}; !slices.Equal(r.journal, want) {
 		t.Errorf("journal: %q", r.journal)

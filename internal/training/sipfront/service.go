@@ -216,11 +216,12 @@ func (s *subscription) notify() {
 	if s.over {
 		state = "terminated;reason=noresource"
 	}
-	if s.call != nil {
+	switch {
+	case s.call != nil:
 		body = conferenceInfo(s.call, s.sequence+1)
-	} else if s.affiliates != nil {
+	case s.affiliates != nil:
 		body = s.affiliates.affiliates()
-	} else if s.subject == "aliases" {
+	case s.subject == "aliases":
 		body = aliasStatus(s.user)
 	}
 	f.mu.Unlock()
