@@ -76,7 +76,7 @@ func launchFirefox(t testing.TB) string {
 	if err := os.WriteFile(filepath.Join(profile, "user.js"), preferences, 0o600); err != nil {
 		t.Fatal(err)
 	}
-	firefox := exec.CommandContext(t.Context(), program, "--headless", "--no-remote", "--profile", profile, "--remote-debugging-port=0") //nolint:gosec // A test's own tool.
+	firefox := exec.CommandContext(t.Context(), program, "--headless", "--no-remote", "--profile", profile, "--remote-debugging-port=0")
 	firefox.Env = append(os.Environ(), "HOME="+profile, "MOZ_DISABLE_NONLOCAL_CONNECTIONS=1", "MOZ_CRASHREPORTER_DISABLE=1")
 	if err := firefox.Start(); err != nil {
 		t.Fatal(err)
@@ -87,7 +87,7 @@ func launchFirefox(t testing.TB) string {
 		Port int `json:"ws_port"`
 	}
 	testenv.Eventually(t, "Firefox to listen", func() bool {
-		announced, err := os.ReadFile(filepath.Join(profile, "WebDriverBiDiServer.json")) //nolint:gosec // The test's own folder.
+		announced, err := os.ReadFile(filepath.Join(profile, "WebDriverBiDiServer.json"))
 		return err == nil && json.Unmarshal(announced, &server) == nil
 	})
 	return fmt.Sprintf("ws://127.0.0.1:%d/session", server.Port)
