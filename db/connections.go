@@ -42,8 +42,9 @@ func (s *Store) pool(parameters func() string, pragmas string, size int) *sql.DB
 	return pool
 }
 
+// fileURI writes no "//", behind which SQLite would take the start of a relative path for a host.
 func fileURI(path, parameters string) string {
-	return (&url.URL{Scheme: "file", Path: path, RawQuery: parameters}).String()
+	return (&url.URL{Scheme: "file", OmitHost: true, Path: path, RawQuery: parameters}).String()
 }
 
 // readerParameters has a cramped store do without the shared index of the write-ahead log, for which SQLite needs room.
