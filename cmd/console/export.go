@@ -65,6 +65,7 @@ func (c *exportCommand) Run(env *environment) error {
 		if err := c.announce(env, store, request); err != nil {
 			return err
 		}
+		request.OnDamage = func(finding string) { fmt.Fprintln(env.stderr, "Warning: the bundle will not verify, since", finding) }
 		write := func(w io.Writer) error { return journalledExport(env.ctx, w, store, request) }
 		if c.Output == "" || c.Output == "-" {
 			return write(env.stdout)

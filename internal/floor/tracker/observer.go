@@ -148,6 +148,9 @@ func (o *Observer) Granted(match func(leg int) bool) bool {
 	return slices.ContainsFunc(o.holders, func(s *seat) bool { return o.isOpen(s.turn) && match(s.leg) })
 }
 
+// Quiet reports whether nobody is talking.
+func (o *Observer) Quiet() bool { return len(o.tracker.Picture().Talkers) == 0 }
+
 // Tick ends the bursts whose time has run out.
 func (o *Observer) Tick(now time.Time) {
 	o.followAccounts(now)

@@ -265,7 +265,7 @@ func TestClocksAndTaps(t *testing.T) {
 		want  string
 	}{
 		"set back by an hour": {stepped(shots, 7500, 3_600_000), "alice 0-3000, dave denied 5005, bob 4000-7000, carol -3592000--3589000"},
-		"set back a little":   {stepped(shots, 7500, 1500), "alice 0-3000, dave denied 5005, bob 4000-7000, carol 7000-9500"},
+		"set back a little":   {stepped(shots, 7500, 1500), "alice 0-3000, dave denied 5005, bob 4000-7000, carol 6500-9500"},
 		"set back in a turn":  {stepped(shots, 9000, 6000), "alice 0-3000, dave denied 5005, bob 4000-7000, carol 8000-8980 interrupted, carol 3000-5000"},
 		"set back between files": {
 			files(after, before), "alice 0-3000, dave denied 5005, bob 4000-7000, carol 500-3500",

@@ -87,8 +87,9 @@ func tidy(name string) string {
 }
 
 // advance moves the group's clock, which the observer needs never to run backwards within a call.
+// A small step back is waited out during a turn, which would otherwise be cut in two.
 func (r *replay) advance(f *replayedFloor, to time.Time) error {
-	if f.now.Sub(to) > clockStep {
+	if back := f.now.Sub(to); back > clockStep || back > leastStep && f.observer.Quiet() {
 		err := r.end(f, floor.Interrupted, f.now)
 		f.now = to
 		return err

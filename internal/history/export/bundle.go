@@ -118,7 +118,11 @@ func writeBundle(ctx context.Context, w io.Writer, store history.Evidence, reque
 		return err
 	}
 	b.manifest.Damage = append(b.manifest.Damage, doubts...)
-	report.Damage = b.manifest.Damage
+	if report.Damage = b.manifest.Damage; request.OnDamage != nil {
+		for _, finding := range report.Damage {
+			request.OnDamage(finding)
+		}
+	}
 	if err := b.add("report.html", zip.Deflate, func(w io.Writer) error { return request.Render(ctx, w, report) }); err != nil {
 		return err
 	}
@@ -138,7 +142,7 @@ func (b *bundler) check(ctx context.Context, store history.Evidence, burst int64
 // addAudio adds a recording as it was received and, if it can be decoded here, as WAV. It returns the one to play.
 func (b *bundler) addAudio(ctx context.Context, store history.Evidence, burst *history.Burst, intact bool) (string, error) {
 	if b.tracks[burst.Group] == nil {
-		b.tracks[burst.Group] = &track{}
+		b.tracks[burst.Group] = &track{imported: burst.Imported}
 	}
 	group := b.tracks[burst.Group]
 	group.unusable++

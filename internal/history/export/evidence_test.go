@@ -11,6 +11,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -118,6 +119,32 @@ func TestGroupAudioKeepsSilencesAndMixes(t *testing.T) {
 		if !strings.Contains(manifest, want) {
 			t.Errorf("the manifest lacks %q:\n%s", want, manifest)
 		}
+	}
+}
+
+func TestImportedTurnsKeepTheirOrderWhereTheClockWasSetBack(t *testing.T) {
+	store := must(db.Open(t.Context(), t.TempDir(), db.Options{}))
+	defer store.Close()
+	capture := must(store.BeginImport(t.Context(), []byte("hash"), "site.pcap", "ana"))
+	group := capture.AddGroup("Call 1")
+	for i, start := range []int{10, 13, 10, 12} {
+		b := floor.Burst{ID: capture.NewBurstID(), Group: group, Start: at(start), End: at(start + 1), Duration: time.Second, EndReason: floor.Released}
+		err := errors.Join(capture.SaveBurst(t.Context(), b), capture.SaveAudio(t.Context(), b.ID, ".au", content(
+			append([]byte(audio.PCMU.FileHeader()), bytes.Repeat([]byte{byte(0xfe - i)}, 8000)...))))
+		if err != nil {
+			t.Fatal(err)
+		}
+	}
+	if err := capture.Finish(t.Context(), ""); err != nil {
+		t.Fatal(err)
+	}
+	wav := must(fs.ReadFile(os.DirFS(unpacked(t, exported(t, store, Bundle, db.Filter{}))), "audio/groups/"+group+".wav"))
+	var seconds []int16
+	for second := range slices.Chunk(audio.ParsePCM(wav[audio.WAVHeaderSize:]), 8000) {
+		seconds = append(seconds, second[0]/8)
+	}
+	if diff := cmp.Diff([]int16{1, 0, 0, 2, 3, 0, 4}, seconds); diff != "" {
+		t.Error(diff)
 	}
 }
 

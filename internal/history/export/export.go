@@ -43,6 +43,8 @@ type Request struct {
 	Incident *history.Incident
 	Zone     *time.Location
 	Render   func(context.Context, io.Writer, *review.Report) error
+	// OnDamage is told of each finding that the bundle lists as damage; it may be nil.
+	OnDamage func(finding string)
 }
 
 // String describes the request for the journal.

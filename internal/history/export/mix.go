@@ -26,19 +26,23 @@ const (
 	allMixes   = 24 * time.Hour
 )
 
+// leastStep is how much earlier than the one before it a burst must begin to show that the clock was set back.
+const leastStep = 100 * time.Millisecond
+
 // clip is one burst's recording, and its place in its group's continuous file.
 type clip struct {
-	burst   int64
-	start   time.Time
-	place   time.Duration
-	rate    int
-	samples int64
+	burst int64
+	// began is when the burst did, and start is its first speech.
+	began, start time.Time
+	place        time.Duration
+	rate         int
+	samples      int64
 }
 
 func clipOf(b *history.Burst, wav *audio.WAV) clip {
 	start := cmp.Or(b.FirstSpeech, b.Start)
 	// By history's order, so that turns on either side of a step back of the clock are not laid over each other.
-	return clip{b.ID, start, time.Duration(b.Place)*time.Microsecond + start.Sub(b.Start), wav.Rate(), wav.Samples()}
+	return clip{b.ID, b.Start, start, time.Duration(b.Place)*time.Microsecond + start.Sub(b.Start), wav.Rate(), wav.Samples()}
 }
 
 func (c clip) end() time.Duration {
@@ -48,6 +52,8 @@ func (c clip) end() time.Duration {
 // track gathers one group's recordings.
 type track struct {
 	clips []clip
+	// imported is set for a capture's group, whose bursts are placed by their times alone.
+	imported bool
 	// unusable counts those that are damaged, or in a codec that is not installed.
 	unusable int
 }
@@ -79,8 +85,25 @@ func (b *bundler) addMixes(ctx context.Context, store history.Evidence) ([]revie
 	return mixes, nil
 }
 
+// unfold moves what follows a step back of a capture's clock behind what came before. Bursts are numbered as they began.
+func (t *track) unfold() {
+	slices.SortFunc(t.clips, func(a, b clip) int { return cmp.Compare(a.burst, b.burst) })
+	var shift, reached time.Duration
+	for i := range t.clips {
+		c := &t.clips[i]
+		if i > 0 && t.clips[i-1].began.Sub(c.began) > leastStep {
+			shift = max(shift, reached-c.place)
+		}
+		c.place += shift
+		reached = max(reached, c.end())
+	}
+}
+
 // plan returns the clips that fit whole, placed from the start of the first.
 func (t *track) plan(longest time.Duration) (mix review.Mix, clips []clip) {
+	if t.imported {
+		t.unfold()
+	}
 	slices.SortStableFunc(t.clips, func(a, b clip) int { return cmp.Compare(a.place, b.place) })
 	for i, c := range t.clips {
 		if c.place -= t.clips[0].place; c.end() > longest {
