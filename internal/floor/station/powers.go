@@ -36,6 +36,9 @@ type errand struct {
 	// target is the burst to be cut off, and preempting says that the fallback is under way.
 	target     int64
 	preempting bool
+	// talker is the target's user ID, and told says that its revocation is in the journal.
+	talker string
+	told   bool
 }
 
 func (e *errand) holder() string { return fmt.Sprintf("cut-off %d", e.id) }
@@ -53,7 +56,7 @@ func (s *Station) CutOff(id uint64, by floor.Press, userID string, now time.Time
 		return
 	}
 	target := talkers[i]
-	e.target, e.deadline = target.ID, now
+	e.target, e.talker, e.deadline = target.ID, target.UserID, now
 	if holder := s.tracker.LocalKey(target.ID); holder != "" {
 		s.cutOffColleague(e, s.positionOf(holder), now)
 		return
@@ -148,6 +151,7 @@ func (s *Station) runErrands(now time.Time) {
 		talking := s.tracker.Talking(e.target)
 		switch {
 		case e.kind == floor.EventCutOff && !talking:
+			s.stoppedAsAsked(e, now)
 			// Stopping here keeps the fallback from hitting whoever talks next.
 			s.answer(e, "The talker has stopped", now)
 		case !floor.Due(e.deadline, now):

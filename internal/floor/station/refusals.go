@@ -43,7 +43,7 @@ func (s *Station) refused(m mcpt.Message, who string, burst int64, part floor.Pa
 		known.recent[i].at = now
 	case len(known.recent) < maxRefusals:
 		known.recent = append(known.recent, refusal{kind, who, now})
-		s.journal(floor.Event{Kind: kind, Actor: who, Burst: burst, Detail: floor.CauseWords(m.Type, mcpt.Value[mcpt.RejectCause](m)) + string(part)}, now)
+		s.journalRefusal(floor.Event{Kind: kind, Actor: who, Burst: burst, Detail: floor.CauseWords(m.Type, mcpt.Value[mcpt.RejectCause](m)) + string(part)}, now)
 	case now.Sub(known.overflowed) > refusalMemory:
 		known.overflowed = now
 		s.journal(floor.Event{Kind: floor.EventOmitted, Detail: fmt.Sprintf("more than %d refusals came within %s, and the rest are not listed", maxRefusals, refusalMemory)}, now)
@@ -83,8 +83,23 @@ func (s *Station) overhear(m mcpt.Message, now time.Time) {
 func (s *Station) cutOthersOff(by string, now time.Time) {
 	for _, b := range s.tracker.Picture().Talkers {
 		if b.Dispatcher == "" {
-			s.journal(floor.Event{Kind: floor.EventRevoked, Actor: b.UserID, Burst: b.ID, Detail: "Cut off by " + by + string(floor.Decided)}, now)
+			s.journalRefusal(floor.Event{Kind: floor.EventRevoked, Actor: b.UserID, Burst: b.ID, Detail: "Cut off by " + by + string(floor.Decided)}, now)
 		}
 	}
 	s.tracker.EndOthers(floor.Revoked, now)
+}
+
+// stoppedAsAsked journals a cut-off that the server carried out. Its Floor Revoke goes to the talker alone, so the words claim no more than was seen.
+func (s *Station) stoppedAsAsked(e *errand, now time.Time) {
+	if !e.told {
+		detail := "Stopped after " + e.by.Dispatcher + " asked for a cut-off" + string(floor.Decided)
+		s.journalRefusal(floor.Event{Kind: floor.EventRevoked, Actor: e.talker, Burst: e.target, Detail: detail}, now)
+	}
+}
+
+func (s *Station) journalRefusal(event floor.Event, now time.Time) {
+	for _, e := range s.errands {
+		e.told = e.told || event.Kind == floor.EventRevoked && event.Burst == e.target
+	}
+	s.journal(event, now)
 }

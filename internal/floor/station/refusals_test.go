@@ -62,3 +62,16 @@ func TestADenialThatEndsNoPressIsJournalled(t *testing.T) {
 	revoke := cause(mcpt.Revoke, mcpt.RevokeTooLong)
 	onAirDesk(t).gets(revoke).at(1000).gets(revoke).refusalsAre("revoked x burst=1 other=false")
 }
+
+func TestACutOffByRevokeRequestIsARefusal(t *testing.T) {
+	d := joined(t, true).gets(taken("a"))
+	d.CutOff(1, wish("x", floor.LevelPriority), "a", d.now)
+	d.CutOff(2, wish("y", floor.LevelPriority), "a", d.now)
+	d.refusalsAre().at(100).gets(idle()).refusalsAre("revoked a burst=1 other=true")
+
+	engine := trail(true, "driver", 1)
+	d = relaying(t).from(0, mcpt.New(mcpt.Request)).gets(mcpt.New(mcpt.Granted, engine))
+	d.CutOff(1, wish("x", floor.LevelPriority), "engine", d.now)
+	d.gets(cause(mcpt.Revoke, mcpt.RevokeByAnotherClient).With(engine)).from(0, mcpt.New(mcpt.Release)).gets(idle())
+	d.refusalsAre("revoked engine burst=1 other=true")
+}
