@@ -19,7 +19,12 @@ func (s *Store) History(ctx context.Context, filter Filter, cursor string, limit
 		if err != nil {
 			return nil, err
 		}
-		events, err := s.eventsAround(ctx, tx, filter, before, limit)
+		// What lies before a full page of bursts cannot be on it.
+		oldest := int64(math.MinInt64)
+		if len(bursts) == limit {
+			oldest = bursts[limit-1].Place
+		}
+		events, err := s.eventsAround(ctx, tx, filter, oldest, before, limit)
 		if err != nil {
 			return nil, err
 		}
@@ -41,7 +46,7 @@ func (s *Store) History(ctx context.Context, filter Filter, cursor string, limit
 	})
 }
 
-func (s *Store) eventsAround(ctx context.Context, tx querier, filter Filter, before history.Position, limit int) ([]Entry, error) {
+func (s *Store) eventsAround(ctx context.Context, tx querier, filter Filter, oldest int64, before history.Position, limit int) ([]Entry, error) {
 	q, err := s.searchEvents(ctx, tx, filter)
 	if err != nil {
 		return nil, err
@@ -66,7 +71,7 @@ func (s *Store) eventsAround(ctx context.Context, tx querier, filter Filter, bef
 	if err != nil {
 		return nil, err
 	}
-	losses, err := s.losses(ctx, tx, filter, before, limit)
+	losses, err := s.losses(ctx, tx, filter, oldest, before, limit)
 	if err != nil {
 		return nil, err
 	}

@@ -13,13 +13,14 @@ import (
 // selects: those of its bursts, and those of no one burst that overlap its span on its groups.
 func (s *Store) Losses(ctx context.Context, filter Filter, limit int) (losses []Entry, err error) {
 	err = s.reading(ctx, func(tx *sql.Tx) error {
-		losses, err = s.losses(ctx, tx, filter, history.Position{Place: math.MaxInt64}, limit)
+		losses, err = s.losses(ctx, tx, filter, math.MinInt64, history.Position{Place: math.MaxInt64}, limit)
 		return err
 	})
 	return losses, err
 }
 
-func (s *Store) losses(ctx context.Context, tx querier, filter Filter, before history.Position, limit int) ([]Entry, error) {
+// losses looks no further back than the place oldest.
+func (s *Store) losses(ctx context.Context, tx querier, filter Filter, oldest int64, before history.Position, limit int) ([]Entry, error) {
 	kinds := affected(filter, "f.group_id")
 	kinds.and(`f.kind`+inList, jsonList(history.LossKinds))
 	var exist bool
@@ -39,7 +40,7 @@ func (s *Store) losses(ctx context.Context, tx querier, filter Filter, before hi
 	where := kinds
 	// A witnessed loss lies within its burst or lasts a moment, but one from a capture can span the whole of it.
 	where.and(`j.facet IS NOT NULL AND j.place BETWEEN iif(f.imported, ?, ?) AND ? AND (j.place < ? OR j.seq < ?)`,
-		int64(math.MinInt64), bursts.lowest, min(before.Place, bursts.highest+(24*time.Hour).Microseconds()), before.Place, before.ID+history.EventOffset)
+		oldest, max(oldest, bursts.lowest), min(before.Place, bursts.highest+(24*time.Hour).Microseconds()), before.Place, before.ID+history.EventOffset)
 	where.and(`iif(j.burst <> 0 AND EXISTS (SELECT 1 FROM bursts WHERE id = j.burst),
 		EXISTS (SELECT 1 FROM bursts t WHERE t.id = j.burst AND `+selected.sql()+`), j.at_us + j.span_us >= ? AND j.at_us < ?)`,
 		append(selected.args, from, to)...)
