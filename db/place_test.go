@@ -132,7 +132,7 @@ func TestWhatRootMakesBelongsToTheFoldersOwner(t *testing.T) {
 	owned := func() string {
 		dir := t.TempDir()
 		if err := os.Chown(dir, service, service); err != nil {
-			t.Skipf("this needs root: %v", err)
+			testenv.Missing(t, "this needs root: %v", err)
 		}
 		return dir
 	}

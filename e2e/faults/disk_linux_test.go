@@ -12,6 +12,7 @@ import (
 
 	"floorwatch/e2e/rig"
 	"floorwatch/internal/floor"
+	"floorwatch/internal/testenv"
 	"floorwatch/internal/wire/mcpt"
 )
 
@@ -37,7 +38,7 @@ func TestRoomWorksOnThroughAFullDisk(t *testing.T) {
 		t.Fatal(err)
 	}
 	if err := unix.Mount("tmpfs", c.Data, "tmpfs", 0, "size=24m"); err != nil {
-		t.Skipf("a small disk cannot be mounted here: %v", err)
+		testenv.Missing(t, "a small disk cannot be mounted here: %v", err)
 	}
 	defer func() { _ = unix.Unmount(c.Data, unix.MNT_DETACH) }()
 	c.Start()

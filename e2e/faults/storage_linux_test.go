@@ -40,7 +40,7 @@ func newSite(t *testing.T, wrapper ...string) *site {
 	s := &site{Console: rig.New(t, peer.MediaConfig("pcmu")), t: t, peer: peer}
 	s.ok(os.MkdirAll(s.Data, 0o700))
 	if err := unix.Mount("tmpfs", s.Data, "tmpfs", 0, "size=24m,nr_inodes=100"); err != nil {
-		t.Skipf("a small disk cannot be mounted here: %v", err)
+		testenv.Missing(t, "a small disk cannot be mounted here: %v", err)
 	}
 	s.Wrapper = wrapper
 	s.Start()
