@@ -82,11 +82,12 @@ func protectedConfig(network *training.Network, folder string) (*config.Config, 
 	}
 	text := fmt.Sprintf("[identity]\nfunctional_alias = %q\n[sip]\nserver = %q\ntransport = \"tls\"\nca_file = %q\nuri = %q\nservice_uri = %q\n",
 		training.ConsoleAlias, network.SIPServer, caFile, training.ConsoleSIP, training.ServiceURI) + network.Servers.Config(caFile, passwordFile)
+	file := []byte(text)
 	for _, g := range network.Groups {
-		text += fmt.Sprintf("[[group]]\nid = %q\nuri = %q\ncodec = %q\n", g.ID, g.URI, network.Format.Codec)
+		file = fmt.Appendf(file, "[[group]]\nid = %q\nuri = %q\ncodec = %q\n", g.ID, g.URI, network.Format.Codec)
 	}
 	path := filepath.Join(folder, "console.toml")
-	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+	if err := os.WriteFile(path, file, 0o600); err != nil {
 		return nil, err
 	}
 	return config.Load(path)

@@ -117,16 +117,16 @@ func (s *Servers) configuration(path string) document {
 }
 
 func (s *Servers) profile() string {
-	var groups string
+	var groups strings.Builder
 	for _, g := range s.groups {
-		groups += "<entry><uri-entry>" + html.EscapeString(g.URI) + "</uri-entry></entry>"
+		fmt.Fprintf(&groups, "<entry><uri-entry>%s</uri-entry></entry>", html.EscapeString(g.URI))
 	}
 	return fmt.Sprintf(`<mcptt-user-profile xmlns="urn:3gpp:mcptt:user-profile:1.0" xmlns:cp="urn:ietf:params:xml:ns:common-policy" XUI-URI="%s" user-profile-index="1">`+
 		`<Status>true</Status><Common index="1"><MCPTTUserID><uri-entry>%[1]s</uri-entry></MCPTTUserID><ParticipantType>dispatcher</ParticipantType>`+
 		`<MCPTT-group-call><MaxSimultaneousCallsN6>1000</MaxSimultaneousCallsN6></MCPTT-group-call></Common>`+
 		`<OnNetwork index="1"><MCPTTGroupInfo>%s</MCPTTGroupInfo><MaxAffiliationsN2>1000</MaxAffiliationsN2></OnNetwork>`+
 		`<cp:ruleset><cp:rule id="dispatcher"><cp:actions>%s</cp:actions></cp:rule></cp:ruleset></mcptt-user-profile>`,
-		html.EscapeString(s.options.MCPTTID), groups, allowed("allow-emergency-group-call", "allow-cancel-group-emergency",
+		html.EscapeString(s.options.MCPTTID), groups.String(), allowed("allow-emergency-group-call", "allow-cancel-group-emergency",
 			"allow-imminent-peril-call", "allow-cancel-imminent-peril", "allow-activate-emergency-alert", "allow-cancel-emergency-alert",
 			"allow-override-of-transmission", "allow-revoke-transmit", "allow-force-auto-answer", "allow-request-affiliated-groups", "allow-regroup"))
 }

@@ -124,17 +124,17 @@ func (s *Servers) Diff(entries []string) (string, error) {
 }
 
 func (s *Servers) keysElement(entry, uri string) (string, error) {
-	var payloads string
+	var payloads strings.Builder
 	for _, key := range s.groupKeys(uri) {
 		message, err := key.message()
 		if err != nil {
 			return "", err
 		}
-		payloads += fmt.Sprintf(`<k:GKTP id="%d" activationtime="%s">%x</k:GKTP>`, key.ID, key.Activation.UTC().Format(time.RFC3339), message)
+		fmt.Fprintf(&payloads, `<k:GKTP id="%d" activationtime="%s">%x</k:GKTP>`, key.ID, key.Activation.UTC().Format(time.RFC3339), message)
 	}
-	if payloads == "" {
+	if payloads.Len() == 0 {
 		return `<element sel="` + html.EscapeString(entry) + `" exists="false"/>`, nil
 	}
-	return `<element sel="` + html.EscapeString(entry) + `"><k:GKTPs xmlns:k="urn:3gpp:ns:mcpttGKTP:1.0"><k:GMK-GKTPs>` + payloads +
+	return `<element sel="` + html.EscapeString(entry) + `"><k:GKTPs xmlns:k="urn:3gpp:ns:mcpttGKTP:1.0"><k:GMK-GKTPs>` + payloads.String() +
 		"</k:GMK-GKTPs></k:GKTPs></element>", nil
 }

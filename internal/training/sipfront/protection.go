@@ -32,9 +32,9 @@ type refusal string
 func (r refusal) Error() string { return string(r) }
 
 const (
-	notAuthorised refusal = "101 service authorisation failed"
-	notVerified   refusal = "139 integrity protection check failed"
-	notDecrypted  refusal = "140 unable to decrypt XML content"
+	errNotAuthorised refusal = "101 service authorisation failed"
+	errNotVerified   refusal = "139 integrity protection check failed"
+	errNotDecrypted  refusal = "140 unable to decrypt XML content"
 )
 
 // xmlProtection is for a user with these CSKs. The caller holds the lock.
@@ -80,7 +80,7 @@ func (f *Front) open(r *request) error {
 	if upload != nil {
 		csk, err := f.openCSK(upload)
 		if err != nil {
-			return errors.Join(notAuthorised, err)
+			return errors.Join(errNotAuthorised, err)
 		}
 		mcpttID, csks = csk.Signer, append([]mikey.Key{csk}, csks[:min(1, len(csks))]...)
 	}
@@ -90,9 +90,9 @@ func (f *Front) open(r *request) error {
 	}
 	switch {
 	case errors.Is(err, xmlsec.ErrSignature):
-		return errors.Join(notVerified, err)
+		return errors.Join(errNotVerified, err)
 	case err != nil:
-		return errors.Join(notDecrypted, err)
+		return errors.Join(errNotDecrypted, err)
 	}
 	if err := r.readAll(found); err != nil {
 		return err
@@ -101,12 +101,12 @@ func (f *Front) open(r *request) error {
 	if token := r.info.Token.value(); token != "" || authorises && !u.authorised {
 		owner := f.protection.Servers.UserOf(token)
 		if owner == "" || upload != nil && owner != mcpttID {
-			return notAuthorised
+			return errNotAuthorised
 		}
 		u.mcpttID, u.authorised = owner, true
 	}
 	if upload != nil && mcpttID != u.mcpttID {
-		return notAuthorised
+		return errNotAuthorised
 	}
 	if upload != nil {
 		f.setCSKs(u, csks)

@@ -180,7 +180,7 @@ func (f *Front) newSubscription(r *request) *subscription {
 		if r.info.Token.value() != "" {
 			return &subscription{event: eventDiff}
 		}
-		r.refuse(sip.StatusForbidden, string(notAuthorised))
+		r.refuse(sip.StatusForbidden, string(errNotAuthorised))
 	case r.event() != "conference":
 		r.answer(statusBadEvent, content{})
 	default:

@@ -159,7 +159,7 @@ func TestSecretsAreNeverPrinted(t *testing.T) {
 		slog.New(slog.NewTextHandler(&shown, nil)).Info("", "value", value)
 	}
 	for _, secret := range [][]byte{key.Secret, set.SSK, set.RSK} {
-		for _, form := range []string{hex.EncodeToString(secret), string(Base64(secret)), fmt.Sprint(secret), fmt.Sprintf("%#v", secret)[6:]} {
+		for _, form := range []string{hex.EncodeToString(secret), string(Base64(secret)), fmt.Sprintf("%d", secret), fmt.Sprintf("%#v", secret)[6:]} {
 			if strings.Contains(shown.String(), form) {
 				t.Errorf("%s is in %s", form, &shown)
 			}

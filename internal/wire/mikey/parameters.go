@@ -74,7 +74,7 @@ func (k *Key) openParameters(b []byte) error {
 
 func (k *Key) readParameters(s cryptobyte.String) bool {
 	// openMCX puts a tag and a length before the key type.
-	if wrapped := s; len(s) > 0 && Purpose(s[0]) > MuSiK && !(wrapped.Skip(1) && wrapped.ReadUint16LengthPrefixed(&s)) {
+	if wrapped := s; len(s) > 0 && Purpose(s[0]) > MuSiK && (!wrapped.Skip(1) || !wrapped.ReadUint16LengthPrefixed(&s)) {
 		return false
 	}
 	var status uint32
