@@ -4,6 +4,8 @@ import (
 	"context"
 	"database/sql"
 	"slices"
+
+	"floorwatch/internal/floor"
 )
 
 // NameGroups remembers the names of the configured groups, by ID, for history and its exports.
@@ -25,6 +27,9 @@ func (s *Store) Groups(ctx context.Context) ([]Group, error) {
 	groups, err := allRows(ctx, s.read, func(rows *sql.Rows) (Group, error) {
 		var g Group
 		err := rows.Scan(&g.ID, &g.Name, &g.Capture)
+		if g.ID == floor.PrivateCalls {
+			g.Name = floor.PrivateCallsName
+		}
 		return g, err
 	}, `WITH RECURSIVE heard(id) AS (
 			SELECT min(group_id) FROM facets WHERE kind = 'burst'

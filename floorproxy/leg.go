@@ -59,13 +59,15 @@ func startLeg(group config.Group, p *Proxy, options *Options) (*leg, error) {
 	l.symptoms = symptoms{station: l.station, tallies: map[*symptom]*tally{}}
 	l.status.start(group)
 	l.showKeys()
-	if err := l.open(p.sip); err != nil {
+	if err := l.open(p.clientFor(options)); err != nil {
 		return nil, err
 	}
 
 	now := l.options.Now()
 	l.station.DoubtMembers(now)
-	if group.Join.BySIP() {
+	if options.private != nil {
+		l.signalling.group = options.private.sip.Attach(l.floor.conn, l.speech.conn, l.signalled)
+	} else if group.Join.BySIP() {
 		l.tuned(now)
 		l.signalling.group = p.sip.Add(group, l.floor.conn, l.speech.conn, l.signalled)
 	} else {

@@ -62,6 +62,8 @@ type Options struct {
 	Distress func(floor.Distress)
 	// Units is told who is affiliated, and of location reports; it may be nil.
 	Units sipcall.Units
+	// Calls may be nil, and then private calls are declined.
+	Calls Calls
 	// NameOf looks a talker up in the directory; it may be nil.
 	NameOf func(userID, alias string) string
 	Log    *slog.Logger
@@ -69,6 +71,8 @@ type Options struct {
 	Now func() time.Time
 
 	codecInstalled func() error
+	// private is set in the options of a private call's leg.
+	private *privateCall
 }
 
 // Proxy is all the legs. Its methods are safe for concurrent use.
@@ -76,6 +80,7 @@ type Proxy struct {
 	options  Options
 	onAir    onAir
 	regroups regroups
+	private  privateCalls
 	ledger   *protect.Ledger
 	heldFile *liveFile[heldNote]
 	// locator is sip, for those who must not wait for changing.
@@ -160,7 +165,7 @@ func (p *Proxy) prepare(joining []config.Group, leaving []*leg) (err error) {
 		return nil
 	}
 	p.sip, err = sipcall.Start(sipcall.Options{
-		SIP: p.options.SIP, Identity: p.options.Identity, Log: p.options.Log, Tap: p.options.Tap, Host: sipHost{p},
+		SIP: p.options.SIP, Identity: p.options.Identity, Log: p.options.Log, Tap: p.options.Tap, Host: sipHost{p}, Private: p.privateHost(),
 		Network: p.options.Network, Access: p.options.Access, Ledger: p.ledger, Probing: p.options.Probing, Units: p.options.Units,
 	})
 	if err != nil {
@@ -192,6 +197,7 @@ func (p *Proxy) SetIdentity(identity config.Identity) {
 func (p *Proxy) Close() {
 	p.changing.Lock()
 	defer p.changing.Unlock()
+	p.private.close()
 	p.regroups.close()
 	p.mu.Lock()
 	legs := p.legs
@@ -233,6 +239,9 @@ func (p *Proxy) all() []*leg {
 }
 
 func (p *Proxy) leg(group string) *leg {
+	if _, private := floor.CallOn(group); private {
+		return p.private.legOn(group)
+	}
 	p.mu.RLock()
 	defer p.mu.RUnlock()
 	return p.byID[group]

@@ -77,11 +77,7 @@ func (r *regroup) groups() []string {
 type sipHost struct{ *Proxy }
 
 func (h sipHost) Distress(d floor.Distress) {
-	d.Talker.UserID, d.Talker.Alias = floor.Printable(d.Talker.UserID), floor.Printable(d.Talker.Alias)
-	if h.options.NameOf != nil && (d.Talker.UserID != "" || d.Talker.Alias != "") {
-		d.Talker.Name = h.options.NameOf(d.Talker.UserID, d.Talker.Alias)
-	}
-	d.At = h.options.Now()
+	d.Talker, d.At = h.named(d.Talker), h.options.Now()
 	h.options.Distress(d)
 }
 

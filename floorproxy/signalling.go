@@ -65,6 +65,10 @@ func (l *leg) signalled(event sipcall.Event) {
 			l.station.Signal(e.Distress, now)
 		case sipcall.Keys:
 			l.rekey(e, now)
+		case sipcall.PrivateNews:
+			l.options.private.take(l, e.PrivateCall, now)
+		case sipcall.PrivateKey:
+			l.options.private.rekey(l, e)
 		case sipcall.Participants:
 			l.station.SetParticipants(e)
 		case sipcall.Concerned:
@@ -122,6 +126,9 @@ func (l *leg) tune(channel sipcall.Channel, request sipcall.FloorRequest, now ti
 	l.status.addresses(l.floor)
 	call := station.Call{SSRC: l.ssrc, HasMedia: channel.Media.IsValid(), Queueing: channel.Queueing, NoFloor: !channel.Floor.IsValid()}
 	call.ImplicitRequest, call.Granted, call.AudioSSRC = request.Implicit, request.Granted, request.AudioSSRC
+	if call.Duplex = l.options.private.duplexPeer(); call.Duplex != nil {
+		call.NoFloor = false
+	}
 	if channel.HasFloorSSRC {
 		call.SSRC = channel.FloorSSRC
 	}

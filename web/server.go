@@ -23,6 +23,7 @@ import (
 	"floorwatch/internal/metrics"
 	"floorwatch/internal/room/alarm"
 	"floorwatch/internal/room/auth"
+	"floorwatch/internal/room/calls"
 	"floorwatch/internal/room/directory"
 	"floorwatch/internal/room/units"
 	"floorwatch/internal/room/voice"
@@ -44,6 +45,8 @@ type Options struct {
 	Voice   *voice.Service
 	Alarms  *alarm.Keeper
 	Metrics *metrics.Metrics
+	// Calls may be nil, and then there are no private calls.
+	Calls *calls.Exchange
 	// Checks tells how the login, key and document servers stand; it may be nil.
 	Checks func() []floor.Check
 
@@ -105,7 +108,13 @@ func New(options Options) *Server {
 	s.TimeZone = cmp.Or(s.TimeZone, time.Local)
 	s.BasePath = strings.TrimSuffix(s.BasePath, "/") + "/"
 	s.Hosts = append(ownHostNames(), s.Hosts...)
-	s.gate = auth.NewGate(s.Store, s.Log, func(name string) { s.Legs.Dismiss(name) })
+	if s.Calls == nil {
+		s.Calls = calls.Open(calls.Options{NewID: s.Recorder.NewBurstID, Record: s.Recorder.Record, Post: s.Hub.Post})
+	}
+	s.gate = auth.NewGate(s.Store, s.Log, func(name string) {
+		s.Legs.Dismiss(name)
+		s.Calls.Dismiss(name)
+	})
 	s.way.Busy = s.Hub.Busy
 	s.makeHandlers()
 
@@ -126,6 +135,7 @@ func (s *Server) makeHandlers() {
 	s.desk = &desk.Handlers{Site: s.site, Hub: s.Hub, Legs: s.Legs, Checks: s.Checks, Alarms: s.Alarms, Voice: s.Voice, Store: s.Store, Recorder: s.Recorder}
 	s.desk.Units = cmp.Or(s.Units, units.Open(units.Options{Directory: s.Names, Record: s.Recorder.Record}))
 	s.desk.Locator, s.desk.MapFile = cmp.Or[units.Network](s.Locator, units.NoNetwork{}), s.MapFile
+	s.desk.Calls, s.desk.NameOf = s.Calls, s.Names.Name
 	s.site.Desk = s.desk.Desk
 	s.wall = &wall.Handlers{Site: s.site, Hub: s.Hub, Store: s.Store, Gate: s.gate}
 	s.history = &history.Handlers{Site: s.site, Store: s.Store, NameOf: s.Names.Name, Joined: s.joinedGroups}

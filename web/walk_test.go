@@ -38,6 +38,7 @@ var policy = []struct {
 	{auth.Dispatcher, `POST /api/v1/units/locate`},
 	{auth.Wall, `(GET|PUT) /api/v1/preferences/{key}`},
 	{auth.Dispatcher, `(POST|DELETE) /api/v1/(groups/{group}|alarms/{id})/.*`},
+	{auth.Dispatcher, `\w+ /(calls/panel|api/v1/(calls|callbacks)(/.*)?)`},
 	{auth.Reviewer, `\w+ /(account|history|incidents|api/v1/(incidents|imports))(/.*)?`},
 	{auth.Reviewer, `GET /(status|api/v1/(status|audio|bursts|export))(/.*)?`},
 }

@@ -14,6 +14,7 @@ import (
 	"floorwatch/internal/floor"
 	"floorwatch/internal/metrics"
 	"floorwatch/internal/room/alarm"
+	"floorwatch/internal/room/calls"
 	"floorwatch/internal/room/directory"
 	"floorwatch/internal/room/units"
 	"floorwatch/internal/room/voice"
@@ -36,6 +37,7 @@ type console struct {
 	units    *units.Registry
 	voice    *voice.Service
 	legs     *floorproxy.Proxy
+	calls    *calls.Exchange
 	roster   roster
 
 	groupNames *groupNames
@@ -100,11 +102,15 @@ func startConsole(env *environment, cfg *config.Config, store *db.Store) (_ *con
 		Create: store.CreateAudio, Seal: c.recorder.SealAudio, Probe: store.ProbeAudio, Record: c.recorder.Record, Log: env.log, Notice: c.hub.SetNotice,
 	})
 	live := filepath.Join(store.Dir(), db.LiveFolder)
+	c.calls = c.openExchange(live)
+	c.chores.Go(func() { c.calls.Run(ctx) })
 	c.legs = floorproxy.New(floorproxy.Options{
+		Calls:    c.calls,
 		Identity: cfg.Identity, Timers: cfg.Timers, SIP: cfg.SIP, Network: cfg.Network, Access: c.startSession(live), Folder: live,
 		Recorder: meteredRecorder{c.recorder, c.metrics}, Room: watchedRoom{c.hub, c.units}, Sound: c.voice, Distress: c.distress,
 		Units: c.units, NameOf: c.names.Name, Log: env.log, Now: env.now,
 	})
+	c.calls.Connect(c.legs)
 	if err := c.configure(cfg); err != nil {
 		return nil, errors.Join(err, c.close())
 	}
@@ -133,7 +139,7 @@ func (c *console) showGroups(groups []config.Group) {
 			c.recallBursts(ids)
 		})
 	}
-	c.voice.SetGroups(heard)
+	c.voice.SetGroups(append(heard, privateSpeech(groups)))
 	c.groupNames.set(names)
 }
 
@@ -152,7 +158,7 @@ func (c *console) webServer(certificate *web.Certificate, training bool) *web.Se
 	return web.New(web.Options{
 		Store: c.store, Recorder: c.recorder, Hub: c.hub, Legs: allLegs{c.legs, &c.roster}, Names: c.names, Voice: c.voice, Alarms: c.alarms, Metrics: c.metrics, Log: c.env.log,
 		Checks: c.checks, TimeZone: c.cfg.TimeZone, MapURL: c.cfg.MapURL, Training: training,
-		Units: c.units, Locator: c.legs, MapFile: c.cfg.MapFile,
+		Calls: c.calls, Units: c.units, Locator: c.legs, MapFile: c.cfg.MapFile,
 		BasePath: c.cfg.BasePath, Hosts: c.cfg.Hosts, TrustedProxies: c.cfg.TrustedProxies, Certificate: certificate,
 	})
 }

@@ -58,13 +58,14 @@ func (s *sipp) command(scenario string, local netip.AddrPort, more ...string) *e
 	return command
 }
 
+func (s *sipp) client(scenario string) *exec.Cmd {
+	return s.command(scenario, rig.FreeAddress(s.t), "-m", "1", "-timeout", testenv.Patience.String(), "-timeout_error", s.console.String())
+}
+
 // call runs a scenario that begins with a request to the console.
 func (s *sipp) call(scenario string) {
 	s.t.Helper()
-	command := s.command(scenario, rig.FreeAddress(s.t), "-m", "1", "-timeout", testenv.Patience.String(), "-timeout_error", s.console.String())
-	if output, err := command.CombinedOutput(); err != nil {
-		s.t.Fatalf("SIPp's scenario %s: %v\n%s", scenario, err, output)
-	}
+	s.callWhile(scenario, func() {})
 }
 
 func (s *sipp) serve(id, join string) *rig.Console {

@@ -28,6 +28,8 @@ type Media struct {
 	mki       []byte
 	rollovers *counter
 	sending   map[uint32]*sentStream
+	// pair stands in for all the above in a private call.
+	pair *pair
 }
 
 // A sentStream is one SSRC under one rollover counter, and the sequence numbers that have been used there.
@@ -86,6 +88,9 @@ func (m *Media) Protect(packet []byte) ([]byte, error) {
 	if len(packet) < rtpHeaderSize {
 		return nil, errors.New("too short for RTP")
 	}
+	if m.pair != nil {
+		return m.pair.protect(packet)
+	}
 	sequence, ssrc := binary.BigEndian.Uint16(packet[2:]), binary.BigEndian.Uint32(packet[8:])
 	s := m.sending[ssrc]
 	if s == nil || !s.use(sequence) {
@@ -132,6 +137,9 @@ func (s *sentStream) use(sequence uint16) bool {
 func (m *Media) Unprotect(packet []byte) ([]byte, error) {
 	if m == nil {
 		return packet, nil
+	}
+	if m.pair != nil {
+		return m.pair.unprotect(packet)
 	}
 	if len(packet) < rtpHeaderSize+tagSize+speechMKISize+rolloverSize {
 		return nil, m.unprotected()

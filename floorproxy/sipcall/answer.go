@@ -66,7 +66,7 @@ func (g *Group) answer(in opened) {
 
 // listensOnly reports an invitation to speech alone. To talk, the console has to join by its own.
 func (c *call) listensOnly() bool {
-	return c.invitedBy != nil && !c.offering && !c.media.channel.Floor.IsValid()
+	return c.invitedBy != nil && !c.private && !c.offering && !c.media.channel.Floor.IsValid()
 }
 
 // hears reports whether the call has floor control, and would take the other channel's speech as its own.
@@ -174,6 +174,9 @@ func (g *Group) receiveInTurn(c *call, request *siplink.Incoming) {
 	case status != 0:
 		g.reportDistress(raisedIn(in.about), floor.DeclaredAnew)
 		respond(request, status)
+	case request.Method == sip.BYE && c.private:
+		respond(request, sip.StatusOK)
+		g.endCall(g.private.endedBy(in))
 	case request.Method == sip.BYE && g.spare == c:
 		g.spare = nil
 		c.close()
@@ -224,6 +227,9 @@ func (g *Group) receiveChange(c *call, in opened) {
 		return
 	}
 	offer, err := sipbody.ParseOffer(in.body[sipbody.TypeSDP], c.media.format.Codec)
+	if err == nil && c.media.underPCK && !offer.Protected {
+		err = fmt.Errorf("%w, and protected", sipbody.ErrNoCodec)
+	}
 	if err != nil {
 		g.raise(refused(in, err))
 		g.client.refuse(request, err)

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/emiago/sipgo/sip"
 
@@ -20,6 +21,7 @@ type outgoing struct {
 	parts   []sipbody.Part
 	// unprotected is for a server that shares no key with the console.
 	unprotected bool
+	patience    time.Duration
 }
 
 func content(headers siplink.Headers, parts ...sipbody.Part) outgoing {
@@ -43,7 +45,7 @@ func (c *Client) protect(request outgoing) (siplink.Content, error) {
 		protection = c.protection()
 	}
 	body, err := protection.Join(request.parts...)
-	return siplink.Content{Headers: request.Headers, Type: body.Type, Body: body.Data}, err
+	return siplink.Content{Headers: request.Headers, Type: body.Type, Body: body.Data, Patience: request.patience}, err
 }
 
 // partsOf numbers the bodies that fail their protection, since the journal takes a concern only when its words change.
@@ -97,7 +99,7 @@ func (e extensionError) Error() string {
 	return "it requires a SIP extension that the console lacks: " + printable(string(e), nil)
 }
 
-// The console sends no provisional response, so it meets 100rel (RFC 3262 3), and it answers at once.
+// Asked for 100rel, the console sends no provisional response, and so meets it (RFC 3262 3).
 var extensions = []string{"timer", "100rel", "answermode", "resource-priority"}
 
 func (c *Client) open(request *siplink.Incoming) opened {

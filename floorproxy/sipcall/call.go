@@ -33,7 +33,7 @@ type call struct {
 	// invitedBy is the server's INVITE, or nil in a call that the console asked for.
 	invitedBy *siplink.Incoming
 
-	broadcast bool
+	broadcast, private bool
 	// ownEmergency is set from when the console asks for an emergency call until that is refused, in doubt or over.
 	ownEmergency bool
 	// reinviting is set while a re-INVITE is out. Further ones wait for that, and for any ACK (RFC 3261 14.1).
@@ -61,6 +61,9 @@ func (g *Group) newCall(d *siplink.Dialog) *call {
 		media:    newNegotiator(&g.config, g.offers.present(), s.link.Address().Addr(), g.floorPort, g.mediaPort),
 		ctx:      ctx,
 		afterAck: map[uint32]func(*siplink.Incoming){},
+	}
+	if c.private = g.private != nil; c.private {
+		g.private.shape(c.media)
 	}
 	unroute := g.client.route(d, func(request *siplink.Incoming) {
 		g.postRequest(request, func() { g.receive(c, request) })
@@ -133,6 +136,9 @@ func (g *Group) endCall(down CallDown) {
 	if down.Standby = g.join == config.JoinPrearranged; c.up {
 		g.emit(down)
 	}
+	if c.private {
+		g.private.finish(down.Reason)
+	}
 	g.judgeCall()
 	c.resume()
 	if spare := g.spare; spare != nil && spare.service == g.service && !g.removed.Load() {
@@ -163,7 +169,7 @@ func (g *Group) bye(s *service, d *siplink.Dialog, then func()) {
 
 // followParticipants subscribes to the conference event package (TS 24.379 10.1.3).
 func (g *Group) followParticipants(c *call) {
-	if c.broadcast {
+	if c.broadcast || c.private {
 		return
 	}
 	var present sipbody.Roster

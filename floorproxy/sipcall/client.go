@@ -52,6 +52,8 @@ type Options struct {
 	Host Host
 	// Units may be nil, and then nothing is asked about other users.
 	Units Units
+	// Private may be nil, and then private calls are declined.
+	Private PrivateHost
 	// Resolver is nil for the machine's own.
 	Resolver *net.Resolver
 	// Tap may be nil.
@@ -72,6 +74,10 @@ type Client struct {
 	probing  bool
 	// downloads counts the keys that are being opened, and unproven the bodies that failed their protection.
 	downloads, unproven atomic.Int32
+
+	privateHost      PrivateHost
+	callbacks        chan func()
+	refusedPrivately atomic.Pointer[privateRefusal]
 
 	credentials credentials
 	// locator, lastContact and connected belong to the goroutine that connects.
@@ -94,6 +100,7 @@ type Client struct {
 	groups  map[string]*Group
 	dialogs map[string]func(*siplink.Incoming)
 	outside outside
+	private []*Group
 	// service is the latest, which may have ended. Step and problem hold while none is registered.
 	service       *service
 	step, problem string
@@ -119,6 +126,8 @@ func Start(options Options) (*Client, error) {
 		host:         options.Host,
 		units:        options.Units,
 		tap:          options.Tap,
+		privateHost:  options.Private,
+		callbacks:    make(chan func(), maxCallbacksWaiting),
 		network:      options.Network,
 		source:       options.Access,
 		probing:      options.Probing,
@@ -144,6 +153,7 @@ func Start(options Options) (*Client, error) {
 	ctx, stop := context.WithCancel(context.Background())
 	c.stop = stop
 	go c.run(ctx)
+	go c.storeCallbacks()
 	go c.onFacts(ctx, foreverTime, func(access.Facts) { c.wakeGroups() })
 	return c, nil
 }
@@ -284,7 +294,7 @@ func (c *Client) update(change func()) {
 	for _, g := range c.groups {
 		g.wake.ring()
 	}
-	for _, g := range c.outside.temporary {
+	for _, g := range slices.Concat(c.outside.temporary, c.private) {
 		g.wake.ring()
 	}
 }

@@ -75,6 +75,9 @@ func (g *Group) resolve(causes ...string) {
 func (g *Group) judgeCall() {
 	found := map[string]floor.Concern{}
 	if g.call != nil {
+		if g.private != nil {
+			g.private.tuned(g.call.media.channel)
+		}
 		for _, concern := range g.call.shortcomings() {
 			found[concern.Cause] = concern
 		}
@@ -108,7 +111,7 @@ func (c *call) shortcomings() (found []floor.Concern) {
 	if c.listensOnly() {
 		noFloor.Remedy = "A press asks the server for a call that has it"
 		found = append(found, noFloor)
-	} else if !channel.Floor.IsValid() {
+	} else if !channel.Floor.IsValid() && !c.private {
 		noFloor.Harm, noFloor.Remedy = floor.Mute, "To talk, ask the server's operator to turn floor control on"
 		found = append(found, noFloor)
 	}

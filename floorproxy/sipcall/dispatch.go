@@ -44,7 +44,7 @@ func (c *Client) dispatch(request *siplink.Incoming) {
 	case request.IsInvite() || request.Method == sip.MESSAGE:
 		if in := c.open(request); in.body[sipbody.TypeMikey] != nil && !in.IsInvite() {
 			c.download(in)
-		} else {
+		} else if !c.takePrivate(in) {
 			c.dispatchToGroup(in)
 		}
 	case request.Method == sip.OPTIONS:

@@ -47,6 +47,7 @@ func TestTsharkFindsNothingMalformed(t *testing.T) {
 	s.next("SUBSCRIBE conference")
 	m.client.Locate([]string{"sip:engine7@example.org", "sip:a&b@example.org"}, func(error) {})
 	s.next("MESSAGE", "RequestId")
+	s.privateCalls(m.client)
 	m.client.Close()
 
 	s.mu.Lock()
@@ -69,8 +70,44 @@ func TestTsharkFindsNothingMalformed(t *testing.T) {
 		fields, text := strings.Split(row, "\t"), s.received[i].text
 		if !strings.Contains(fields[0], ":sip") || fields[1] != "" ||
 			strings.Contains(fields[0], "xml") != strings.Contains(text, "<?xml") ||
-			(fields[2] == "RTP/AVP,udp") != strings.Contains(text, "m=audio") {
+			(fields[2] == "RTP/AVP,udp") != strings.Contains(text, "m=application") || (fields[2] != "") != strings.Contains(text, "m=audio") {
 			t.Errorf("tshark says %q of:\n%s", fields, text)
 		}
 	}
+}
+
+// privateCalls has the console give up a call that rings, end a full duplex one to an alias, and send a receipt.
+func (s *server) privateCalls(c *Client) {
+	place := func(call floor.PrivateCall) (*Private, *member) {
+		p, m := must(c.Call(call)), &member{t: s.t}
+		floorSocket, mediaSocket, err := c.Listen()
+		must(0, err)
+		defer floorSocket.Close()
+		defer mediaSocket.Close()
+		m.Group = p.Attach(floorSocket, mediaSocket, func(e Event) {
+			m.lock.Lock()
+			defer m.lock.Unlock()
+			m.events = append(m.events, e)
+		})
+		return p, m
+	}
+	s.on("INVITE", nil)
+	p, m := place(floor.PrivateCall{Peer: floor.Talker{UserID: engineID}})
+	invite := s.next("INVITE", "Answer-Mode: Manual").want("Content-Disposition: recipient-list", `<entry uri="`+engineID)
+	invite.reply("180 Ringing")
+	p.HangUp("given up", false)
+	await[PrivateNews](m, "given up")
+	m.Remove()
+	s.next("CANCEL")
+	invite.reply("487 Request Terminated")
+
+	p, m = place(floor.PrivateCall{Peer: floor.Talker{Alias: "sip:commander@example.org"}, Duplex: true, Automatic: true})
+	s.next("INVITE", "Answer-Mode: Auto").want("!m=application").accept(body(sipbody.TypeSDP, plainSDP))
+	await[CallUp](m)
+	byes := s.count("BYE")
+	p.HangUp("done", false)
+	testenv.Eventually(s.t, "the BYE", func() bool { return s.count("BYE") > byes })
+	m.Remove()
+	c.sendReceipt(engineID, sipbody.CallbackResponse)
+	s.next("MESSAGE", "<response-type>private-call-call-back-response</response-type>")
 }

@@ -37,6 +37,9 @@ type Group struct {
 	removed              atomic.Bool
 	// regroup is nil unless this is a temporary group.
 	regroup *regroup
+	// private is nil unless this is a private call, and invitedPrivately unless the server began that.
+	private          *Private
+	invitedPrivately *siplink.Incoming
 	// called is set once the server has named the group in a request, and overrun when one was turned away.
 	called, overrun atomic.Bool
 
@@ -75,9 +78,8 @@ type Group struct {
 	distress map[floor.AlarmKind]bool
 }
 
-// Add joins a group whose packets will use the two sockets. Events come in order, from one goroutine.
-func (c *Client) Add(cfg config.Group, floorSocket, mediaSocket *net.UDPConn, handle func(Event)) *Group {
-	g := &Group{
+func (c *Client) newGroup(cfg config.Group, floorSocket, mediaSocket *net.UDPConn, handle func(Event)) *Group {
+	return &Group{
 		client:    c,
 		config:    cfg,
 		floorPort: portOf(floorSocket),
@@ -90,6 +92,11 @@ func (c *Client) Add(cfg config.Group, floorSocket, mediaSocket *net.UDPConn, ha
 		concerns:  map[string]floor.Concern{},
 		keys:      groupKeys{own: c.ring.Group(cfg.URI)},
 	}
+}
+
+// Add joins a group whose packets will use the two sockets. Events come in order, from one goroutine.
+func (c *Client) Add(cfg config.Group, floorSocket, mediaSocket *net.UDPConn, handle func(Event)) *Group {
+	g := c.newGroup(cfg, floorSocket, mediaSocket, handle)
 	if c.probing {
 		g.join = config.JoinPrearranged // It is ready once it could be invited.
 	}
@@ -111,7 +118,7 @@ func (g *Group) Remove() {
 	c, uri := g.client, sipbody.Canonical(g.config.URI)
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if g.regroup != nil {
+	if g.regroup != nil || g.private != nil {
 		c.forget(g)
 		return
 	}
@@ -141,6 +148,7 @@ func (g *Group) press(emergency bool) {
 		if emergency {
 			g.upgrade(g.call)
 		}
+	case g.private != nil:
 	case g.invitation != nil:
 		g.invitation.pressed = true
 		g.invitation.emergency = g.invitation.emergency || emergency
@@ -242,7 +250,7 @@ func (g *Group) followService() {
 		}
 		return time.Now().Before(g.patientUntil)
 	})
-	if g.regroup == nil { // The constituents of a temporary group have them already.
+	if g.regroup == nil && g.private == nil { // The configured groups have them already.
 		g.resolveOthers(before.serviceConcerns, g.serviceConcerns)
 		g.raiseAll(g.serviceConcerns)
 	}
@@ -283,6 +291,8 @@ func (g *Group) advance(now time.Time) time.Duration {
 		g.leave()
 	case g.call != nil:
 		g.tend(g.call, due)
+	case g.private != nil:
+		g.private.advance(due)
 	case g.invitation != nil || !g.ready || g.client.probing || !due(g.joinAt):
 	case g.broken != nil:
 		g.rejoin()

@@ -50,6 +50,9 @@ func (g *Group) invite(i *invitation, target string) {
 		headers = headers.With("Resource-Priority", priority)
 	}
 	request := content(headers, c.media.offer(implicit), about.Part())
+	if c.private {
+		request = g.private.address(request)
+	}
 
 	ctx, cancel := context.WithCancel(c.ctx)
 	i.cancel, i.sent, i.call, i.target, g.invitation = cancel, true, c, target, i
@@ -65,6 +68,9 @@ func (g *Group) invite(i *invitation, target string) {
 }
 
 func (g *Group) aboutCall() sipbody.Info {
+	if g.private != nil {
+		return g.private.about()
+	}
 	about := sipbody.Info{
 		SessionType:     string(g.join),
 		AssociatedGroup: g.constituent(),
@@ -84,7 +90,7 @@ func (g *Group) invited(i *invitation, c *call, response *siplink.Response, err 
 	if wanted {
 		g.invitation = nil
 	}
-	current := wanted && !g.removed.Load() && c.service == g.service
+	current := wanted && !g.over() && c.service == g.service
 	var answer sipbody.Description
 	var about sipbody.Info
 	if err == nil {
@@ -100,6 +106,9 @@ func (g *Group) invited(i *invitation, c *call, response *siplink.Response, err 
 	}
 	if err != nil {
 		c.close()
+		if current && c.private && g.private.redirected(response) {
+			return
+		}
 		if wanted && (!current || !g.tryOtherwise(i, err)) {
 			g.notJoined(i, c.service, err)
 		}
@@ -157,6 +166,9 @@ func (g *Group) readAnswer(c *call, message sip.Message) (answer sipbody.Descrip
 	if body != nil {
 		answer, err = sipbody.ParseAnswer(body[sipbody.TypeSDP], c.media.format)
 	}
+	if err == nil && c.private {
+		err = g.private.takeAnswer(answer, body)
+	}
 	if err != nil {
 		err = fmt.Errorf("the server's answer is unusable: %w", err)
 	}
@@ -193,6 +205,10 @@ func (g *Group) tryOtherwise(i *invitation, err error) bool {
 }
 
 func (g *Group) notJoined(i *invitation, s *service, err error) {
+	if g.private != nil {
+		g.private.refused(s, err)
+		return
+	}
 	limit, sameService := maxRefusedPause, s == g.service
 	if unreachable(err) {
 		limit = maxReconnectPause

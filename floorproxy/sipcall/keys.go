@@ -166,7 +166,7 @@ func (g *Group) followKeys() {
 	if g.ready = g.ready && !held; held && g.State == floor.StateIdle {
 		g.State, g.Step = floor.StateUnknown, floor.StepAffiliating
 	}
-	if g.regroup == nil {
+	if g.regroup == nil && g.private == nil {
 		concerns = slices.Concat(concerns, facts.Concerns, facts.GroupConcerns[g.config.URI])
 	}
 

@@ -3,6 +3,7 @@ package sipcall
 import (
 	"bytes"
 	"cmp"
+	"encoding/base64"
 	"fmt"
 	"math/rand/v2"
 	"net/netip"
@@ -31,6 +32,9 @@ type negotiator struct {
 	// direction is the attribute of the audio line, if it has one.
 	direction string
 	ownSSRC   uint32
+	// underPCK is set in a protected private call. keyMessage takes that key to the callee (RFC 4567).
+	underPCK   bool
+	keyMessage []byte
 
 	sessionID, version uint64
 	lastSent           []byte
@@ -123,7 +127,7 @@ func (n *negotiator) settle(d sipbody.Description) {
 	switch n.noSpeech = nil; {
 	case d.AudioLine < 0:
 		n.noSpeech = &noCodec
-	case d.Protected && len(n.group.MediaKeys) == 0 && !n.group.Protection.Media:
+	case d.Protected && len(n.group.MediaKeys) == 0 && !n.group.Protection.Media && !n.underPCK:
 		n.noSpeech = &noKey
 	default:
 		c.Media = cmp.Or(d.Media, before.Media)
@@ -156,6 +160,9 @@ func (n *negotiator) marshal(implicit bool) []byte {
 		SessionName:           "-",
 		ConnectionInformation: &sdp.ConnectionInformation{NetworkType: "IN", AddressType: family, Address: &sdp.Address{Address: n.address.String()}},
 		TimeDescriptions:      []sdp.TimeDescription{{}},
+	}
+	if n.keyMessage != nil {
+		session.WithValueAttribute("key-mgmt", "mikey "+base64.StdEncoding.EncodeToString(n.keyMessage))
 	}
 	for i, name := range n.lines {
 		name.Port = sdp.RangedPort{}

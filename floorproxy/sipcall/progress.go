@@ -28,7 +28,7 @@ func (g *Group) reportProgress() {
 	default:
 		p.Problem = cmp.Or(p.Problem, g.joinProblem)
 	}
-	if p == g.reported || g.removed.Load() {
+	if p == g.reported || g.removed.Load() || g.private != nil {
 		return
 	}
 	g.logProgress(p)

@@ -157,6 +157,7 @@ func (c *Client) adopt(g *Group) bool {
 }
 
 func (c *Client) forget(g *Group) {
+	c.private = slices.DeleteFunc(c.private, func(other *Group) bool { return other == g })
 	c.outside.temporary = slices.DeleteFunc(c.outside.temporary, func(other *Group) bool { return other == g })
 }
 
@@ -228,6 +229,9 @@ func (c *Client) wakeTemporaryGroups() {
 
 // alarmGroups are the IDs that the group's alarms are listed under.
 func (g *Group) alarmGroups() []string {
+	if g.private != nil {
+		return []string{floor.PrivateAlarms}
+	}
 	if g.regroup == nil {
 		return []string{g.config.ID}
 	}

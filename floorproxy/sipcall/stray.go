@@ -144,7 +144,7 @@ func (c *Client) raiseElsewhere(groups []string, about sipbody.Info) {
 // strayName is what an alarm is listed under, in place of a group.
 func (c *Client) strayName(in opened, id string) string {
 	if in.private() {
-		return floor.Outside("private call")
+		return floor.PrivateAlarms
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -167,8 +167,8 @@ func (c *Client) tellOfStray(in opened, id string) {
 	concern := floor.Concern{Cause: causeStray, Lasts: passingConcern}
 	switch {
 	case in.private():
-		concern.Words = fmt.Sprintf("%s of the type %q from %s", what, printable(in.about.SessionType, nil), cmp.Or(printable(in.about.CallingUser, nil), "an unnamed user"))
-		concern.Remedy = "It takes only group calls, so reach the caller on a group"
+		concern.Words = fmt.Sprintf("%s of the type %q", what, printable(in.about.SessionType, nil)) // A wall must not learn who from.
+		concern.Remedy = "It takes only group calls and private calls that it can read; show this to the server's operator"
 	case in.fault != nil:
 		concern.Words, concern.Remedy = fmt.Sprintf("%s that it could not read, which may be for this group: %v", what, in.fault), remedyFor(in.fault)
 	case id == "":

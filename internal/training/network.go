@@ -115,6 +115,8 @@ func start(seed uint64, operator *servers.Servers, log *slog.Logger) (*Network, 
 		})
 	}
 	n.playing.Go(func() { n.cueTrouble(ctx, seeds) })
+	radios := n.subscribers()
+	n.playing.Go(func() { n.cueCalls(ctx, radios, rand.New(rand.NewPCG(seed, 2))) })
 	return n, nil
 }
 

@@ -16,9 +16,15 @@ export const groupsChanged = new Signal();
 /** Fires with the groups whose faces have just changed. @type {Signal<string[]>} */
 export const facesChanged = new Signal();
 
+/**
+ * A private call is pressed and heard as a group is, and its card stands in for a face.
+ * @param {string} group
+ */
+export const isLine = (group) => /^call:\d+$/.test(group);
+
 /** @param {string} group */
 export function faceOf(group) {
-  const face = tiles.get(group)?.firstElementChild;
+  const face = tiles.get(group)?.firstElementChild ?? (isLine(group) && document.querySelector(`.call[data-line="${group}"]`));
   return face instanceof HTMLElement ? face : null;
 }
 

@@ -51,6 +51,8 @@ func (c card) groupNames() string {
 
 func (c card) outside() bool { return floor.IsOutside(c.Group) }
 
+func (c card) private() bool { return c.Group == floor.PrivateAlarms }
+
 // cancellable is false for an alert, which belongs to its user and not to the call.
 func (c card) cancellable() bool { return c.Active() && !c.outside() && c.Kind != floor.AlarmAlert }
 

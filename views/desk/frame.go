@@ -21,6 +21,9 @@ func Around(rights DeskRights, groups []floor.Picture, mapURL string, settings f
 		desk.Signs = silenceSigns()
 	}
 	desk.Styles = append(desk.Styles, "desk/small.css", "desk/compact.css")
+	if rights.Talk {
+		desk.Styles, desk.Scripts = append(desk.Styles, "desk/calls.css"), append(desk.Scripts, "desk/calls.js")
+	}
 	return desk
 }
 

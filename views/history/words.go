@@ -13,7 +13,7 @@ import (
 	"floorwatch/views/common"
 )
 
-var storedNameWords = map[string]string{
+var storedNameWords = map[string]string{"callback": "Call-back",
 	string(floor.Superseded): "Taken over", string(floor.TimedOut): "End inferred",
 	string(floor.EventRequested): "Floor requested", string(floor.EventOmitted): "Datagrams left out",
 	"multi_talker": "Multi-talker", "gap": "Not recorded",

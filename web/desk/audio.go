@@ -69,7 +69,7 @@ func (h *Handlers) readTunings(ctx context.Context, conn *websocket.Conn, listen
 		slices.Sort(tuning.Groups)
 		groups := []string{}
 		for _, group := range slices.Compact(tuning.Groups) {
-			if _, exists := h.Hub.Picture(group); exists && p.MaySee(group) {
+			if h.mayHear(p, group) {
 				groups = append(groups, group)
 			}
 		}

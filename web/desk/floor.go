@@ -73,6 +73,11 @@ func (h *Handlers) allowedAt(w http.ResponseWriter, r *http.Request, level floor
 }
 
 func (h *Handlers) RequestFloor(w http.ResponseWriter, r *http.Request) {
+	h.requestFloor(w, r, h.allowedAt)
+}
+
+// requestFloor is for a group or a private call, whichever allowedAt finds.
+func (h *Handlers) requestFloor(w http.ResponseWriter, r *http.Request, allowedAt func(http.ResponseWriter, *http.Request, floor.Level) (string, bool)) {
 	body := struct {
 		Level  string `json:"level"`
 		HoldMS int64  `json:"hold_ms"`
@@ -89,7 +94,7 @@ func (h *Handlers) RequestFloor(w http.ResponseWriter, r *http.Request) {
 		h.Fail(w, r, http.StatusBadRequest, "bad_request", fmt.Sprintf("hold_ms must be from 1 to %d.", maxHoldMS))
 		return
 	}
-	group, ok := h.allowedAt(w, r, level)
+	group, ok := allowedAt(w, r, level)
 	if !ok {
 		return
 	}

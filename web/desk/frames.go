@@ -13,6 +13,7 @@ import (
 	"floorwatch/hub"
 	"floorwatch/internal/room/alarm"
 	"floorwatch/internal/room/auth"
+	"floorwatch/internal/room/calls"
 	"floorwatch/views/common"
 	"floorwatch/web/site"
 )
@@ -86,6 +87,10 @@ func (h *Handlers) renderBoards(update hub.Update, v viewer) map[string]string {
 		switch board.Name {
 		case alarm.Board:
 			boards[board.Name] = h.html(h.alarmBoard(v, board.Content))
+		case calls.Board:
+			if v.view == site.ViewDesk && v.rights.Has(auth.Dispatcher) {
+				boards[board.Name] = ""
+			}
 		case site.WallsBoard:
 			boards[board.Name] = ""
 		}

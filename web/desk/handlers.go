@@ -25,6 +25,8 @@ type Handlers struct {
 	Legs     Legs
 	Alarms   Alarms
 	Voice    Voice
+	Calls    Calls
+	NameOf   func(userID, alias string) string
 	Store    Store
 	Recorder interface{ Problem() string }
 	// Checks may be nil.

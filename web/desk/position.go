@@ -41,6 +41,7 @@ var build = sync.OnceValue(func() string {
 // position is one open page, and the presses that it has made.
 type position struct {
 	legs   Legs
+	calls  Calls
 	who    auth.Principal
 	screen *socket.Socket
 	holder string
@@ -76,9 +77,10 @@ func (h *Handlers) PageSocket(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	p := &position{
-		legs: h.Legs, who: v.rights, screen: screen, holder: "page:" + rand.Text(),
+		legs: h.Legs, calls: h.Calls, who: v.rights, screen: screen, holder: "page:" + rand.Text(),
 		pace: rate.NewLimiter(messageRate, messageBurst), pressed: map[string]bool{},
 	}
+	defer h.Calls.Attend(p.who, p.holder)()
 	screen.Send(site.CompactJSON(map[string]string{"type": "hello", "holder": p.holder, "edition": build() + " " + sightKey(p.who)}))
 	h.feed(r, screen, h.pageAudience(v), p.receive)
 	for group := range p.pressed {
@@ -130,11 +132,17 @@ func (p *position) press(c command) {
 		p.release(c.Group)
 		report(floor.Outcome{Group: c.Group, Kind: floor.OutcomeDenied, Level: level, CauseText: why})
 	}
+	var barred string
+	if call, private := floor.CallOn(c.Group); private {
+		barred = whyNotOnLine(p.calls, call, p.who, level)
+	} else if !p.who.MayTalk(c.Group, level) {
+		barred = whyNotAllowed(p.who, c.Group)
+	}
 	switch timing := p.link.judge(c, time.Now()); {
 	case !known:
 		refuse(unknownLevel)
-	case !p.who.MayTalk(c.Group, level):
-		refuse(whyNotAllowed(p.who, c.Group))
+	case barred != "":
+		refuse(barred)
 	case timing == tooLate:
 		refuse("The press reached the console too late")
 	case timing == inDoubt:

@@ -18,7 +18,7 @@ const recallDepth = 200
 func (h *Handlers) RecallBurst(w http.ResponseWriter, r *http.Request) {
 	p, query := site.Principal(r), r.URL.Query()
 	groups := query["group"]
-	if slices.ContainsFunc(groups, func(group string) bool { return !p.MaySee(group) }) {
+	if slices.ContainsFunc(groups, func(group string) bool { return !p.MaySee(group) || group == floor.PrivateCalls }) {
 		h.ForbidGroup(w, r)
 		return
 	}

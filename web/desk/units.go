@@ -18,6 +18,7 @@ const maxUnitSearch = 255
 // Units is everyone who is known.
 type Units interface {
 	Search(units.Viewer, units.Query) []units.Unit
+	Reaches(v units.Viewer, userID string) bool
 	Placed(units.Viewer) []units.Unit
 	Unlisted(units.Viewer) map[string]string
 	Locate(network units.Network, v units.Viewer, actor string, userIDs []string) error

@@ -66,6 +66,8 @@ type Content struct {
 	Headers Headers
 	Type    string
 	Body    []byte
+	// Patience is how long an INVITE may ring, or zero for the usual time.
+	Patience time.Duration
 }
 
 func (c Content) addTo(message sip.Message) {

@@ -10,6 +10,9 @@ import (
 const maxTransactions = 20000
 
 var reasonPhrases = map[int]string{
+	sip.StatusRinging:                      "Ringing",
+	sip.StatusBusyHere:                     "Busy Here",
+	sip.StatusRequestTerminated:            "Request Terminated",
 	sip.StatusOK:                           "OK",
 	sip.StatusBadRequest:                   "Bad Request",
 	sip.StatusForbidden:                    "Forbidden",
@@ -84,8 +87,11 @@ func (l *Link) receiveRequest(request *sip.Request, refusal int, back *wire) {
 	case request.IsCancel() && tx == nil:
 		answer(sip.StatusCallTransactionDoesNotExists)
 	case request.IsCancel():
-		// Every INVITE is answered at once, so a CANCEL has no effect (RFC 3261 9.2).
+		// It has no effect on an INVITE that has been answered (RFC 3261 9.2).
 		answer(sip.StatusOK)
+		if cancelled, rings := l.ringing.LoadAndDelete(tx); rings {
+			cancelled.(func())() //nolint:errcheck,forcetypeassert // Ring stored it.
+		}
 	case tx != nil:
 		_ = tx.Receive(request)
 	case busy:
@@ -153,10 +159,20 @@ func (in *Incoming) NewDialog() *Dialog {
 	return d
 }
 
+// Ring leaves an INVITE unanswered for now. If a CANCEL comes first it calls cancelled, which must not block,
+// and must bring about the 487. The console has no PRACK, so where that is required it sends no 180 (RFC 3262 3).
+func (in *Incoming) Ring(content Content, cancelled func()) {
+	if !Lists(in.Request, "Require", "100rel") {
+		in.respond(sip.StatusRinging, content)
+	}
+	in.link.ringing.Store(in.tx, cancelled)
+}
+
 // Respond sends the final response.
 func (in *Incoming) Respond(status int, content Content) { in.respond(status, content) }
 
 func (in *Incoming) respond(status int, content Content) *sip.Response {
+	in.link.ringing.Delete(in.tx)
 	response := sip.NewResponseFromRequest(in.Request, status, reasonPhrases[status], nil)
 	response.RemoveHeader("Content-Length")
 	content.addTo(response)

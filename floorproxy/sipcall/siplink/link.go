@@ -57,6 +57,8 @@ type Link struct {
 	readers sync.WaitGroup
 	// receiving has the readers of several connections take turns.
 	receiving sync.Mutex
+	// ringing has, for the transaction of each INVITE that rings, what to call if it is cancelled.
+	ringing sync.Map
 
 	serverAddresses []netip.AddrPort
 	server          *wire

@@ -71,6 +71,9 @@ func (d *Dialog) redirect(response *sip.Response) bool {
 	if response.StatusCode < 300 || response.StatusCode > sip.StatusMovedTemporarily || contact == nil {
 		return false
 	}
+	if response.StatusCode == 300 && len(response.Body()) > 0 {
+		return false // Its body names the holder of a functional alias.
+	}
 	target := contact.Address.Clone()
 	target.Headers = nil
 	d.mu.Lock()
@@ -99,7 +102,7 @@ func (l *Link) transact(ctx context.Context, d *Dialog, method sip.RequestMethod
 
 	timeout := requestTimeout
 	if method == sip.INVITE {
-		timeout = inviteTimeout
+		timeout = cmp.Or(content.Patience, inviteTimeout)
 	}
 	ctx, stop := context.WithTimeoutCause(ctx, timeout, l.noAnswer())
 	defer stop()

@@ -154,6 +154,10 @@ func (s *Station) newPosition(by floor.Press) *position {
 }
 
 func (s *Station) equip(p *position) {
+	if s.call.Duplex != nil {
+		p.machine = &participant.Open{}
+		return
+	}
 	if s.config.OffNetwork {
 		p.machine = offnetwork.New(offnetwork.Config{
 			Timers: s.config.Timers, UserID: p.userID, SSRC: s.call.SSRC,

@@ -42,6 +42,8 @@ type Call struct {
 	// NoFloor is set in a call of speech alone, where a press waits for call control to get a floor channel.
 	NoFloor  bool
 	Queueing bool
+	// Duplex is the other party of a private call without floor control, where a press is granted at once.
+	Duplex *floor.Talker
 	// Broadcast is set in someone else's broadcast call.
 	Broadcast bool
 	// MaxPriority caps our requests, where the server has set a cap.
@@ -121,6 +123,9 @@ func (s *Station) Join(call Call, now time.Time) {
 		s.tracker.SetSilence(s.config.Timers.T203)
 	default:
 		s.tracker.SetSilence(s.config.Timers.T103)
+	}
+	if s.tracker.SetDuplex(call.Duplex); s.call != nil && (s.call.Duplex == nil) != (call.Duplex == nil) {
+		s.dropPresses("The call's floor control has changed", now)
 	}
 	hadFloor := s.hasFloorControl()
 	if s.call != nil {

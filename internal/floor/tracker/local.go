@@ -25,7 +25,7 @@ func (t *Tracker) BeginLocal(key string, talker floor.Talker, dispatcher string,
 	switch {
 	case indicators.Has(floor.DualFloor):
 		t.override(u, now)
-	case !indicators.Has(floor.MultiTalker):
+	case !indicators.Has(floor.MultiTalker) && t.duplex == nil:
 		t.closeOthers(floor.Superseded, now)
 	}
 	t.changed(u)

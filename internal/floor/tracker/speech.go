@@ -134,6 +134,9 @@ func (t *Tracker) unannounced(ssrc uint32, now time.Time) *turn {
 		t.displace(now, nil)
 	}
 	talker := t.senders.talker(ssrc)
+	if t.duplex != nil {
+		talker = *t.duplex
+	}
 	talker.SSRC = &ssrc
 	u := t.open(talker, t.indicators&^floor.DualFloor, now)
 	if u.namedSSRC = nil; doubtful {

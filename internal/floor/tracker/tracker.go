@@ -48,6 +48,7 @@ type Tracker struct {
 	streams    streamMemory
 	senders    senderMemory
 	grants     grantMemory
+	duplex     *floor.Talker
 }
 
 // A turn is an open burst and what is known of it.
@@ -94,6 +95,9 @@ func (t *Tracker) Place(m mcpt.Message, now time.Time) Order { return t.sequence
 
 // SetSilence changes Config.Silence, for a call with other terms.
 func (t *Tracker) SetSilence(silence time.Duration) { t.config.Silence = silence }
+
+// SetDuplex names the one other party of a call in which both talk at will, or with nil ends that.
+func (t *Tracker) SetDuplex(peer *floor.Talker) { t.duplex = peer }
 
 // Tick ends the bursts whose time has run out.
 func (t *Tracker) Tick(now time.Time) {

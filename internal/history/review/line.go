@@ -40,6 +40,9 @@ func IndexGroups(list []Group) Groups {
 
 // Get returns a group, which is named by its ID if nothing better is known.
 func (g Groups) Get(id string) Group {
+	if id == floor.PrivateCalls {
+		return Group{ID: id, Name: floor.PrivateCallsName}
+	}
 	return Group{ID: id, Name: cmp.Or(g[id].Name, id), Capture: g[id].Capture}
 }
 

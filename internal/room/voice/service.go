@@ -89,7 +89,7 @@ func (s *Service) Packet(p audio.Packet) {
 	if s.audience.wants(sourceOf(p)) {
 		s.player.inbox.offer(p)
 	}
-	if (*s.groups.Load())[p.Group].Record {
+	if p.Group = floor.FiledUnder(p.Group); (*s.groups.Load())[p.Group].Record {
 		s.recorder.inbox.offer(input{Packet: p})
 	}
 }
@@ -99,7 +99,7 @@ func (s *Service) Problem() string { return s.recorder.trouble.get() }
 
 // End says that a burst is over. It never blocks.
 func (s *Service) End(group string, burst int64) {
-	s.recorder.inbox.force(input{Packet: audio.Packet{Group: group, Burst: burst}, end: true})
+	s.recorder.inbox.force(input{Packet: audio.Packet{Group: floor.FiledUnder(group), Burst: burst}, end: true})
 }
 
 // Listen returns a Listener that hears nothing until it is tuned, and must be closed.

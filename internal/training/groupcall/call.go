@@ -39,6 +39,7 @@ type Call struct {
 	groupKeys []mikey.Key
 	alarm     *time.Timer
 	closed    bool
+	duplex    bool
 	readers   sync.WaitGroup
 }
 
@@ -126,7 +127,10 @@ func (c *Call) tick(now time.Time) {
 
 // distribute passes a member's speech to the others, if it has the floor.
 func (c *Call) distribute(now time.Time, from *arbiter.Member, packet rtp.Packet) {
-	verdict, ssrc := c.arbiter.Speech(now, from, packet.SSRC)
+	verdict, ssrc := arbiter.Forward, packet.SSRC
+	if !c.duplex {
+		verdict, ssrc = c.arbiter.Speech(now, from, packet.SSRC)
+	}
 	if verdict == arbiter.Forward {
 		packet.SSRC = ssrc
 	}

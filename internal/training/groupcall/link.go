@@ -52,6 +52,8 @@ type Leg struct {
 	FloorKeys []mikey.Key
 	// ProtectSpeech puts speech under the call's group keys.
 	ProtectSpeech bool
+	// PCK, unless nil, protects speech in their place.
+	PCK *PCK
 	// Tap, if set, is shown every datagram as it is on the wire.
 	Tap func([]byte)
 }
@@ -83,8 +85,10 @@ func (c *Call) connect(leg Leg, radio *Radio) (*Link, error) {
 	leg.Member.FloorOnly = !leg.Remote.Media.IsValid()
 	l := &Link{call: c, leg: leg, radio: radio}
 	var err error
-	if l.floor, l.Local.Floor, err = dial(leg.Local.Floor, leg.Remote.Floor); err != nil {
-		return nil, err
+	if !c.duplex {
+		if l.floor, l.Local.Floor, err = dial(leg.Local.Floor, leg.Remote.Floor); err != nil {
+			return nil, err
+		}
 	}
 	if !leg.Member.FloorOnly {
 		if l.media, l.Local.Media, err = dial(leg.Local.Media, leg.Remote.Media); err != nil {
@@ -95,7 +99,9 @@ func (c *Call) connect(leg Leg, radio *Radio) (*Link, error) {
 	err = net.ErrClosed
 	c.do(func(time.Time) {
 		err, c.links = nil, append(c.links, l)
-		c.readers.Go(func() { l.read(l.floor, l.floorDatagram) })
+		if l.floor != nil {
+			c.readers.Go(func() { l.read(l.floor, l.floorDatagram) })
+		}
 		if l.media != nil {
 			c.readers.Go(func() { l.read(l.media, l.mediaDatagram) })
 		}
@@ -177,7 +183,9 @@ func (l *Link) Speech() []rtp.Packet {
 }
 
 func (l *Link) closeSockets() {
-	_ = l.floor.Close()
+	if l.floor != nil {
+		_ = l.floor.Close()
+	}
 	if l.media != nil {
 		_ = l.media.Close()
 	}
@@ -280,7 +288,7 @@ func (l *Link) signal(m mcpt.Message) {
 	if err == nil {
 		datagram, err = l.protectFloor(datagram)
 	}
-	if err == nil {
+	if err == nil && l.floor != nil {
 		l.write(l.floor, datagram)
 	}
 }

@@ -96,6 +96,9 @@ func (l *Link) protectFloor(datagram []byte) ([]byte, error) {
 }
 
 func (l *Link) protectSpeech(packet []byte, talker string) ([]byte, error) {
+	if l.leg.PCK != nil {
+		return l.protectPrivately(packet)
+	}
 	keys := l.call.groupKeys
 	if !l.leg.ProtectSpeech {
 		return packet, nil
@@ -130,6 +133,9 @@ func (l *Link) openFloor(datagram []byte) []byte {
 
 // openSpeech returns nil for a packet that it refuses, such as one under another user's GUK-ID.
 func (l *Link) openSpeech(packet []byte) []byte {
+	if l.leg.PCK != nil {
+		return l.openPrivately(packet)
+	}
 	if !l.leg.ProtectSpeech {
 		return packet
 	}

@@ -102,6 +102,10 @@ func (r *Radio) Press(turn Turn) {
 		if r.state == Quiet {
 			r.state = Waiting
 		}
+		if r.call.duplex {
+			r.receive(now, mcpt.New(mcpt.Granted, mcpt.AudioSSRC(1)))
+			return
+		}
 		kind := turn.Kind
 		if kind == 0 {
 			kind = mcpt.NormalCall

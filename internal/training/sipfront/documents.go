@@ -51,6 +51,8 @@ type info struct {
 	OriginatedBy wrapped `xml:"mcptt-Params>originated-by"`
 	ClientID     wrapped `xml:"mcptt-Params>mcptt-client-id"`
 	Alias        wrapped `xml:"mcptt-Params>anyExt>functional-alias-URI"`
+	ResponseType string  `xml:"mcptt-Params>anyExt>response-type"`
+	ToAlias      string  `xml:"mcptt-Params>anyExt>call-to-functional-alias-ind"`
 	RequestType  string  `xml:"mcptt-Params>anyExt>request-type"`
 }
 

@@ -57,6 +57,7 @@ type Front struct {
 	legs          map[string]*leg
 	subscriptions map[string]*subscription
 	whereIs       func(userID string) mcpt.Location
+	subscribers   []Subscriber
 }
 
 // Listen starts a front without groups, on a free port. It must be closed. The proxy, if valid, is a
@@ -182,10 +183,11 @@ func (f *Front) handle(handler func(*request)) sipgo.RequestHandler {
 var reasons = map[int]string{
 	sip.StatusOK: "OK", sip.StatusBadRequest: "Bad Request", sip.StatusForbidden: "Forbidden", sip.StatusNotFound: "Not Found",
 	statusConditionFailed: "Conditional Request Failed", sip.StatusCallTransactionDoesNotExists: "Call/Transaction Does Not Exist",
-	sip.StatusNotAcceptableHere: "Not Acceptable Here", statusBadEvent: "Bad Event",
+	sip.StatusNotAcceptableHere: "Not Acceptable Here", statusBadEvent: "Bad Event", sip.StatusRinging: "Ringing", statusMultipleChoices: "Multiple Choices",
 }
 
 const (
+	statusMultipleChoices = 300
 	statusConditionFailed = 412
 	statusBadEvent        = 489
 )

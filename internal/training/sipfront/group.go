@@ -36,6 +36,11 @@ type Group struct {
 	declarer caller
 	// radios are those that are affiliated.
 	radios []groupcall.Station
+
+	// The rest is set in a private call alone.
+	duplex bool
+	pck    *groupcall.PCK
+	ended  func()
 }
 
 // AddGroup lets consoles join a call by SIP, with floor priorities up to priorityCap.
@@ -225,6 +230,10 @@ func (f *Front) message(r *request) {
 		f.locate(r)
 		return
 	}
+	if r.info.ResponseType != "" { // The receipt of a call-back request.
+		r.answer(sip.StatusOK, content{})
+		return
+	}
 	g := f.groups[r.info.RequestURI.value()]
 	if g == nil {
 		r.refuse(sip.StatusNotFound, noSuchGroup)
@@ -236,6 +245,9 @@ func (f *Front) message(r *request) {
 
 // follow carries out the indications in a console's request.
 func (g *Group) follow(r *request) {
+	if g.sessionType == private {
+		return
+	}
 	by, state := r.caller(), g.standing
 	switch emergency, peril := r.info.Emergency.value(), r.info.Peril.value(); {
 	case emergency == "true":

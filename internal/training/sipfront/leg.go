@@ -34,7 +34,7 @@ type leg struct {
 
 // connect opens the media of a leg as the console has described it.
 func (g *Group) connect(u *user, theirs *description, local groupcall.Ends) (*leg, error) {
-	if theirs == nil || !theirs.ends.Floor.IsValid() {
+	if theirs == nil || !theirs.ends.Floor.IsValid() && !g.duplex {
 		return nil, errors.New("no floor control line")
 	}
 	format, ok := theirs.format(g.call.Format().Codec)
@@ -58,7 +58,7 @@ func (g *Group) connect(u *user, theirs *description, local groupcall.Ends) (*le
 	}
 	err := g.protectLeg(u, &media)
 	if err == nil {
-		l.protected = media.ProtectSpeech
+		media.PCK, l.protected = g.pck, media.ProtectSpeech || g.pck != nil
 		l.link, err = g.call.Connect(media)
 	}
 	return l, err
@@ -96,6 +96,9 @@ func (l *leg) leave() {
 		s.over = s.over || s.call == l.group && s.user == l.user
 	}
 	l.group.announceParticipants()
+	if l.group.ended != nil {
+		l.group.ended()
+	}
 }
 
 // dismiss takes the leg out of the call, and returns the sending of its BYE.
@@ -118,6 +121,8 @@ func (f *Front) invite(r *request) {
 		r.answer(sip.StatusBadRequest, content{})
 	case !r.user.hasSettings:
 		r.refuse(sip.StatusNotFound, "141 user unknown to the participating function")
+	case r.info.SessionType == private:
+		f.callPrivately(r)
 	case g == nil:
 		r.refuse(sip.StatusNotFound, noSuchGroup)
 	case r.info.SessionType != g.sessionType && g.sessionType == Prearranged:

@@ -1,6 +1,7 @@
 package sipfront
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 	"slices"
@@ -19,6 +20,8 @@ type description struct {
 	formats []audio.Format
 	// floor holds the parameters of the floor control line (TS 24.380 14); one without a value maps to "".
 	floor map[string]string
+	// key is the value of key-mgmt, or empty.
+	key string
 }
 
 func readDescription(text string) (*description, error) {
@@ -28,6 +31,7 @@ func readDescription(text string) (*description, error) {
 		return nil, err
 	}
 	d := &description{floor: map[string]string{}}
+	d.key, _ = session.Attribute("key-mgmt")
 	for _, line := range session.MediaDescriptions {
 		connection := line.ConnectionInformation
 		if connection == nil {
@@ -110,17 +114,20 @@ func describe(local groupcall.Ends, format audio.Format, protected bool, version
 	if protected {
 		profile = "RTP/SAVP"
 	}
+	own := cmp.Or(local.Floor, local.Media)
 	lines := []string{
-		"v=0", fmt.Sprintf("o=- %d %d IN IP4 %s", local.Floor.Port(), version, local.Floor.Addr()), "s=-",
-		"c=IN IP4 " + local.Floor.Addr().String(), "t=0 0",
+		"v=0", fmt.Sprintf("o=- %d %d IN IP4 %s", own.Port(), version, own.Addr()), "s=-",
+		"c=IN IP4 " + own.Addr().String(), "t=0 0",
 		fmt.Sprintf("m=audio %d %s %d", local.Media.Port(), profile, format.PayloadType), "i=speech",
 		fmt.Sprintf("a=rtpmap:%d %s", format.PayloadType, encodings[format.Codec]),
 	}
 	if format.Codec == audio.AMRWBOctetAligned {
 		lines = append(lines, fmt.Sprintf("a=fmtp:%d octet-align=1", format.PayloadType))
 	}
-	lines = append(lines, "a=ptime:20", fmt.Sprintf("m=application %d udp MCPTT", local.Floor.Port()))
-	if len(floor) > 0 {
+	if lines = append(lines, "a=ptime:20"); local.Floor.IsValid() {
+		lines = append(lines, fmt.Sprintf("m=application %d udp MCPTT", local.Floor.Port()))
+	}
+	if local.Floor.IsValid() && len(floor) > 0 {
 		lines = append(lines, "a=fmtp:MCPTT "+strings.Join(floor, ";"))
 	}
 	return content{typeSDP, strings.Join(lines, "\r\n") + "\r\n"}

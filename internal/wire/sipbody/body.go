@@ -66,6 +66,9 @@ func join(pieces []piece) Part {
 		if p.id != "" {
 			header["Content-ID"] = []string{p.id}
 		}
+		if p.Type == typeResources && pieces[0].Type == TypeSDP {
+			header["Content-Disposition"] = []string{"recipient-list"} // RFC 5366 4
+		}
 		w, _ := writer.CreatePart(header)
 		_, _ = w.Write(p.Data)
 	}

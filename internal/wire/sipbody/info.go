@@ -29,6 +29,8 @@ type Info struct {
 	AssociatedGroup        string
 	OriginatedBy, ClientID string
 	Alias, RequestType     string
+	// Private is only written; PrivateOf reads it.
+	Private Private
 	// Location comes from the message's location part.
 	Location *Location
 }
@@ -65,7 +67,7 @@ func (i Info) Part() Part {
 	if i.RequestType != "" {
 		extensions += fill("<request-type>%s</request-type>", i.RequestType)
 	}
-	if extensions != "" {
+	if extensions += i.Private.extensions(); extensions != "" {
 		params += fill("<anyExt>%s</anyExt>", extensions)
 	}
 	return xmlPart(TypeInfo, `<mcpttinfo xmlns="urn:3gpp:ns:mcpttInfo:1.0"><mcptt-Params>%s</mcptt-Params></mcpttinfo>`, params)

@@ -29,7 +29,7 @@ function showState() {
   document.getElementById("stand-in")?.toggleAttribute("hidden", !microphone.standIn);
 
   const all = desk.groups().filter(hasSpeech).length;
-  const heard = speaker.groups.filter(hasSpeech).length;
+  const heard = speaker.groups.filter((group) => desk.tile(group) && hasSpeech(group)).length;
   const words = all === 0 ? "No group carries speech" : `Hearing ${heard} of ${all} ${all === 1 ? "group" : "groups"}`;
   const hearing = /** @type {HTMLElement} */ (document.getElementById("hearing"));
   if (hearing.textContent !== words) hearing.textContent = words;

@@ -7,6 +7,8 @@ import { ownHolders, watchWindows } from "./windows.js";
 
 const PREFERENCE = "audio";
 const FULL = 100;
+/** The most that a group which is not selected gets during a private call. */
+const DUCKED = 30;
 
 /**
  * @typedef {object} Levels
@@ -16,6 +18,8 @@ const FULL = 100;
  */
 
 let levels = levelsFrom(null);
+/** @type {string[]} */
+let lines = [];
 
 const monitorSlider = /** @type {HTMLInputElement} */ (document.getElementById("monitor-volume"));
 
@@ -26,16 +30,24 @@ const monitorSlider = /** @type {HTMLInputElement} */ (document.getElementById("
 const gainOf = (volume) => (volume / FULL) ** 2;
 
 /** @param {string} group */
-export const hasSpeech = (group) => Boolean(desk.tile(group)?.querySelector(".face[data-media]"));
+export const hasSpeech = (group) => lines.includes(group) || Boolean(desk.tile(group)?.querySelector(".face[data-media]"));
+
+/** @param {string[]} wanted the private calls to be heard */
+export function hearLines(wanted) {
+  if (wanted.join() === lines.join()) return;
+  lines = wanted;
+  apply();
+}
 
 function apply() {
   const { monitor, muted, volumes } = levels;
   const selected = new Set(desk.selected());
   /** @type {Map<string, number>} */
-  const gains = new Map();
+  const gains = new Map(lines.map((line) => [line, 1]));
+  const unselected = gainOf(lines.length > 0 ? Math.min(monitor, DUCKED) : monitor);
   for (const group of desk.groups()) {
     const volume = volumes.get(group) ?? FULL;
-    if (!muted.has(group)) gains.set(group, gainOf(volume) * (selected.has(group) ? 1 : gainOf(monitor)));
+    if (!muted.has(group)) gains.set(group, gainOf(volume) * (selected.has(group) ? 1 : unselected));
     const tile = desk.tile(group);
     tile?.querySelector("[data-mute]")?.setAttribute("aria-pressed", String(muted.has(group)));
     const slider = tile?.querySelector("[data-volume]");

@@ -9,6 +9,7 @@ import { subdue } from "../alarms/sound.js";
 import { reactionTime } from "./aim.js";
 import { turnTo } from "./answer.js";
 import { desk } from "./api.js";
+import { isHeld } from "./talk.js";
 
 /** @param {HTMLElement} button */
 async function act({ dataset: { act: verb, alarms = "", to } }) {
@@ -78,7 +79,7 @@ facesChanged.on(offerCancel);
 link.posted.on(offerCancel);
 desk.on("selection", offerCancel);
 
-// At full volume the alarm would go out through the microphone.
-const followAir = () => subdue(link.up && desk.onAir().length > 0);
+// At full volume the alarm would go out through the microphone. That is borne in a full duplex call, which may last.
+const followAir = () => subdue(link.up && isHeld() && desk.onAir().length > 0);
 desk.on("outcome", followAir);
 desk.on("holder", followAir);

@@ -18,7 +18,7 @@ function push(button) {
     say(button.title);
     return;
   }
-  const group = button.closest(".tile")?.getAttribute("data-group");
+  const group = button.closest(".tile")?.getAttribute("data-group") ?? button.closest("[data-line]")?.getAttribute("data-line");
   down(group ? [group] : selected(), button.dataset.level ?? "");
 }
 

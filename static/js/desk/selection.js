@@ -10,6 +10,14 @@ const selectable = document.getElementById("talkbar") !== null;
 /** @type {string[]} */
 let selection = [];
 
+/** The private call that may be selected in place of groups, never beside them. */
+let line = "";
+
+/** @param {string} id "" for none */
+export function offerLine(id) {
+  line = id;
+}
+
 export const selectionChanged = new Signal();
 
 export function selected() {
@@ -25,7 +33,8 @@ export function select(groups) {
     tile.toggleAttribute("data-selected", wanted.has(group));
     find(".tile-check", HTMLElement, tile).ariaChecked = String(wanted.has(group));
   }
-  localStorage.setItem(storageKey, selection.join(" "));
+  if (line && wanted.has(line) && selection.length === 0) selection = [line];
+  else localStorage.setItem(storageKey, selection.join(" "));
   selectionChanged.emit();
 }
 

@@ -116,6 +116,23 @@ function press(groups, level) {
 }
 
 /**
+ * Opens the microphone in a full duplex call, unless a press is under way. No key holds it, but it is leased as any press.
+ * @param {string} line
+ */
+export function openLine(line) {
+  if (held || !link.up || groupsWhere(isAlive).length > 0) return;
+  press([line], "normal");
+  held = null;
+}
+
+/** @param {string} line */
+export function closeLine(line) {
+  if (!groupsWhere(isAlive).includes(line)) return;
+  letGo(line, "");
+  held = null;
+}
+
+/**
  * Ends the press, whatever began it.
  * @param {string} [why] for when the dispatcher did not ask for it
  */
@@ -184,6 +201,7 @@ link.doubted.on(({ press: number, group }) => {
   // After any input that is waiting, which may be the key coming up.
   setTimeout(() => {
     const target = targets.get(group);
+    if (!held && number === pressCount) closeLine(group);
     if (!held || number !== pressCount || !target || !isAlive(target)) return;
     link.send({ type: "press", group, level: held.level, press: number, at: held.at, held: Math.round(now()) });
   });

@@ -2,7 +2,7 @@
 
 import { minutesAndSeconds, tick } from "../clock.js";
 import { arrange, find, findAll, fromTemplate, setText } from "../dom.js";
-import { faceOf, nameOf, tiles } from "../tiles.js";
+import { faceOf, isLine, nameOf, tiles } from "../tiles.js";
 import { hintChanged, lastSaid } from "./hint.js";
 import { whyDeaf } from "./keys.js";
 import { selected, selectionChanged } from "./selection.js";
@@ -122,9 +122,10 @@ function usualHint(mayTalk) {
   return settings.toggle ? `Press to talk to ${whom}, and again to stop.` : `Hold to talk to ${whom}.`;
 }
 
-/** @param {number} count */
-function countInWords(count) {
-  return count === 1 ? "1 group" : `${count || "no"} groups`;
+/** @param {string[]} groups */
+function countInWords(groups) {
+  if (groups.some(isLine)) return "the call";
+  return groups.length === 1 ? "1 group" : `${groups.length || "no"} groups`;
 }
 
 /** @param {number} pressed */
@@ -166,7 +167,7 @@ function show(bar) {
   setData(bar, "pressed", alive?.level);
   setData(bar, "outcome", granted > 0 ? "granted" : alive?.outcome);
   setData(bar, "deaf", deaf || undefined);
-  setText(find("#talk-to", HTMLElement, bar), `${mayTalk ? "Talk to" : "Selected"}\n${countInWords(alive ? groups.length : selected().length)}`);
+  setText(find("#talk-to", HTMLElement, bar), `${mayTalk ? "Talk to" : "Selected"}\n${countInWords(alive ? groups : selected())}`);
   setText(find("#talk-hint", HTMLElement, bar), (deaf === "unfocused" && deafWords[deaf]) || lastSaid() || deafWords[deaf] || reach + usualHint(mayTalk));
 }
 
