@@ -9,6 +9,7 @@ import (
 
 	"floorwatch/db"
 	"floorwatch/internal/config"
+	"floorwatch/internal/room/directory"
 	"floorwatch/internal/training"
 )
 
@@ -52,7 +53,15 @@ func (c *trainingCommand) Run(env *environment) error {
 
 // giveTrainingNames fills a directory that nobody has changed yet, so that a trainee's own names last.
 func giveTrainingNames(env *environment, store *db.Store) {
-	plan, revision, err := store.PlanNames(env.ctx, training.Directory())
+	table := directory.Table{Columns: []string{"kind"}}
+	for _, known := range training.Directory() {
+		entry := directory.Entry{ID: known.ID, Name: known.Name}
+		if known.IsAlias {
+			entry.Details = map[string]string{"kind": "alias"}
+		}
+		table.Entries = append(table.Entries, entry)
+	}
+	plan, revision, err := store.PlanNames(env.ctx, table)
 	if err == nil && revision == 0 {
 		err = store.ImportNames(env.ctx, "training", plan, revision)
 	}

@@ -37,6 +37,7 @@ func TestAnswerTurnsTheDeskToTheEmergencyAndBack(t *testing.T) {
 	d.waitGroups(muted)
 	d.WaitText("#talk-hint", "Hold to talk to Fire 2")
 
+	d.wantNoRequestOn("fire-2")
 	d.api.AwaitState("fire-2", "idle")
 	d.KeyDown("Space")
 	d.waitOnAir("fire-2")

@@ -3,25 +3,28 @@ package training
 import (
 	"strings"
 	"unicode"
-
-	"floorwatch/internal/room/directory"
 )
 
+// Name is a line of the network's directory.
+type Name struct {
+	ID, Name string
+	IsAlias  bool
+}
+
 // Directory names the network's roles as a control room would: "driver-1a24" is Driver 1A24.
-func Directory() directory.Table {
-	table := directory.Table{Columns: []string{"kind"}}
+func Directory() (names []Name) {
 	for _, g := range scenario {
 		for _, c := range g.everyone() {
 			if c.role != "" {
-				table.Entries = append(table.Entries, directory.Entry{ID: uri(c.role), Name: properName(c.role), Details: map[string]string{"kind": "alias"}})
+				names = append(names, Name{ID: uri(c.role), Name: properName(c.role), IsAlias: true})
 			}
 			// An alias that comes through the console's relay lends no name.
 			if c.role != "" && c.behindConsole {
-				table.Entries = append(table.Entries, directory.Entry{ID: uri(c.user), Name: properName(c.role)})
+				names = append(names, Name{ID: uri(c.user), Name: properName(c.role)})
 			}
 		}
 	}
-	return table
+	return names
 }
 
 func properName(role string) string {

@@ -5,7 +5,7 @@ import { closest, findAll } from "../dom.js";
 import { say } from "./hint.js";
 
 /** The controls that come and go with the traffic. */
-const shifting = "[data-act], [data-cancel], [data-power], #recent [data-play], .face a, .alarm a";
+const shifting = ".alarms :is(a, button), [data-cancel], [data-power], #recent [data-play], .face a";
 const clickable = "button, a[href], .face";
 /** How long a hand goes on with what the eye told it. */
 export const reactionTime = 600;
