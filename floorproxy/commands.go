@@ -1,19 +1,10 @@
 package floorproxy
 
 import (
-	"context"
 	"time"
 
 	"floorwatch/internal/floor"
 )
-
-func (p *Proxy) post(group string, command func(*leg, time.Time)) error {
-	l := p.busiest(group)
-	if l == nil || !l.post(func(now time.Time) { command(l, now) }) {
-		return floor.ErrNoSuchGroup
-	}
-	return nil
-}
 
 // Press requests the floor, or renews a press that is still alive. report is told of each outcome
 // until a final one; it runs on the leg's goroutine and must not block.
@@ -64,38 +55,5 @@ func (p *Proxy) Dismiss(dispatcher string) {
 func (p *Proxy) Speak(holder string, pcm []int16) {
 	for _, l := range p.onAir.legs(holder) {
 		l.post(func(now time.Time) { l.speak(holder, pcm, now) })
-	}
-}
-
-// CutOff ends a talker's turn, and says in words what came of it.
-func (p *Proxy) CutOff(ctx context.Context, group string, by floor.Press, userID string) (string, error) {
-	return p.await(ctx, group, func(l *leg, id uint64, now time.Time) { l.station.CutOff(id, by, userID, now) })
-}
-
-// CancelQueued removes the named users' requests from the queue, or all if none is named.
-func (p *Proxy) CancelQueued(ctx context.Context, group string, by floor.Press, userIDs []string) (string, error) {
-	return p.await(ctx, group, func(l *leg, id uint64, now time.Time) { l.station.CancelQueued(id, by, userIDs, now) })
-}
-
-// CancelEmergency asks the server to end the group's emergency or imminent peril.
-func (p *Proxy) CancelEmergency(ctx context.Context, group string, by floor.Press) (string, error) {
-	return p.await(ctx, group, func(l *leg, id uint64, now time.Time) { l.cancelEmergency(id, by, now) })
-}
-
-func (p *Proxy) await(ctx context.Context, group string, start func(l *leg, id uint64, now time.Time)) (string, error) {
-	answer := make(chan string, 1)
-	err := p.post(group, func(l *leg, now time.Time) {
-		l.lastErrand++
-		l.errands[l.lastErrand] = answer
-		start(l, l.lastErrand, now)
-	})
-	if err != nil {
-		return "", err
-	}
-	select {
-	case words := <-answer:
-		return words, nil
-	case <-ctx.Done():
-		return "", context.Cause(ctx)
 	}
 }

@@ -18,8 +18,14 @@ func (l *leg) flush(now time.Time) {
 	for _, send := range effects.Sends {
 		l.sendMessage(send, now)
 	}
-	if effects.Requested != nil && l.signalling.group != nil {
-		l.signalling.group.Request(*effects.Requested)
+	switch control := l.signalling.group; {
+	case control == nil:
+	case effects.Requested != nil && effects.Broadcast:
+		control.RequestBroadcast(*effects.Requested)
+	case effects.Requested != nil:
+		control.Request(*effects.Requested)
+	case effects.BroadcastOver:
+		control.EndBroadcast()
 	}
 	for _, burst := range effects.Bursts {
 		l.saveBurst(burst, now)
@@ -29,7 +35,7 @@ func (l *leg) flush(now time.Time) {
 		l.report(report)
 	}
 	for _, answer := range effects.Answers {
-		l.answer(answer.ID, answer.Words)
+		l.answer(answer.ID, answer.Result)
 	}
 	for _, distress := range effects.Distress {
 		l.reportDistress(distress)
@@ -55,7 +61,7 @@ func (l *leg) witness(event floor.Event, now time.Time) {
 
 func (l *leg) report(report station.Report) {
 	if report.Kind == floor.OutcomeGranted {
-		l.startSpeaking(report.Holder)
+		l.startSpeaking(report.Holder, report.Repeats)
 	}
 	if listener := l.listeners[report.Holder]; listener != nil {
 		listener(report.Outcome)
@@ -66,14 +72,17 @@ func (l *leg) report(report station.Report) {
 	}
 }
 
-func (l *leg) answer(errand uint64, words string) {
+func (l *leg) answer(errand uint64, result floor.Result) {
 	if waiting, ok := l.errands[errand]; ok {
-		waiting <- words
+		waiting <- result
 		delete(l.errands, errand)
 	}
 }
 
 func (l *leg) saveBurst(burst floor.Burst, now time.Time) {
+	if l.keptElsewhere(burst, now) {
+		return
+	}
 	l.options.Recorder.SaveBurst(burst)
 	if burst.Open() {
 		l.losses.open(burst.ID)
@@ -95,7 +104,7 @@ func (l *leg) saveBurst(burst floor.Burst, now time.Time) {
 
 func (l *leg) publish(now time.Time) {
 	picture := l.station.Picture()
-	picture.URI, picture.Protected = l.group.URI, l.keys.protected
+	picture.URI, picture.Protected, picture.OwnID = l.group.URI, l.keys.protected, l.options.Identity.MCPTTID
 	picture = l.withRegroups(picture)
 	l.status.update(func(s *floor.LegStatus) {
 		s.State, s.Concerns, s.Raised = picture.State, picture.Concerns, l.station.Raised()
@@ -132,6 +141,6 @@ func samePicture(a, b floor.Picture) bool {
 	}
 	return a.Group == b.Group && a.Name == b.Name && a.Protected == b.Protected &&
 		a.State == b.State && a.Reason == b.Reason && a.Indicators == b.Indicators &&
-		a.Last == b.Last && a.Unavailable == b.Unavailable && a.HasMedia == b.HasMedia && slices.Equal(a.Concerns, b.Concerns) &&
+		a.Last == b.Last && a.Unavailable == b.Unavailable && a.NoBroadcast == b.NoBroadcast && a.HasMedia == b.HasMedia && slices.Equal(a.Concerns, b.Concerns) &&
 		slices.EqualFunc(a.Talkers, b.Talkers, sameTalker) && slices.Equal(a.Queue, b.Queue) && slices.Equal(a.Participants, b.Participants)
 }

@@ -40,7 +40,7 @@ type leg struct {
 	held       held
 
 	listeners  map[string]func(floor.Outcome)
-	errands    map[uint64]chan<- string
+	errands    map[uint64]chan<- floor.Result
 	lastErrand uint64
 	shown      floor.Picture
 	link       floor.EventKind
@@ -53,7 +53,7 @@ func startLeg(group config.Group, p *Proxy, options *Options) (*leg, error) {
 		commands: make(chan func(time.Time), queued), datagrams: make(chan datagram, queued), stopped: make(chan struct{}),
 		keys: newKeys(&group, p.ledger, p.options.Identity.MCPTTID), rubbish: newRubbish(), held: held{file: p.heldFile},
 		media:     newMedia(&p.onAir, p.options.Now()),
-		listeners: map[string]func(floor.Outcome){}, errands: map[uint64]chan<- string{},
+		listeners: map[string]func(floor.Outcome){}, errands: map[uint64]chan<- floor.Result{},
 	}
 	l.station = station.New(stationConfig(group, l.options))
 	l.symptoms = symptoms{station: l.station, tallies: map[*symptom]*tally{}}
@@ -186,9 +186,6 @@ func (l *leg) close() {
 	afterAll := l.options.Now().Add(time.Hour)
 	l.endRecordings(afterAll)
 	l.flushOmitted(l.options.Now())
-	for id := range l.errands {
-		l.answer(id, "The console has left the group")
-	}
 	if l.signalling.group != nil {
 		l.signalling.group.Remove()
 	}

@@ -21,6 +21,8 @@ type media struct {
 	format audio.Format
 	// ending holds the bursts that are over, but whose last packets may still be on their way.
 	ending []ending
+	// stored holds the open bursts that history has.
+	stored map[int64]bool
 
 	onAir    *onAir
 	speakers map[string]*speaker
@@ -46,7 +48,7 @@ type ending struct {
 
 func newMedia(onAir *onAir, now time.Time) media {
 	return media{
-		onAir: onAir, speakers: map[string]*speaker{},
+		onAir: onAir, speakers: map[string]*speaker{}, stored: map[int64]bool{},
 		sequence: uint16(rand.Uint32N(1 << 15)), epoch: now, epochTimestamp: rand.Uint32(),
 	}
 }
@@ -139,11 +141,16 @@ func (l *leg) parseSpeech(d datagram, now time.Time) (packet rtp.Packet, ok bool
 }
 
 func (l *leg) play(packet rtp.Packet, burst int64, holder string, now time.Time) {
-	l.losses.begin(burst, &packet.Header, now)
-	l.options.Sound.Packet(audio.Packet{
+	heard := audio.Packet{
 		Group: l.group.ID, Burst: burst, Format: l.media.format, Holder: holder, At: now,
 		Sequence: packet.SequenceNumber, Timestamp: packet.Timestamp, Payload: packet.Payload,
-	})
+	}
+	if s := l.media.speakers[holder]; s != nil && s.repeats != nil {
+		heard.Repeated, heard.HeardOn = true, []string{s.repeats.Group}
+	} else {
+		l.losses.begin(burst, &packet.Header, now)
+	}
+	l.options.Sound.Packet(heard)
 }
 
 func (l *leg) sendToPeer(data []byte, now time.Time) {

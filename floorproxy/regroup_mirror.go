@@ -238,7 +238,7 @@ func (r *regroup) addTo(own *floor.Picture) {
 		own.Last = r.lastOn(own.Group, asOwn(*theirs.Last))
 	}
 	if r.takesTalk() {
-		own.Unavailable, own.HasMedia, own.Protected = theirs.Unavailable, theirs.HasMedia, theirs.Protected
+		own.Unavailable, own.NoBroadcast, own.HasMedia, own.Protected = theirs.Unavailable, theirs.NoBroadcast, theirs.HasMedia, theirs.Protected
 	}
 	switch {
 	case len(own.Talkers) > 0:

@@ -142,7 +142,7 @@ func (l *leg) tune(channel sipcall.Channel, request sipcall.FloorRequest, now ti
 
 func (l *leg) callUp(up sipcall.CallUp, now time.Time) {
 	call := l.tune(up.Channel, up.FloorRequest, now)
-	call.Broadcast = up.Broadcast
+	call.Broadcast, call.OwnBroadcast = up.Broadcast, up.OwnBroadcast
 	l.journal(floor.Event{Kind: floor.EventCallStarted}, now)
 	l.station.Join(call, now)
 
@@ -213,28 +213,4 @@ func (l *leg) keepAlive(now time.Time) {
 			_ = l.speech.write(wire, l.speech.peer)
 		}
 	}
-}
-
-func (l *leg) cancelEmergency(errand uint64, by floor.Press, now time.Time) {
-	kind, words := floor.AlarmEmergency, "emergency"
-	if !l.shown.Indicators.Has(floor.Emergency) && l.shown.Indicators.Has(floor.ImminentPeril) {
-		kind, words = floor.AlarmImminentPeril, "imminent peril"
-	}
-	finish := func(result string, now time.Time) {
-		l.journal(floor.Event{Kind: floor.EventCancelEmergency, Actor: by.Dispatcher, Detail: result}, now)
-		l.answer(errand, result)
-	}
-	l.journal(floor.Event{Kind: floor.EventCancelEmergency, Actor: by.Dispatcher, Detail: "Asked to cancel the " + words}, now)
-	if l.signalling.group == nil {
-		finish("This group has no call control, so its "+words+" ends when the network stops indicating it", now)
-		return
-	}
-	l.signalling.group.Cancel(kind, "", func(err error) {
-		result := "The " + words + " was cancelled"
-		if err != nil {
-			result = "The " + words + " was not cancelled: " + err.Error()
-		}
-		// This can be called from within Cancel, on the leg's own goroutine.
-		go l.post(func(now time.Time) { finish(result, now) })
-	})
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/pion/rtp"
 
+	"floorwatch/internal/floor"
 	"floorwatch/internal/floor/station"
 	"floorwatch/internal/wire/audio"
 )
@@ -49,11 +50,12 @@ type speaker struct {
 	frames    int
 	sequence  uint16
 	timestamp uint32
+	repeats   *floor.Repeat
 }
 
-func (l *leg) startSpeaking(holder string) {
+func (l *leg) startSpeaking(holder string, repeats *floor.Repeat) {
 	if l.media.speakers[holder] == nil {
-		l.media.speakers[holder] = &speaker{}
+		l.media.speakers[holder] = &speaker{repeats: repeats}
 		l.media.onAir.set(holder, l, true)
 	}
 }
@@ -100,7 +102,7 @@ func (l *leg) prepare(s *speaker, now time.Time) bool {
 		s.encoder.Close()
 	}
 	elapsed := uint32(now.Sub(m.epoch) / audio.FrameDuration)
-	*s = speaker{encoder: encoder, format: m.format, began: now, sequence: m.sequence, timestamp: m.epochTimestamp + elapsed*m.format.Codec.Step()}
+	*s = speaker{repeats: s.repeats, encoder: encoder, format: m.format, began: now, sequence: m.sequence, timestamp: m.epochTimestamp + elapsed*m.format.Codec.Step()}
 	return true
 }
 

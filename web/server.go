@@ -25,6 +25,7 @@ import (
 	"floorwatch/internal/room/auth"
 	"floorwatch/internal/room/calls"
 	"floorwatch/internal/room/directory"
+	"floorwatch/internal/room/patch"
 	"floorwatch/internal/room/units"
 	"floorwatch/internal/room/voice"
 	"floorwatch/web/admin"
@@ -47,6 +48,8 @@ type Options struct {
 	Metrics *metrics.Metrics
 	// Calls may be nil, and then there are no private calls.
 	Calls *calls.Exchange
+	// Patches may be nil, and then none can be made.
+	Patches *patch.Panel
 	// Checks tells how the login, key and document servers stand; it may be nil.
 	Checks func() []floor.Check
 
@@ -111,7 +114,9 @@ func New(options Options) *Server {
 	if s.Calls == nil {
 		s.Calls = calls.Open(calls.Options{NewID: s.Recorder.NewBurstID, Record: s.Recorder.Record, Post: s.Hub.Post})
 	}
+	s.Patches = cmp.Or(s.Patches, patch.None())
 	s.gate = auth.NewGate(s.Store, s.Log, func(name string) {
+		s.Patches.Dismiss(name)
 		s.Legs.Dismiss(name)
 		s.Calls.Dismiss(name)
 	})
@@ -136,6 +141,7 @@ func (s *Server) makeHandlers() {
 	s.desk.Units = cmp.Or(s.Units, units.Open(units.Options{Directory: s.Names, Record: s.Recorder.Record}))
 	s.desk.Locator, s.desk.MapFile = cmp.Or[units.Network](s.Locator, units.NoNetwork{}), s.MapFile
 	s.desk.Calls, s.desk.NameOf = s.Calls, s.Names.Name
+	s.desk.Patches = s.Patches
 	s.site.Desk = s.desk.Desk
 	s.wall = &wall.Handlers{Site: s.site, Hub: s.Hub, Store: s.Store, Gate: s.gate}
 	s.history = &history.Handlers{Site: s.site, Store: s.Store, NameOf: s.Names.Name, Joined: s.joinedGroups}

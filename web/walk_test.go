@@ -40,6 +40,7 @@ var policy = []struct {
 	{auth.Dispatcher, `(POST|DELETE) /api/v1/(groups/{group}|alarms/{id})/.*`},
 	{auth.Dispatcher, `\w+ /(calls/panel|api/v1/(calls|callbacks)(/.*)?)`},
 	{auth.Reviewer, `\w+ /(account|history|incidents|api/v1/(incidents|imports))(/.*)?`},
+	{auth.Dispatcher, `\w+ /api/v1/patches(/{id})?`},
 	{auth.Reviewer, `GET /(status|api/v1/(status|audio|bursts|export))(/.*)?`},
 }
 

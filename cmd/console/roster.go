@@ -190,6 +190,7 @@ func (c *console) leaveNetwork() {
 		r.stopFollowing()
 		r.following.Wait()
 	}
+	c.patches.Close()
 	c.legs.Close()
 	if r.session != nil {
 		r.session.Close()

@@ -16,6 +16,7 @@ import (
 	"floorwatch/internal/room/alarm"
 	"floorwatch/internal/room/calls"
 	"floorwatch/internal/room/directory"
+	"floorwatch/internal/room/patch"
 	"floorwatch/internal/room/units"
 	"floorwatch/internal/room/voice"
 	"floorwatch/internal/wire/audio"
@@ -38,6 +39,7 @@ type console struct {
 	voice    *voice.Service
 	legs     *floorproxy.Proxy
 	calls    *calls.Exchange
+	patches  *patch.Panel
 	roster   roster
 
 	groupNames *groupNames
@@ -107,10 +109,11 @@ func startConsole(env *environment, cfg *config.Config, store *db.Store) (_ *con
 	c.legs = floorproxy.New(floorproxy.Options{
 		Calls:    c.calls,
 		Identity: cfg.Identity, Timers: cfg.Timers, SIP: cfg.SIP, Network: cfg.Network, Access: c.startSession(live), Folder: live,
-		Recorder: meteredRecorder{c.recorder, c.metrics}, Room: watchedRoom{c.hub, c.units}, Sound: c.voice, Distress: c.distress,
+		Recorder: meteredRecorder{c.recorder, c.metrics}, Room: patchedRoom{watchedRoom{c.hub, c.units}, c}, Sound: c.voice, Distress: c.distress,
 		Units: c.units, NameOf: c.names.Name, Log: env.log, Now: env.now,
 	})
 	c.calls.Connect(c.legs)
+	c.startPatches()
 	if err := c.configure(cfg); err != nil {
 		return nil, errors.Join(err, c.close())
 	}
@@ -130,6 +133,7 @@ func (c *console) showGroups(groups []config.Group) {
 	}
 	c.hub.SetGroups(ids)
 	c.units.SetGroups(unitGroups(groups))
+	c.patches.SetGroups(ids)
 	if len(ids) > 0 {
 		c.recallOnce.Do(func() {
 			// The recent bursts take their groups' names from the pictures, which no leg has published yet.
@@ -158,7 +162,7 @@ func (c *console) webServer(certificate *web.Certificate, training bool) *web.Se
 	return web.New(web.Options{
 		Store: c.store, Recorder: c.recorder, Hub: c.hub, Legs: allLegs{c.legs, &c.roster}, Names: c.names, Voice: c.voice, Alarms: c.alarms, Metrics: c.metrics, Log: c.env.log,
 		Checks: c.checks, TimeZone: c.cfg.TimeZone, MapURL: c.cfg.MapURL, Training: training,
-		Calls: c.calls, Units: c.units, Locator: c.legs, MapFile: c.cfg.MapFile,
+		Calls: c.calls, Units: c.units, Locator: c.legs, MapFile: c.cfg.MapFile, Patches: c.patches,
 		BasePath: c.cfg.BasePath, Hosts: c.cfg.Hosts, TrustedProxies: c.cfg.TrustedProxies, Certificate: certificate,
 	})
 }

@@ -33,7 +33,7 @@ type call struct {
 	// invitedBy is the server's INVITE, or nil in a call that the console asked for.
 	invitedBy *siplink.Incoming
 
-	broadcast, private bool
+	broadcast, ownBroadcast, private bool
 	// ownEmergency is set from when the console asks for an emergency call until that is refused, in doubt or over.
 	ownEmergency bool
 	// reinviting is set while a re-INVITE is out. Further ones wait for that, and for any ACK (RFC 3261 14.1).
@@ -91,7 +91,7 @@ func (g *Group) beginCall(c *call, request FloorRequest) {
 	c.up = true
 	g.judgeCall()
 	answering := c.refreshed.IsZero() // The session timer starts with the 200.
-	g.emit(CallUp{Channel: c.media.channel, FloorRequest: request, Broadcast: c.broadcast, Answering: answering})
+	g.emit(CallUp{Channel: c.media.channel, FloorRequest: request, Broadcast: c.broadcast, OwnBroadcast: c.ownBroadcast, Answering: answering})
 	g.resolve(causeDeclined, causeLostCall, causeUnplaced, causeNamesake, causeRegroup)
 }
 
@@ -169,7 +169,7 @@ func (g *Group) bye(s *service, d *siplink.Dialog, then func()) {
 
 // followParticipants subscribes to the conference event package (TS 24.379 10.1.3).
 func (g *Group) followParticipants(c *call) {
-	if c.broadcast || c.private {
+	if c.broadcast || c.ownBroadcast || c.private {
 		return
 	}
 	var present sipbody.Roster

@@ -25,7 +25,8 @@ type Progress struct {
 type CallUp struct {
 	Channel
 	FloorRequest
-	Broadcast bool
+	// Broadcast is set if the server calls it one, and OwnBroadcast if RequestBroadcast started it.
+	Broadcast, OwnBroadcast bool
 	// Answering is set if the server has yet to learn the console's ports, so that nothing of the call can have come.
 	Answering bool
 }

@@ -25,7 +25,7 @@ const (
 type invitation struct {
 	// pressed and emergency are what dispatchers have asked for, which can be more than was sent.
 	pressed, emergency bool
-	sent               bool
+	broadcast, sent    bool
 	// former is the pre-arranged call that this joins again, or nil.
 	former *call
 	// call is the dialog that the answer will establish, and target where the INVITE went.
@@ -44,6 +44,7 @@ func (g *Group) invite(i *invitation, target string) {
 	c := g.newCall(g.service.dialog(target))
 	implicit, emergency := i.pressed, i.emergency
 	about, headers := g.aboutCall(), mcpttService
+	about.Broadcast = i.broadcast
 	if emergency {
 		about.Emergency, about.Alert = new(true), new(false)
 		_, priority := g.client.priorities()
@@ -120,7 +121,8 @@ func (g *Group) invited(i *invitation, c *call, response *siplink.Response, err 
 
 	c.media.takeAnswer(answer)
 	c.timeByResponse(response.Response)
-	c.broadcast = about.Broadcast
+	warning, _ := warningOf(response.Response)
+	c.broadcast, c.ownBroadcast = about.Broadcast, i.broadcast && warning != warnSessionExists
 	g.judgeOffers()
 	listening := g.call
 	g.enter(c)

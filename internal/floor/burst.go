@@ -41,6 +41,8 @@ type Burst struct {
 	Dispatcher string
 	// FirstSpeech and LastSpeech are the arrival of the first and last RTP packet, or zero.
 	FirstSpeech, LastSpeech time.Time
+	// Repeats is set where a patch holds the floor. It is not stored.
+	Repeats *Repeat
 }
 
 // Open reports whether the talker is still talking.

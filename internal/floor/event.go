@@ -44,10 +44,11 @@ const (
 	EventNoAnswer  EventKind = "no_answer"
 	EventReleased  EventKind = "released"
 
-	// The special powers. Each of the first three is journalled when it is asked for, and again with its result.
+	// The special powers. Each of the first four is journalled when it is asked for, and again with its result.
 	EventCutOff          EventKind = "cut_off"
 	EventCancelQueued    EventKind = "cancel_queued"
 	EventCancelEmergency EventKind = "cancel_emergency"
+	EventCancelAlert     EventKind = "cancel_alert"
 	EventPositionAsked   EventKind = "position_asked"
 
 	// EventSignalled is an emergency, imminent peril or alert, or its end, as call control told it.

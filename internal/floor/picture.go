@@ -18,7 +18,9 @@ type Picture struct {
 	Group string
 	Name  string
 	// URI is the MCPTT group ID, if it has one.
-	URI   string
+	URI string
+	// OwnID is the console's MCPTT ID, which another console may share.
+	OwnID string
 	State State
 	// Reason says in words why the group is unknown or offline.
 	Reason     string
@@ -29,6 +31,8 @@ type Picture struct {
 	Last *Burst
 	// Unavailable says why the floor cannot be requested; it is empty when it can.
 	Unavailable string
+	// NoBroadcast says the same of starting a broadcast call.
+	NoBroadcast string
 	// HasMedia is false on a floor-only leg.
 	HasMedia  bool
 	Protected Protected

@@ -43,6 +43,10 @@ type Press struct {
 	Level         Level
 	// Lease is how long the press lasts unless it is renewed.
 	Lease time.Duration
+	// Broadcast asks for a new call in which nobody else may talk.
+	Broadcast bool
+	// Repeats is set on a patch's press.
+	Repeats *Repeat
 }
 
 // OutcomeKind is where a press has got to.

@@ -56,4 +56,6 @@ func (c card) private() bool { return c.Group == floor.PrivateAlarms }
 // cancellable is false for an alert, which belongs to its user and not to the call.
 func (c card) cancellable() bool { return c.Active() && !c.outside() && c.Kind != floor.AlarmAlert }
 
+func (c card) standingAlert() bool { return c.Active() && !c.outside() && c.Kind == floor.AlarmAlert }
+
 func (c card) labelID() string { return "alarm-" + strconv.FormatInt(c.ID, 10) }

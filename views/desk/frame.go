@@ -10,7 +10,7 @@ import (
 // Around makes the desk as a page's frame. The settings are the account's own JSON, which only the page's script reads.
 func Around(rights DeskRights, groups []floor.Picture, mapURL string, settings func() string) *common.Desk {
 	desk := &common.Desk{
-		Styles:  []string{"face.css", "desk/desk.css", "desk/talkbar.css", "desk/pages.css", "desk/side.css", "desk/units.css", "map.css"},
+		Styles:  []string{"face.css", "desk/desk.css", "desk/talkbar.css", "desk/pages.css", "desk/side.css", "desk/units.css", "desk/patches.css", "map.css"},
 		Scripts: []string{"desk/main.js"},
 		Frame:   func(p common.Page) templ.Component { return frame(p, rights, groups, mapURL, settings()) },
 		Signs:   templ.NopComponent,

@@ -19,6 +19,8 @@ import (
 // alarmSavePatience is how long an answer waits for the disk. Screens never do.
 const alarmSavePatience = time.Second
 
+const noSuchAlarm = "There is no such alarm on your groups."
+
 type alarmJSON struct {
 	ID             int64           `json:"id"`
 	Group          string          `json:"group"`
@@ -72,7 +74,7 @@ func (h *Handlers) ClearAlarm(w http.ResponseWriter, r *http.Request) {
 func (h *Handlers) actOnAlarm(w http.ResponseWriter, r *http.Request, act func(int64, alarm.Operator, time.Time) error) {
 	p := site.Principal(r)
 	if err := act(site.PathID(r), alarm.Operator{Name: p.Name, MaySee: p.MaySee}, time.Now()); err != nil {
-		h.Fail(w, r, http.StatusNotFound, "not_found", "There is no such alarm on your groups.")
+		h.Fail(w, r, http.StatusNotFound, "not_found", noSuchAlarm)
 		return
 	}
 	if h.Recorder.Problem() == "" {

@@ -55,6 +55,10 @@ func whyNotAllowed(p auth.Principal, group string) string {
 	if !p.MaySee(group) {
 		return p.Name + " is limited to other groups."
 	}
+	return limitedToLevel(p)
+}
+
+func limitedToLevel(p auth.Principal) string {
 	return fmt.Sprintf("%s is limited to the %s level.", p.Name, p.MaxLevel)
 }
 
@@ -79,9 +83,10 @@ func (h *Handlers) RequestFloor(w http.ResponseWriter, r *http.Request) {
 // requestFloor is for a group or a private call, whichever allowedAt finds.
 func (h *Handlers) requestFloor(w http.ResponseWriter, r *http.Request, allowedAt func(http.ResponseWriter, *http.Request, floor.Level) (string, bool)) {
 	body := struct {
-		Level  string `json:"level"`
-		HoldMS int64  `json:"hold_ms"`
-	}{floor.LevelNormal.String(), defaultHoldMS}
+		Level     string `json:"level"`
+		HoldMS    int64  `json:"hold_ms"`
+		Broadcast bool   `json:"broadcast"`
+	}{Level: floor.LevelNormal.String(), HoldMS: defaultHoldMS}
 	if !h.ReadJSON(w, r, &body) {
 		return
 	}
@@ -102,7 +107,9 @@ func (h *Handlers) requestFloor(w http.ResponseWriter, r *http.Request, allowedA
 	holder, hold := apiHolder(site.Principal(r)), time.Duration(body.HoldMS)*time.Millisecond
 	lease := h.leases.of(group, holder)
 	answer, err := lease.press(level, func(report func(floor.Outcome)) error {
-		return h.Legs.Press(group, pressBy(site.Principal(r), holder, level, answerPatience), report)
+		press := pressBy(site.Principal(r), holder, level, answerPatience)
+		press.Broadcast = body.Broadcast
+		return h.Legs.Press(group, press, report)
 	})
 	if err != nil {
 		h.failLeg(w, r, err)

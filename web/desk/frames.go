@@ -14,6 +14,7 @@ import (
 	"floorwatch/internal/room/alarm"
 	"floorwatch/internal/room/auth"
 	"floorwatch/internal/room/calls"
+	"floorwatch/internal/room/patch"
 	"floorwatch/views/common"
 	"floorwatch/web/site"
 )
@@ -91,6 +92,8 @@ func (h *Handlers) renderBoards(update hub.Update, v viewer) map[string]string {
 			if v.view == site.ViewDesk && v.rights.Has(auth.Dispatcher) {
 				boards[board.Name] = ""
 			}
+		case patch.Board:
+			boards[board.Name] = h.html(h.patchBoard(v, board.Content))
 		case site.WallsBoard:
 			boards[board.Name] = ""
 		}

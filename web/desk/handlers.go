@@ -13,6 +13,7 @@ import (
 	"floorwatch/internal/floor"
 	"floorwatch/internal/history"
 	"floorwatch/internal/room/alarm"
+	"floorwatch/internal/room/patch"
 	"floorwatch/internal/room/units"
 	"floorwatch/internal/room/voice"
 	"floorwatch/web/site"
@@ -24,6 +25,7 @@ type Handlers struct {
 	Hub      Hub
 	Legs     Legs
 	Alarms   Alarms
+	Patches  *patch.Panel
 	Voice    Voice
 	Calls    Calls
 	NameOf   func(userID, alias string) string
@@ -70,6 +72,7 @@ type Legs interface {
 // Alarms keeps the alarms.
 type Alarms interface {
 	List() []alarm.Alarm
+	Find(id int64, maySee func(group string) bool) (alarm.Alarm, error)
 	Acknowledge(id int64, by alarm.Operator, now time.Time) error
 	Clear(id int64, by alarm.Operator, now time.Time) error
 	Settle(ctx context.Context) error

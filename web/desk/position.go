@@ -53,9 +53,10 @@ type position struct {
 
 // command is a text message from a page.
 type command struct {
-	Type  string `json:"type"`
-	Group string `json:"group"`
-	Level string `json:"level"`
+	Type      string `json:"type"`
+	Group     string `json:"group"`
+	Level     string `json:"level"`
+	Broadcast bool   `json:"broadcast"`
 	// Press numbers a press, so that the page can tell its outcomes from those of an earlier one.
 	Press int64 `json:"press"`
 	// At is when the press was made, as a common.Stamp.
@@ -148,7 +149,9 @@ func (p *position) press(c command) {
 	case timing == inDoubt:
 		p.screen.Send(site.CompactJSON(map[string]any{"type": "doubt", "press": c.Press, "group": c.Group}))
 	default:
-		if err := p.legs.Press(c.Group, pressBy(p.who, p.holder, level, pageLease), report); err != nil {
+		press := pressBy(p.who, p.holder, level, pageLease)
+		press.Broadcast = c.Broadcast
+		if err := p.legs.Press(c.Group, press, report); err != nil {
 			refuse(err.Error())
 			return
 		}

@@ -30,7 +30,7 @@ func (s *Station) conclude(p *position, r participant.Result, now time.Time) {
 		s.tell(held)
 	default:
 		p.press = nil
-		burst := s.tracker.LocalBurst(held.Holder)
+		burst := s.storedBurst(held)
 		if r.Kind == floor.OutcomeReleased {
 			s.tracker.EndLocal(held.Holder, floor.Released, now)
 		} else {
@@ -38,6 +38,14 @@ func (s *Station) conclude(p *position, r participant.Result, now time.Time) {
 		}
 		s.finish(held, r, burst, now)
 	}
+}
+
+// storedBurst is a press's burst in history. A patch's has none.
+func (s *Station) storedBurst(held *press) int64 {
+	if held.Repeats != nil {
+		return 0
+	}
+	return s.tracker.LocalBurst(held.Holder)
 }
 
 func positionWords(position int) string {
@@ -54,11 +62,15 @@ func (s *Station) goOnAir(p *position, grant participant.Result, now time.Time) 
 	} else {
 		talker := floor.Talker{UserID: p.userID, Alias: p.alias, SSRC: cmp.Or(grant.SSRC, &s.call.SSRC)}
 		s.tracker.BeginLocal(held.Holder, talker, held.Dispatcher, grant.Indicators, now)
+		s.tracker.RepeatLocal(held.Holder, held.Repeats)
+	}
+	if held.Broadcast && !s.broadcast.confirmed {
+		held.outcome.Notice = broadcastUnconfirmed
 	}
 	if held.outcome.Kind != floor.OutcomeGranted {
 		s.journal(floor.Event{
 			Kind: floor.EventGranted, Actor: held.Dispatcher, Detail: held.Level.String(),
-			Burst: s.tracker.LocalBurst(held.Holder), Wait: now.Sub(held.since),
+			Burst: s.storedBurst(held), Wait: now.Sub(held.since),
 		}, now)
 	}
 	held.onAir = true
@@ -80,6 +92,6 @@ func (s *Station) finish(held *press, r participant.Result, burst int64, now tim
 
 func (s *Station) tell(held *press) {
 	if held.errand == nil {
-		s.effects.Reports = append(s.effects.Reports, Report{Holder: held.Holder, Outcome: held.outcome})
+		s.effects.Reports = append(s.effects.Reports, Report{Holder: held.Holder, Outcome: held.outcome, Repeats: held.Repeats})
 	}
 }

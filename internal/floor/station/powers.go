@@ -21,10 +21,10 @@ const (
 	cancelWait     = 2 * time.Second // T134
 )
 
-// Answer is the result, in words, of the special power that was used under ID.
+// Answer is the result of the special power that was used under ID.
 type Answer struct {
-	ID    uint64
-	Words string
+	ID uint64
+	floor.Result
 }
 
 // An errand is the use of a special power that still waits for its result.
@@ -84,7 +84,7 @@ func (s *Station) cutOffColleague(e *errand, p *position, now time.Time) {
 	}
 	s.conclude(p, participant.Result{Kind: floor.OutcomeRevoked, Cause: mcpt.RevokeByAnotherClient, CauseText: "Cut off by " + e.by.Dispatcher}, now)
 	p.machine.Release(now)
-	s.answer(e, "The talker was cut off", now)
+	s.complied(e, "The talker was cut off", now)
 }
 
 // CancelQueued removes the named users' queued requests, or all of them (TS 24.380 6.2.4.7.4).
@@ -93,11 +93,11 @@ func (s *Station) CancelQueued(id uint64, by floor.Press, userIDs []string, now 
 	defer s.settle(now)
 	e := s.startErrand(id, floor.EventCancelQueued, by, "Asked to remove from the queue: "+cmp.Or(strings.Join(userIDs, ", "), "everyone"), now)
 	if s.call == nil {
-		s.answer(e, "There is no call, so nothing is queued", now)
+		s.settleErrand(e, floor.Result{Done: s.absence == floor.StateIdle, Words: "There is no call, so nothing is queued"}, now)
 		return
 	}
 	if s.config.OffNetwork {
-		s.answer(e, s.cancelOwnQueue(userIDs), now)
+		s.settleErrand(e, s.cancelOwnQueue(userIDs), now)
 		return
 	}
 	request := mcpt.New(mcpt.QueuedFloorRequests, mcpt.CancelRequest, mcpt.UserID(s.config.UserID))
@@ -112,17 +112,22 @@ func (s *Station) CancelQueued(id uint64, by floor.Press, userIDs []string, now 
 	e.deadline = now.Add(cancelWait)
 }
 
-func (s *Station) cancelOwnQueue(userIDs []string) string {
+func (s *Station) cancelOwnQueue(userIDs []string) floor.Result {
 	arbitrator, ok := s.sharedPosition().machine.(*offnetwork.Peer)
 	switch {
 	case !ok || !arbitrator.Arbitrating():
-		return "Off-network, only whoever is talking holds the queue"
+		return floor.Result{Words: "Off-network, only whoever is talking holds the queue"}
 	case len(arbitrator.Waiting()) == 0:
-		return mcpt.QueueWasEmpty.String()
+		return queueResult(mcpt.QueueWasEmpty)
 	case arbitrator.CancelQueued(userIDs) == 0:
-		return mcpt.NoneWasQueued.String()
+		return queueResult(mcpt.NoneWasQueued)
 	}
-	return mcpt.AllRemoved.String()
+	return queueResult(mcpt.AllRemoved)
+}
+
+// queueResult counts it as done when none of those named is left in the queue.
+func queueResult(r mcpt.QueueResult) floor.Result {
+	return floor.Result{Done: r == mcpt.AllRemoved || r == mcpt.QueueWasEmpty || r == mcpt.NoneWasQueued, Words: r.String()}
 }
 
 func (s *Station) startErrand(id uint64, kind floor.EventKind, by floor.Press, words string, now time.Time) *errand {
@@ -138,11 +143,11 @@ func (s *Station) errandsHear(m mcpt.Message, now time.Time) {
 		return
 	}
 	if i := slices.IndexFunc(s.errands, func(e *errand) bool { return e.kind == floor.EventCancelQueued }); i >= 0 {
-		words := mcpt.Value[mcpt.QueueResult](m).String()
+		result := queueResult(mcpt.Value[mcpt.QueueResult](m))
 		if left := mcpt.Value[mcpt.QueuedUsers](m); len(left) > 0 {
-			words += ": " + floor.Printable(strings.Join(left, ", "))
+			result.Words += ": " + floor.Printable(strings.Join(left, ", "))
 		}
-		s.answer(s.errands[i], words, now)
+		s.settleErrand(s.errands[i], result, now)
 	}
 }
 
@@ -153,7 +158,7 @@ func (s *Station) runErrands(now time.Time) {
 		case e.kind == floor.EventCutOff && !talking:
 			s.stoppedAsAsked(e, now)
 			// Stopping here keeps the fallback from hitting whoever talks next.
-			s.answer(e, "The talker has stopped", now)
+			s.complied(e, "The talker has stopped", now)
 		case !floor.Due(e.deadline, now):
 		case e.kind == floor.EventCancelQueued:
 			s.answer(e, "No answer: the server may not support removing queued requests", now)
@@ -186,10 +191,19 @@ func (s *Station) preempted(p *position, now time.Time) {
 		return
 	}
 	s.cutOthersOff(e.by.Dispatcher, now)
-	s.answer(e, "The talker was cut off by pre-emption", now)
+	s.complied(e, "The talker was cut off by pre-emption", now)
 }
 
+// answer ends an errand that came to nothing.
 func (s *Station) answer(e *errand, words string, now time.Time) {
+	s.settleErrand(e, floor.Result{Words: words}, now)
+}
+
+func (s *Station) complied(e *errand, words string, now time.Time) {
+	s.settleErrand(e, floor.Result{Done: true, Words: words}, now)
+}
+
+func (s *Station) settleErrand(e *errand, result floor.Result, now time.Time) {
 	i := slices.Index(s.errands, e)
 	if i < 0 {
 		return
@@ -198,8 +212,8 @@ func (s *Station) answer(e *errand, words string, now time.Time) {
 	if p := s.positionOf(e.holder()); p != nil {
 		s.withdraw(p, "", now)
 	}
-	s.journal(floor.Event{Kind: e.kind, Actor: e.by.Dispatcher, Detail: words, Burst: e.target}, now)
-	s.effects.Answers = append(s.effects.Answers, Answer{ID: e.id, Words: words})
+	s.journal(floor.Event{Kind: e.kind, Actor: e.by.Dispatcher, Detail: result.Words, Burst: e.target}, now)
+	s.effects.Answers = append(s.effects.Answers, Answer{ID: e.id, Result: result})
 }
 
 func (s *Station) abandonErrands(why string, now time.Time) {

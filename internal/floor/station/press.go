@@ -53,7 +53,7 @@ func (s *Station) press(wish floor.Press, errand *errand, now time.Time) {
 	}
 	fresh := &press{Press: wish, since: now, lapses: now.Add(wish.Lease), errand: errand}
 	fresh.outcome = floor.Outcome{Group: s.config.Group, Kind: floor.OutcomeRequesting, Level: wish.Level, Notice: s.capNotice(wish.Level)}
-	s.journal(floor.Event{Kind: floor.EventRequested, Actor: wish.Dispatcher, Detail: wish.Level.String()}, now)
+	s.journal(floor.Event{Kind: floor.EventRequested, Actor: wish.Dispatcher, Detail: wishInWords(wish)}, now)
 
 	p := own
 	if own != nil {
@@ -66,10 +66,20 @@ func (s *Station) press(wish floor.Press, errand *errand, now time.Time) {
 	}
 	p.press = fresh
 	s.tell(fresh)
-	s.effects.Requested = &wish.Level
+	s.effects.Requested, s.effects.Broadcast = &wish.Level, wish.Broadcast && own == nil
 	if s.hasFloorControl() {
 		p.machine.Request(s.ask(p), now)
 	}
+}
+
+func wishInWords(wish floor.Press) string {
+	switch {
+	case wish.Broadcast:
+		return wish.Level.String() + ", as a broadcast"
+	case wish.Repeats != nil:
+		return wish.Level.String() + ", for a patch"
+	}
+	return wish.Level.String()
 }
 
 // CallRefused turns down the presses that were waiting for a call to start.
@@ -101,6 +111,9 @@ func (s *Station) admit(fresh *press, now time.Time) *position {
 		}
 		return turnDown(mcpt.DenyReceiveOnly, why)
 	}
+	if why := s.noBroadcast(); fresh.Broadcast && why != "" {
+		return turnDown(0, why)
+	}
 	if mute, is := s.concerns.shown.Causing(floor.Mute); is && fresh.errand == nil {
 		return turnDown(0, mute.Words)
 	}
@@ -109,6 +122,9 @@ func (s *Station) admit(fresh *press, now time.Time) *position {
 	}
 	p := s.sharedPosition()
 	if held := p.press; held != nil {
+		if fresh.Level <= held.Level && held.Repeats != nil {
+			return turnDown(mcpt.DenyFloorTaken, held.Dispatcher+"'s patch is repeating a talker on this group")
+		}
 		if fresh.Level <= held.Level {
 			return turnDown(mcpt.DenyFloorTaken, fmt.Sprintf("%s is using this group at %s level", held.Dispatcher, held.Level))
 		}
@@ -124,7 +140,7 @@ func (s *Station) unavailable(level floor.Level) string {
 	switch {
 	case s.call == nil && (!s.config.StartsCalls || s.absence != floor.StateIdle):
 		return "Not in the group's call: " + s.absenceReason
-	case level == floor.LevelEmergency || s.call == nil:
+	case level == floor.LevelEmergency || s.call == nil || s.broadcast.asked && !forbidden:
 		return ""
 	case s.call.Broadcast || forbidden && s.tracker.Indicators().Has(floor.Broadcast):
 		return "Broadcast call: only its originator may talk"
@@ -207,6 +223,9 @@ func (s *Station) ask(p *position) participant.Ask {
 	a := participant.Ask{Priority: s.priority(p.press.Level), Indicator: mcpt.NormalCall, Alias: p.alias, Preemptive: p.press.Level > floor.LevelNormal}
 	if p.press.Level == floor.LevelEmergency {
 		a.Indicator = mcpt.EmergencyCall
+	}
+	if s.broadcast.asked {
+		a.Indicator = a.Indicator&^mcpt.NormalCall | mcpt.BroadcastCall
 	}
 	if s.call.Queueing {
 		a.Indicator |= mcpt.QueueingSupported

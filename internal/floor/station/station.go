@@ -44,8 +44,8 @@ type Call struct {
 	Queueing bool
 	// Duplex is the other party of a private call without floor control, where a press is granted at once.
 	Duplex *floor.Talker
-	// Broadcast is set in someone else's broadcast call.
-	Broadcast bool
+	// Broadcast is set if the server calls it a broadcast, and OwnBroadcast if the console started it as one.
+	Broadcast, OwnBroadcast bool
 	// MaxPriority caps our requests, where the server has set a cap.
 	MaxPriority *uint8
 	// ImplicitRequest says that call set-up was taken as a floor request, Granted that it won,
@@ -67,6 +67,7 @@ type Send struct {
 type Report struct {
 	Holder string
 	floor.Outcome
+	Repeats *floor.Repeat
 }
 
 // Effects is what a Station wants done.
@@ -79,6 +80,8 @@ type Effects struct {
 	Distress []floor.Distress
 	// Requested is the level of a new press, for call control to start a call or upgrade it.
 	Requested *floor.Level
+	// Broadcast says that the call is to be a broadcast, and BroadcastOver that it is to be left.
+	Broadcast, BroadcastOver bool
 }
 
 // Station is the console in one group. A group outlives its calls, and so does its station.
@@ -96,6 +99,7 @@ type Station struct {
 	alarm         alarmState
 	concerns      concerns
 	refusals      refusals
+	broadcast     ownBroadcast
 	participants  []string
 	effects       Effects
 }
@@ -130,6 +134,8 @@ func (s *Station) Join(call Call, now time.Time) {
 	hadFloor := s.hasFloorControl()
 	if s.call != nil {
 		call.Broadcast = s.call.Broadcast
+	} else {
+		s.beginBroadcast(call, now)
 	}
 	switch s.call = &call; {
 	case call.NoFloor && hadFloor:
@@ -216,6 +222,7 @@ func (s *Station) Message(m mcpt.Message, now time.Time) {
 		return
 	}
 	s.errandsHear(m, now)
+	s.confirmBroadcast(m)
 	if s.relay != nil {
 		s.relay.FromServer(m, now)
 	} else {
@@ -321,7 +328,7 @@ func (s *Station) Picture() floor.Picture {
 	picture := s.tracker.Picture()
 	picture.Name, picture.Participants = s.config.Name, s.participants
 	picture.Indicators |= s.alarm.signalled
-	picture.Unavailable = s.unavailable(floor.LevelNormal)
+	picture.Unavailable, picture.NoBroadcast = s.unavailable(floor.LevelNormal), s.noBroadcast()
 	picture.Queue = s.queue()
 	switch {
 	case s.call == nil && s.absence == floor.StateIdle:
@@ -371,6 +378,7 @@ func (s *Station) settle(now time.Time) {
 	s.pump(now)
 	s.positions = slices.DeleteFunc(s.positions, s.vacate)
 	s.watchDistress(now)
+	s.endBroadcast()
 }
 
 // pump carries out what the machines have asked for, until none asks for more.

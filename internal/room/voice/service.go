@@ -89,7 +89,7 @@ func (s *Service) Packet(p audio.Packet) {
 	if s.audience.wants(sourceOf(p)) {
 		s.player.inbox.offer(p)
 	}
-	if p.Group = floor.FiledUnder(p.Group); (*s.groups.Load())[p.Group].Record {
+	if p.Group = floor.FiledUnder(p.Group); (*s.groups.Load())[p.Group].Record && !p.Repeated {
 		s.recorder.inbox.offer(input{Packet: p})
 	}
 }

@@ -48,6 +48,7 @@ type info struct {
 	Emergency    wrapped `xml:"mcptt-Params>emergency-ind"`
 	Alert        wrapped `xml:"mcptt-Params>alert-ind"`
 	Peril        wrapped `xml:"mcptt-Params>imminentperil-ind"`
+	Broadcast    bool    `xml:"mcptt-Params>broadcast-ind"`
 	OriginatedBy wrapped `xml:"mcptt-Params>originated-by"`
 	ClientID     wrapped `xml:"mcptt-Params>mcptt-client-id"`
 	Alias        wrapped `xml:"mcptt-Params>anyExt>functional-alias-URI"`

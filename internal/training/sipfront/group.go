@@ -36,6 +36,8 @@ type Group struct {
 	declarer caller
 	// radios are those that are affiliated.
 	radios []groupcall.Station
+	// broadcaster is the console that started the running call as a broadcast, or nil.
+	broadcaster *user
 
 	// The rest is set in a private call alone.
 	duplex bool
@@ -160,7 +162,7 @@ func (g *Group) Hang(ctx context.Context) {
 func (g *Group) End(ctx context.Context) { g.act(ctx, g.end) }
 
 func (g *Group) end() (due tasks) {
-	g.session = ""
+	g.session, g.broadcaster = "", nil
 	for _, l := range g.legs() {
 		due = append(due, l.dismiss())
 	}
@@ -260,6 +262,7 @@ func (g *Group) follow(r *request) {
 	g.front.background(g.declare(state, by, mcpt.Location{}, r.user))
 	if whose := r.info.OriginatedBy.value(); whose != "" && r.info.Alert.value() == "false" {
 		g.front.background(g.alert(by, mcpt.Location{}, flagElement("alert-ind", false)+uriElement("originated-by", whose)))
+		g.front.background(tasks{g.notice(r.user, by, mcpt.Location{}, flagElement("alert-ind", false)+flagElement("alert-ind-rcvd", true))})
 	}
 }
 

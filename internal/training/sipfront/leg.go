@@ -144,6 +144,9 @@ func (g *Group) admit(r *request) {
 	}
 	running := g.session != ""
 	g.begin(r.caller())
+	if !running && r.info.Broadcast && g.sessionType == Prearranged {
+		g.broadcaster = r.user
+	}
 	headers := g.answerHeaders(r)
 	if running && g.sessionType == Prearranged {
 		headers = append(headers, warning("123 MCPTT session already exists"))
@@ -179,8 +182,15 @@ func (l *leg) requestImplicitly(r *request) bool {
 		return false
 	}
 	fields := []mcpt.Field{mcpt.FunctionalAlias(r.info.Alias.value())}
+	var kind mcpt.Indicator
+	if l.group.broadcaster == l.user {
+		kind = mcpt.BroadcastCall
+	}
 	if r.info.Emergency.value() == "true" {
-		fields = append(fields, mcpt.EmergencyCall, mcpt.Priority(l.group.priorityCap))
+		kind, fields = kind|mcpt.EmergencyCall, append(fields, mcpt.Priority(l.group.priorityCap))
+	}
+	if kind != 0 {
+		fields = append(fields, kind)
 	}
 	l.link.Request(fields...)
 	return true
@@ -210,6 +220,9 @@ func (f *Front) bye(r *request) {
 	}
 	l.leave()
 	r.answer(sip.StatusOK, content{})
+	if l.group != nil && l.group.broadcaster == l.user {
+		f.background(l.group.end())
+	}
 }
 
 // invitation returns the inviting of one console to the running call (10.1.1.2.1.2).

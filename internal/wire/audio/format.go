@@ -148,4 +148,6 @@ type Packet struct {
 	Holder string
 	// HeardOn are other groups that were given this same speech. Whoever listens to one of them is not played it twice.
 	HeardOn []string
+	// Repeated is set on a patch's speech, which is recorded where it was spoken.
+	Repeated bool
 }

@@ -60,6 +60,9 @@ func (i Info) Part() Part {
 	indicate("emergency-ind", i.Emergency)
 	indicate("alert-ind", i.Alert)
 	indicate("imminentperil-ind", i.Peril)
+	if i.Broadcast {
+		params += "<broadcast-ind>true</broadcast-ind>"
+	}
 	wrap(&params, "associated-group-id", "mcpttURI", i.AssociatedGroup)
 	wrap(&params, "originated-by", "mcpttURI", i.OriginatedBy)
 	wrap(&params, "mcptt-client-id", "mcpttString", i.ClientID)
@@ -149,6 +152,10 @@ func InfoOf(body Parts) (Info, error) {
 		OriginatedBy:    text("originated-by"),
 		Alias:           text("functional-alias-URI"),
 		Location:        locationOf(body[TypeLocation]),
+	}
+	// The receipt for a request of the console's own may echo its alert-ind (TS 24.379 6.3.3.1.20).
+	if IsTrue(indicator("alert-ind-rcvd")) {
+		i.Alert = nil
 	}
 	return i, fault
 }

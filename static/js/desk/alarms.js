@@ -32,9 +32,24 @@ async function cancel(group) {
   }
 }
 
+/** @param {HTMLElement} button */
+async function cancelAlert(button) {
+  if (button.ariaDisabled === "true") {
+    desk.say(`${button.title}.`);
+    return;
+  }
+  desk.say("Waiting for the network…");
+  try {
+    desk.say(`${(await (await request("POST", `api/v1/alarms/${button.dataset.cancelAlert}/cancel`)).json()).result}.`);
+  } catch (error) {
+    desk.say(`The alert was not cancelled. ${inWords(error)}`);
+  }
+}
+
 document.addEventListener("click", (event) => {
-  const button = closest(event, "button[data-alarms], button[data-cancel]");
+  const button = closest(event, "button[data-alarms], button[data-cancel], button[data-cancel-alert]");
   if (button?.dataset.cancel) void cancel(button.dataset.cancel);
+  else if (button?.dataset.cancelAlert) void cancelAlert(button);
   else if (button) void act(button);
 });
 

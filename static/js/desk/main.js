@@ -1,8 +1,10 @@
 import { closest, setText } from "../dom.js";
 import "../recent.js";
+import "./broadcast.js";
 import "./buttons.js";
 import "./group-dialog.js";
 import "./pages.js";
+import "./patches.js";
 import "./pedals.js";
 import { select, selected, selectionChanged } from "./selection.js";
 import "./shortcuts.js";

@@ -104,7 +104,7 @@ function press(groups, level) {
   const at = Math.round(now() - Math.max(0, started - (window.event?.timeStamp ?? started)));
   held = { level, started, at, limit: started + (settings.toggle ? settings.toggleSeconds * 1000 : holdLimit) };
   pressCount++;
-  for (const group of groups) link.send({ type: "press", group, level, press: pressCount, at });
+  for (const group of groups) link.send({ type: "press", group, ...wish(level), press: pressCount, at });
   say("");
   pressed.emit();
   for (const group of groups) {
@@ -113,6 +113,11 @@ function press(groups, level) {
     if (former?.outcome === "granted") former.press = pressCount;
     else record(ownOutcome(group, pressCount, level, "requesting", ""));
   }
+}
+
+/** @param {string} level of a button. Broadcast is the normal level, in a call of its own kind. */
+function wish(level) {
+  return level === "broadcast" ? { level: "normal", broadcast: true } : { level };
 }
 
 /**
@@ -190,6 +195,7 @@ function record(message) {
 link.answered.on((message) => {
   const target = targets.get(message.group);
   if (target?.press !== message.press || !isAlive(target)) return;
+  if (target.level === "broadcast" && held?.level === "broadcast") message.level = target.level;
   const unasked = message.outcome === "released" && !message.cause_text;
   record(unasked ? { ...message, cause_text: "The console let the floor go" } : message);
   if (isAlive({ ...target, outcome: message.outcome })) return;
@@ -203,7 +209,7 @@ link.doubted.on(({ press: number, group }) => {
     const target = targets.get(group);
     if (!held && number === pressCount) closeLine(group);
     if (!held || number !== pressCount || !target || !isAlive(target)) return;
-    link.send({ type: "press", group, level: held.level, press: number, at: held.at, held: Math.round(now()) });
+    link.send({ type: "press", group, ...wish(held.level), press: number, at: held.at, held: Math.round(now()) });
   });
 });
 
