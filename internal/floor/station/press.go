@@ -47,6 +47,9 @@ func (s *Station) press(wish floor.Press, errand *errand, now time.Time) {
 	if own != nil {
 		own.press.lapses = now.Add(wish.Lease)
 		if wish.Level <= own.press.Level {
+			if wish.Broadcast && !own.press.Broadcast {
+				own.press.outcome.Notice = callIsRunning
+			}
 			s.tell(own.press)
 			return
 		}

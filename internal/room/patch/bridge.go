@@ -22,6 +22,8 @@ const (
 	// Another patch takes the floor within echoWindow of the speech that it repeats. It is remembered for echoMemory.
 	echoWindow = 200 * time.Millisecond
 	echoMemory = time.Minute
+	// maxLaps is how many turns running one talker has in that way before being taken for a ring of patches.
+	maxLaps = 20
 )
 
 // A bridge decides what one patch repeats, and where. It has no clock, and belongs to one goroutine.
@@ -37,6 +39,9 @@ type bridge struct {
 	problems map[string]string
 	busyAt   time.Time
 	suspects map[string]suspect
+	// laps counts the turns that lapping has had, one hard upon another.
+	lapping string
+	laps    int
 }
 
 // A turn is one burst on one of the groups.
@@ -159,7 +164,7 @@ func (b *bridge) judge(t *turn, now time.Time) {
 		switch {
 		case l.group == t.group:
 		case echoes:
-			l.miss(t, "the talker seems to be another console's patch of these groups", now)
+			l.miss(t, "the talker seems to be another console's patch, which would loop", now)
 		default:
 			l.take(&repetition{turn: t, pieces: slices.Clone(early)}, now)
 		}
@@ -170,7 +175,14 @@ func (b *bridge) judge(t *turn, now time.Time) {
 // Nobody else takes the floor on two of the groups, each time just as somebody is being repeated.
 func (b *bridge) echoes(t *turn, now time.Time) bool {
 	maps.DeleteFunc(b.suspects, func(_ string, s suspect) bool { return now.Sub(s.at) > echoMemory })
-	if t.burst.UserID == "" || t.inDistress() || now.Sub(b.busyAt) > echoWindow || b.copied(t) {
+	if t.inDistress() || now.Sub(b.busyAt) > echoWindow || b.copied(t) {
+		b.laps = 0
+		return false
+	}
+	if b.lapped(t) {
+		return true
+	}
+	if t.burst.UserID == "" {
 		return false
 	}
 	s, known := b.suspects[t.burst.UserID]
@@ -179,6 +191,15 @@ func (b *bridge) echoes(t *turn, now time.Time) bool {
 		b.suspects[t.burst.UserID] = s
 	}
 	return s.echoes
+}
+
+// lapped finds speech that goes round through several consoles' patches. Leaving one turn out ends that.
+func (b *bridge) lapped(t *turn) bool {
+	if b.lapping != t.who() {
+		b.lapping, b.laps = t.who(), 0
+	}
+	b.laps++
+	return b.laps%maxLaps == 0
 }
 
 // carries reports whether the network itself has the turn on a group, as it does in a regroup.

@@ -104,3 +104,16 @@ func TestAGroupThatBecomesProtectedIsNotRepeatedInClear(t *testing.T) {
 		t.Errorf("held: %t, problem %q", b.held, b.problems["b"])
 	}
 }
+
+func TestARingOfPatchesIsBroken(t *testing.T) {
+	b := newBench(false)
+	laps := 0
+	for ; b.held && laps < 2*maxLaps; laps++ {
+		next := floor.Burst{ID: int64(laps + 2), Start: b.now, Talker: floor.Talker{UserID: "sip:console-3@example.org"}}
+		b.see(floor.Picture{Group: "a", HasMedia: true, Talkers: []floor.Burst{next}}, b.now)
+		b.wait(20)
+	}
+	if laps != maxLaps || !strings.Contains(b.problems["b"], "would loop") {
+		t.Errorf("%d laps, problem %q", laps, b.problems["b"])
+	}
+}

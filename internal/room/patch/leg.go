@@ -200,7 +200,7 @@ func (l *leg) miss(t *turn, why string, now time.Time) { l.say("Not repeated: "+
 
 func (l *leg) say(problem string, t *turn, now time.Time) {
 	l.journal(EventMissed, fmt.Sprintf("%s, burst %d. %s", t.who(), t.burst.ID, problem), now)
-	l.options.Legs.Raise(l.group, floor.Concern{Cause: causeMissed, Leads: true, Lasts: missShown, Words: "Patch: " + problem})
+	l.options.Legs.Raise(l.group, floor.Concern{Cause: causeMissed, Leads: true, Lasts: missShown, Words: "Patch · " + problem})
 	l.setProblem(l.group, problem)
 }
 
