@@ -65,12 +65,13 @@ func startLeg(group config.Group, p *Proxy, options *Options) (*leg, error) {
 
 	now := l.options.Now()
 	l.station.DoubtMembers(now)
-	if options.private != nil {
+	switch {
+	case options.private != nil:
 		l.signalling.group = options.private.sip.Attach(l.floor.conn, l.speech.conn, l.signalled)
-	} else if group.Join.BySIP() {
+	case group.Join.BySIP():
 		l.tuned(now)
 		l.signalling.group = p.sip.Add(group, l.floor.conn, l.speech.conn, l.signalled)
-	} else {
+	default:
 		l.media.format = audio.Format{Codec: audio.Codec(group.Codec), PayloadType: group.PayloadType}
 		l.tuned(now)
 		l.station.Join(station.Call{SSRC: l.ssrc, HasMedia: l.speech != nil, Queueing: group.Queueing}, now)

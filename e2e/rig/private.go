@@ -90,7 +90,7 @@ func (r PrivateRadio) Say(pcm []int16) {
 
 // AwaitEnd waits until the console has left the call.
 func (r PrivateRadio) AwaitEnd() {
-	Await(r.front.t, "the end of the private call", r.Over.Err, func(err error) bool { return err != nil })
+	Await(r.front.t, "the end of the private call", func() bool { return r.Over.Err() != nil }, func(over bool) bool { return over })
 }
 
 // AwaitSpeech waits until that many more packets of the console's have come.

@@ -19,6 +19,8 @@ import (
 // How long a call rings. A proxy gives up after three minutes (RFC 3261 16.6).
 const ringTime, emergencyRingTime = 45 * time.Second, 170 * time.Second
 
+const keyRefused = "136 authentication of the MIKEY-SAKKE I_MESSAGE failed"
+
 var (
 	errKeyless = errors.New("its speech is protected, but it brings no key (PCK)")
 	errNoKMS   = errors.New("its speech is protected, and network.kms is not set")
@@ -57,7 +59,7 @@ func (c *Client) takePrivate(in opened) bool {
 	r, err := c.readInvitation(in)
 	switch {
 	case errors.Is(err, errKeyless), errors.Is(err, errNoKMS):
-		respondWithWarning(in.Incoming, sip.StatusNotAcceptableHere, "136 authentication of the MIKEY-SAKKE I_MESSAGE failed")
+		respondWithWarning(in.Incoming, sip.StatusNotAcceptableHere, keyRefused)
 	case err != nil:
 		c.refuse(in.Incoming, err)
 	default:
@@ -78,7 +80,10 @@ func (c *Client) privateCalls() []*Group {
 
 func (c *Client) readInvitation(in opened) (*ringing, error) {
 	r, sdp := &ringing{opened: in}, in.body[sipbody.TypeSDP]
-	if in.fault != nil || sdp == nil {
+	switch {
+	case in.fault == nil && sdp == nil && c.protectsPrivateCalls():
+		return nil, errKeyless // The console's own offer would be in clear.
+	case in.fault != nil || sdp == nil:
 		return r, in.fault
 	}
 	offer, err := sipbody.ParseOffer(sdp, audio.AMRWB)
@@ -102,10 +107,7 @@ func (c *Client) readInvitation(in opened) (*ringing, error) {
 }
 
 func (c *Client) offerToHost(call floor.PrivateCall, r *ringing) error {
-	call.Duplex, call.Protected = r.offer != nil && r.offer.FloorLine < 0, r.key != nil || r.offer == nil && c.protectsPrivateCalls()
-	if r.offer == nil && call.Protected {
-		return errKeyless
-	}
+	call.Duplex, call.Protected = r.offer != nil && r.offer.FloorLine < 0, r.key != nil
 	p, err := c.newPrivate(call)
 	if err != nil {
 		return err
@@ -158,7 +160,7 @@ func (p *Private) openKey() {
 		pck, err := p.client.ring.OpenPCK(r.Link().Context(), r.key, caller)
 		return func() {
 			if err != nil {
-				p.stopRinging(sip.StatusNotAcceptableHere, "136 authentication of the MIKEY-SAKKE I_MESSAGE failed", fmt.Sprintf("its key (PCK) was refused: %v", err), true)
+				p.stopRinging(sip.StatusNotAcceptableHere, keyRefused, fmt.Sprintf("its key (PCK) was refused: %v", err), true)
 				return
 			}
 			g.emit(PrivateKey{pck})

@@ -34,7 +34,7 @@ func callsView(rights DeskRights) templ.Component {
 		}
 		ctx = templ.InitializeContext(ctx)
 		ctx = templ.ClearChildren(ctx)
-		templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 1, "<form id=\"dial\" class=\"dial\"><div class=\"dial-row\"><input name=\"callee\" type=\"text\" required maxlength=\"255\" placeholder=\"sip:engine7@example.org\" aria-label=\"MCPTT ID or functional alias to call\" autocomplete=\"off\" spellcheck=\"false\"> <button type=\"submit\" class=\"button\">Call</button></div><div class=\"dial-options\"><label title=\"Whoever holds this role is called\"><input name=\"alias\" type=\"checkbox\"> Functional alias</label> <label title=\"Both talk at will, as on a telephone\"><input name=\"duplex\" type=\"checkbox\"> Full duplex</label> <label title=\"The radio is asked to answer without ringing\"><input name=\"automatic\" type=\"checkbox\"> Automatic answer</label> ")
+		templ_7745c5c3_Err = templruntime.WriteString(templ_7745c5c3_Buffer, 1, "<form id=\"dial\" class=\"dial\"><div class=\"dial-row\"><input name=\"callee\" type=\"text\" required maxlength=\"255\" placeholder=\"name@example.org\" aria-label=\"MCPTT ID or functional alias to call\" autocomplete=\"off\" spellcheck=\"false\"> <button type=\"submit\" class=\"button\">Call</button></div><div class=\"dial-options\"><label title=\"Whoever holds this role is called\"><input name=\"alias\" type=\"checkbox\"> Functional alias</label> <label title=\"Both talk at will, as on a telephone\"><input name=\"duplex\" type=\"checkbox\"> Full duplex</label> <label title=\"The radio is asked to answer without ringing\"><input name=\"automatic\" type=\"checkbox\"> Automatic answer</label> ")
 		if templ_7745c5c3_Err != nil {
 			return templ_7745c5c3_Err
 		}

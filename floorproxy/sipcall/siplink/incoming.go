@@ -90,7 +90,7 @@ func (l *Link) receiveRequest(request *sip.Request, refusal int, back *wire) {
 		// It has no effect on an INVITE that has been answered (RFC 3261 9.2).
 		answer(sip.StatusOK)
 		if cancelled, rings := l.ringing.LoadAndDelete(tx); rings {
-			cancelled.(func())() //nolint:errcheck,forcetypeassert // Ring stored it.
+			cancelled.(func())() //nolint:forcetypeassert // Ring stored it.
 		}
 	case tx != nil:
 		_ = tx.Receive(request)

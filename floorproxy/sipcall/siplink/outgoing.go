@@ -71,7 +71,8 @@ func (d *Dialog) redirect(response *sip.Response) bool {
 	if response.StatusCode < 300 || response.StatusCode > sip.StatusMovedTemporarily || contact == nil {
 		return false
 	}
-	if response.StatusCode == 300 && len(response.Body()) > 0 {
+	const multipleChoices = 300
+	if response.StatusCode == multipleChoices && len(response.Body()) > 0 {
 		return false // Its body names the holder of a functional alias.
 	}
 	target := contact.Address.Clone()

@@ -116,6 +116,7 @@ function usualHint(mayTalk) {
   const notice = [...targets.values()].find((target) => target.notice)?.notice;
   if (notice) return notice;
   if (isHeld()) return settings.toggle ? "Press again to stop." : "Let go to stop.";
+  if (onAir().some(isLine)) return "Your microphone is open to the private call.";
   if (count === 0) return "Click a tile to select its group.";
   if (!mayTalk) return "This account can listen, but not talk.";
   const whom = count <= namedInHint ? new Intl.ListFormat("en-GB").format(selected().map(nameOf)) : `all ${count} selected groups`;
