@@ -3,8 +3,10 @@ package calls
 import (
 	"fmt"
 	"net/netip"
+	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -18,7 +20,9 @@ import (
 // On a busy machine no timer may end a turn or a request that a test is waiting on.
 const sipTestTimers = "[timers]\nt101 = \"10s\"\nt103 = \"1m\"\n"
 
-// sipp is SIPp as the server. A scenario stops at the first message that fails its checks.
+var failedCheck = regexp.MustCompile(`(?s)(Failed regexp match|Regexp matched but should not).*`)
+
+// sipp is SIPp as the server. A message that fails a scenario's checks fails the test.
 type sipp struct {
 	t                *testing.T
 	program          string
@@ -31,7 +35,8 @@ func startSIPp(t *testing.T) *sipp { return startSIPpAs(t, "server") }
 
 func startSIPpAs(t *testing.T, scenario string) *sipp {
 	s := &sipp{t, testenv.Tool(t, "sipp"), rig.FreeAddress(t), rig.FreeAddress(t), rig.NewPeer(t, "fire-1")}
-	server := s.command(scenario, s.address, "-deadcall_wait", "0")
+	complaints := filepath.Join(t.TempDir(), "errors")
+	server := s.command(scenario, s.address, "-deadcall_wait", "0", "-trace_err", "-error_file", complaints)
 	server.Stderr = t.Output()
 	if err := server.Start(); err != nil {
 		t.Fatal(err)
@@ -39,6 +44,11 @@ func startSIPpAs(t *testing.T, scenario string) *sipp {
 	t.Cleanup(func() {
 		_ = server.Process.Kill()
 		_ = server.Wait()
+		// SIPp answers a request that fails a check all the same, and says so only here.
+		logged, _ := os.ReadFile(complaints)
+		if failed := failedCheck.Find(logged); failed != nil {
+			t.Errorf("SIPp: %s", failed)
+		}
 	})
 	return s
 }
