@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -60,10 +61,20 @@ func doTheMainJob(t *testing.T, program string) {
 	}
 }
 
+var building sync.Mutex
+
+// Both builds use -trimpath, so the second finds the first's compiled code, SQLite above all, in the cache.
+func buildInTurn(t *testing.T, folder string, command ...string) string {
+	t.Helper()
+	building.Lock()
+	defer building.Unlock()
+	return runInFolder(t, folder, append([]string{"env"}, command...)...)
+}
+
 func TestPackages(t *testing.T) {
 	t.Parallel()
 	dpkg, analyze, out := testenv.Tool(t, "dpkg-deb"), testenv.Tool(t, "systemd-analyze"), t.TempDir()
-	built := strings.Fields(runInFolder(t, testenv.Root(t), "env", "VERSION=1.2.3", "scripts/package.sh", out))
+	built := strings.Fields(buildInTurn(t, testenv.Root(t), "VERSION=1.2.3", "scripts/package.sh", out))
 	tarball, deb := built[len(built)-2], built[len(built)-1]
 
 	t.Run("tarball", func(t *testing.T) {
@@ -101,8 +112,7 @@ func TestGoInstallFromAFreshClone(t *testing.T) {
 		t.Skip("this is not a git checkout")
 	}
 	runInFolder(t, clone, git, "clone", "--quiet", testenv.Root(t), ".")
-	// With -trimpath, this shares its compiled code with the packages' build.
-	runInFolder(t, clone, "env", "GOBIN="+bin, "go", "install", "-trimpath", "./cmd/console")
+	buildInTurn(t, clone, "GOBIN="+bin, "go", "install", "-trimpath", "./cmd/console")
 	if err := os.RemoveAll(clone); err != nil {
 		t.Fatal(err)
 	}
