@@ -143,7 +143,7 @@ func (c *console) showGroups(groups []config.Group) {
 			c.recallBursts(ids)
 		})
 	}
-	c.voice.SetGroups(append(heard, privateSpeech(groups)))
+	c.voice.SetGroups(slices.Concat(heard, []voice.Group{privateSpeech(groups)}))
 	c.groupNames.set(names)
 }
 

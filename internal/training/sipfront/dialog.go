@@ -133,10 +133,10 @@ func statusLine(response *sip.Response) string {
 }
 
 // tell sends a request whose failure changes nothing.
-func (d *dialog) tell(ctx context.Context, method sip.RequestMethod, body content, headers ...sip.Header) {
+func (d *dialog) tell(ctx context.Context, method sip.RequestMethod, body content) {
 	d.turn.Lock()
 	defer d.turn.Unlock()
-	if _, err := d.send(ctx, method, body, headers...); err == nil && method == sip.INVITE {
+	if _, err := d.send(ctx, method, body); err == nil && method == sip.INVITE {
 		d.acknowledge()
 	}
 }

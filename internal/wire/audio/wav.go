@@ -58,7 +58,7 @@ func newWAV(file io.ReaderAt, size int64) (*WAV, error) {
 }
 
 // Rate is the number of samples in a second.
-func (w *WAV) Rate() int { return int(w.codec.ClockRate()) }
+func (w *WAV) Rate() int { return w.codec.ClockRate() }
 
 // Samples is the number of samples, which follow WAVHeaderSize bytes.
 func (w *WAV) Samples() int64 { return w.samples }
