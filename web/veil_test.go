@@ -52,7 +52,7 @@ func TestNoRouteNamesAnotherGroupToALimitedAccount(t *testing.T) {
 		for path := range paths {
 			for _, query := range []string{"", "?layout=1", "?layout=2", "?incident=1", "?incident=2", "?incident=1&format=jsonl"} {
 				for _, c := range []*testClient{admin, display} {
-					if body := c.get(path + query).Body; strings.Contains(strings.ToLower(body), "rail") && other.MatchString(body) {
+					if body := c.get(path + query).Body; strings.Contains(body, "rail-1") || strings.Contains(body, "Rail 1") {
 						t.Errorf("GET %s tells %s of %s", path+query, c.As.Name, other.FindString(body))
 					}
 				}
