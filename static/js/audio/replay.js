@@ -7,7 +7,7 @@ import { onLevel, onYield, replayLevel } from "./precedence.js";
 const LINGER_MS = 4000;
 
 const bar = document.createElement("section");
-bar.className = "replay";
+bar.className = document.getElementById("talkbar") ? "replay over-talkbar" : "replay";
 bar.ariaLabel = "Replay";
 bar.hidden = true;
 bar.innerHTML = `<p role="status"><span class="eyebrow">Replay</span><bdi></bdi></p>

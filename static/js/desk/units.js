@@ -68,7 +68,15 @@ function setUpMap() {
   });
 
   const wide = find("#map-wide", HTMLElement);
-  wide.addEventListener("click", () => (wide.ariaPressed = String(wide.ariaPressed !== "true")));
+  // Attributes, not :has(): on so large an element that restyles the whole desk at every change of talker.
+  const desk = find(".desk", HTMLElement);
+  const fit = () => desk.toggleAttribute("data-wide-map", wide.ariaPressed === "true" && !find("#map-view", HTMLElement).hidden);
+  desk.toggleAttribute("data-has-map", true);
+  sideChanged.on(fit);
+  wide.addEventListener("click", () => {
+    wide.ariaPressed = String(wide.ariaPressed !== "true");
+    fit();
+  });
 }
 
 if (document.getElementById("units-view")) {
