@@ -2,6 +2,7 @@ package bench
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"slices"
 	"testing"
 	"time"
@@ -49,14 +50,7 @@ func timePressAndTile(b *testing.B, desk *browser.Page, peer *rig.Peer) {
 		return time.UnixMicro(int64(1000 * browser.Value[float64](desk, expression)))
 	}
 
-	var presses, tiles []time.Duration
-	for b.Loop() {
-		name := fmt.Sprint("radio-", len(tiles))
-		desk.Eval(`void (window.next = drawn("` + name + `"))`)
-		sent := time.Now()
-		peer.Taken("sip:"+name+"@example.org", "")
-		tiles = append(tiles, pageTime("next").Sub(sent))
-
+	press := func() time.Duration {
 		arrived := make(chan time.Time, 1)
 		go func(before int) {
 			for len(peer.Datagrams()) == before && b.Context().Err() == nil {
@@ -66,11 +60,26 @@ func timePressAndTile(b *testing.B, desk *browser.Page, peer *rig.Peer) {
 		}(len(peer.Datagrams()))
 		desk.KeyDown("Space")
 		peer.Expect(mcpt.Request)
-		presses = append(presses, (<-arrived).Sub(pageTime("pressedAt")))
+		took := (<-arrived).Sub(pageTime("pressedAt"))
 		peer.Send(mcpt.New(mcpt.Deny, mcpt.RejectCause{Code: mcpt.DenyFloorTaken}))
 		desk.WaitText(`.chip[data-group="fire-1"]`, "Denied")
 		desk.KeyUp("Space")
+		return took
 	}
-	reportPercentile(b, presses, 95, "press-p95-ms")
+
+	var inFrame, between, tiles []time.Duration
+	for b.Loop() {
+		name := fmt.Sprint("radio-", len(tiles))
+		desk.Eval(`void (window.next = drawn("` + name + `"))`)
+		sent := time.Now()
+		peer.Taken("sip:"+name+"@example.org", "")
+		tiles = append(tiles, pageTime("next").Sub(sent))
+		// The worst moment for a key is as the page begins to draw a change. The next comes at no particular one.
+		inFrame = append(inFrame, press())
+		time.Sleep(50*time.Millisecond + rand.N(50*time.Millisecond))
+		between = append(between, press())
+	}
+	reportPercentile(b, between, 95, "press-p95-ms")
+	reportPercentile(b, inFrame, 95, "press-in-frame-p95-ms")
 	reportPercentile(b, tiles, 95, "tile-p95-ms")
 }
