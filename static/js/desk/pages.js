@@ -77,6 +77,11 @@ function show({ title, placing = "", styles = [], content }) {
   unfinished = null;
   page.dataset.placing = placing;
   desk.toggleAttribute("data-page", content.length > 0);
+  // Rows below the fold wait a frame, unless the page is to be scrolled to where it was.
+  if (!history.state?.scrolled && !document.hidden) {
+    page.toggleAttribute("data-arriving", true);
+    requestAnimationFrame(() => setTimeout(() => page.removeAttribute("data-arriving")));
+  }
   replacePage(content);
   showTimes(page);
   arrive(title, content.length > 0);
